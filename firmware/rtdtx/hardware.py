@@ -1,0 +1,100 @@
+"""What the firmware needs of a board. `pico.py` and the virtual transmitter both provide it.
+
+Only type checkers read this file; it is not in the image.
+"""
+
+from typing import Protocol
+
+
+class Pin(Protocol):
+    def __call__(self, level: int = ..., /) -> int:
+        """Read the level, or set it."""
+
+
+class Spi(Protocol):
+    def write_readinto(self, sent: bytearray, received: bytearray, /) -> None: ...
+
+
+class Uart(Protocol):
+    def any(self) -> int: ...
+
+    def readinto(self, buffer: bytearray, count: int, /) -> int | None: ...
+
+    def write(self, buffer: bytearray, count: int, /) -> int | None: ...
+
+    def flush(self) -> None:
+        """Return as the last stop bit ends."""
+
+
+class Converter(Protocol):
+    """How one MAX31865 is connected."""
+
+    spi: Spi
+    cs: Pin
+    drdy: Pin | None
+    filter_nf: int
+
+
+class Files(Protocol):
+    """Each method raises OSError when it fails."""
+
+    def read(self, path: str) -> bytes: ...
+
+    def write(self, path: str, data: bytes) -> None: ...
+
+    def rename(self, source: str, target: str) -> None: ...
+
+    def mkdir(self, path: str) -> None: ...
+
+
+class Hardware(Protocol):
+    converters: list[Converter]
+    defaults: dict[str, int]  # the settings whose default the board file gives
+    files: Files
+    uart: Uart
+    de: Pin
+    led: Pin
+    write_protect: Pin  # jumpers read 0 when fitted
+    default_bus: Pin
+    serial: bytes
+    woke_us: int  # when the latest sleep() or watch() ended
+
+    def ticks_us(self) -> int: ...
+
+    def ticks_ms(self) -> int: ...
+
+    def configure_uart(self, baud: int, parity: int | None, stop_bits: int) -> None: ...
+
+    # A wait is always the last thing that a step does, so a simulation may just note it and return.
+
+    def sleep(self, duration_ms: int, wake_on_usb: bool) -> None:
+        """Stop the core. The UART wakes it at the fourth byte, or 32 bit times after fewer."""
+
+    def watch(self, duration_us: int) -> None:
+        """Spin, until the time is up or a byte arrives."""
+
+    def pause(self, duration_us: int) -> None:
+        """Wait no longer than this, whatever arrives."""
+
+    def usb_read(self) -> int:
+        """The next byte, or -1."""
+
+    def usb_write(self, buffer: bytearray, start: int, count: int) -> int:
+        """Never blocks. Returns how many bytes were taken."""
+
+    def collect_garbage(self) -> None: ...
+
+    def feed_watchdog(self) -> None: ...
+
+    def read_scratch(self, index: int) -> int:
+        """One of four words that survive every reset but a power cut."""
+
+    def write_scratch(self, index: int, value: int) -> None: ...
+
+    def describe(self, error: BaseException) -> str:
+        """The traceback as text."""
+
+    def reset(self) -> None: ...
+
+    def enter_maintenance(self) -> None:
+        """Prepare the REPL, and reset once it is abandoned."""

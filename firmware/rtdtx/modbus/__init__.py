@@ -1,0 +1,1 @@
+"""Modbus RTU: CRC, framing and functions. Knows nothing about temperature."""

@@ -1,0 +1,231 @@
+"""The RS-485 side: silences, reply timing and the driver-enable pin. Never waits for long."""
+
+from rtdtx.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
+from rtdtx.modbus import crc, diagnostics
+from rtdtx.modbus.framer import Framer
+from rtdtx.modbus.protocol import BROADCAST, MAX_FRAME, READ_INPUT_REGISTERS, request_length
+
+if TYPE_CHECKING:
+    from rtdtx.hardware import Hardware
+    from rtdtx.modbus.server import Server
+
+IDLE = const(0)
+RECEIVING = const(1)
+CLOSED = const(2)  # silent for more than t1.5, so the frame cannot go on
+HOLDING = const(3)  # a reply is ready, and waits for its time
+SENDING = const(4)
+
+_LATE_US = const(100_000)  # masters give up from about 250 ms; never come close
+_WAKE_US = const(150)  # from the UART's interrupt to woke_us
+_LAST_WAIT_US = const(250)  # the end of a reply is awaited inside flush(), which is exact
+
+
+class Link:
+    def __init__(self, hardware: "Hardware", server: "Server") -> None:
+        self.state = IDLE
+        self.just_received = False
+        self.settings: "tuple[int, ...]" = ()
+        self.requests = 0  # to this address, since configure(); wraps
+        self._hardware = hardware
+        self._uart = hardware.uart
+        self._de = hardware.de
+        self._ticks_us = hardware.ticks_us
+        self._server = server
+        self._counters = server.diagnostics
+        self._framer = Framer()
+        self._batch = bytearray(MAX_FRAME)
+        self._reply = bytearray(MAX_FRAME)
+        self._reply_length = 0
+        self._address = 0
+        self._char_us = self._char_us_x16 = self._idle_timeout_us = 0
+        self._close_us = self._silence_us = self._hidden_silence_us = self._tolerance_us = self._reply_us = 0
+        self._empty_us = 0  # the line was last known to hold nothing new at this time
+        self._seen_us = 0  # the latest byte arrived no later than this
+        self._earliest_us = 0  # and no earlier than this
+        self._end_us = 0
+        self._is_frame = False
+        self._needs_serving = False
+
+    def configure(self, settings: "tuple[int, ...]") -> None:
+        self._address, baud_code, parity, stop_bits, delay_ms, gap_ms = settings
+        baud = 100 * baud_code
+        stop_bits = stop_bits or (1 if parity else 2)
+        bits = 9 + (1 if parity else 0) + stop_bits
+        if settings[1:4] != self.settings[1:4]:
+            self._hardware.configure_uart(baud, parity - 1 if parity else None, stop_bits)
+        self._char_us_x16 = bits * 16_000_000 // baud
+        self._char_us = self._char_us_x16 >> 4
+        self._idle_timeout_us = 32_000_000 // baud
+        fixed = baud > 19200
+        t3_5_us = 1750 if fixed else max(bits, 11) * 3_500_000 // baud + 1
+        # A byte shows up in the middle of its first stop bit: a character after it began, and
+        # before it has ended.
+        self._close_us = (750 if fixed else bits * 1_500_000 // baud) + self._char_us
+        self._silence_us = t3_5_us + (2 * stop_bits - 1) * 500_000 // baud
+        self._hidden_silence_us = (1750 if fixed else 7 * self._char_us // 2) - self._char_us // 8
+        self._tolerance_us = 1000 * gap_ms + self._char_us
+        self._reply_us = self._silence_us + 1000 * delay_ms
+        self.requests = 0
+        self.discard_input(not self.settings)
+        self.settings = settings
+
+    def discard_input(self, await_silence: bool = False) -> None:
+        """After bytes may have been lost, accept nothing until the line has been silent."""
+        self._forget_frame()
+        if self._drain() or await_silence:
+            self._framer.note_gap()
+            self._seen_us = self._earliest_us = self._empty_us
+            self.state = RECEIVING
+
+    def woke(self, from_sleep: bool) -> None:
+        """The wait that just ended would have ended sooner, had there been bytes."""
+        blind_us = _WAKE_US
+        if from_sleep:
+            blind_us += max(self._idle_timeout_us, 3 * self._char_us)
+        self._empty_us = ticks_add(self._hardware.woke_us, -blind_us)
+
+    def poll(self) -> int:
+        """Do what is due. Returns the microseconds until something is again, unless a byte comes."""
+        state = self.state
+        now_us = self._ticks_us()
+        if state == SENDING:
+            return self._finish_sending(now_us)
+        count = self._uart.any()
+        if count:
+            self._receive(count, now_us)
+            return self._close_us
+        self._empty_us = now_us
+        if state == IDLE:
+            return _LATE_US
+        self.just_received = False
+        silent_us = ticks_diff(now_us, self._seen_us)
+        if state == HOLDING:
+            return self._send(now_us) if silent_us >= self._reply_us else self._reply_us - silent_us
+        if state == RECEIVING:
+            if silent_us < self._close_us:
+                return self._close_us - silent_us
+            if silent_us < self._tolerance_us and not self._is_complete():
+                return self._tolerance_us - silent_us
+            self._close(now_us)
+        elif silent_us >= self._silence_us:
+            self._serve(now_us)
+            if self._reply_length:
+                self.state = HOLDING
+            else:
+                self._forget_frame()
+        else:
+            return self._silence_us - silent_us
+        return 0
+
+    def _receive(self, count: int, before_us: int) -> None:
+        now_us = self._ticks_us()
+        if count > MAX_FRAME:
+            count = MAX_FRAME  # the rest is no newer, so _empty_us stays
+            before_us = self._empty_us
+        self._uart.readinto(self._batch, count)
+        char_us = self._char_us
+        state = self.state
+        if state == IDLE:
+            unexplained_us = ticks_diff(now_us, self._empty_us) + char_us if count > 1 else 0
+        else:
+            unexplained_us = ticks_diff(now_us, self._earliest_us)
+        may_hide_silence = unexplained_us - count * char_us >= self._hidden_silence_us
+        if state >= CLOSED:
+            if self._is_frame and may_hide_silence:
+                self._serve(now_us)  # any reply has missed its turn
+                self._forget_frame()
+            else:
+                self._framer.note_gap()
+        self._framer.add(self._batch, count, may_hide_silence)
+        # Fewer than four bytes may all have come at the start of a sleep's blind time.
+        self._earliest_us = ticks_add(self._empty_us, (count - 1) * char_us) if count > 3 else self._empty_us
+        self._empty_us = before_us
+        self._seen_us = now_us
+        self.state = RECEIVING
+        self.just_received = True
+
+    def _is_complete(self) -> bool:
+        framer = self._framer
+        if not framer.is_one_frame():
+            return False
+        # One frame in 256 passes the CRC a byte early.
+        is_ours = framer.data[0] == self._address or framer.data[0] == BROADCAST
+        return not is_ours or framer.length >= request_length(framer.data, 0, framer.length)
+
+    def _close(self, now_us: int) -> None:
+        framer = self._framer
+        self.state = CLOSED
+        self._reply_length = 0
+        self._is_frame = framer.is_one_frame()
+        if not self._is_frame:
+            start = framer.last_request(self._address)
+            if start < 0:
+                # Where silences may have gone unseen, these could be good frames for others.
+                if framer.length and not framer.may_be_joined:
+                    self._counters.count(diagnostics.OVERRUNS if framer.overflowed else diagnostics.ERRORS)
+                self._needs_serving = False
+                return
+            self._counters.count(diagnostics.BUS_MESSAGES if framer.keep_from(start) else diagnostics.ERRORS)
+            self._is_frame = True
+        self._counters.count(diagnostics.BUS_MESSAGES)
+        address = framer.data[0]
+        self._needs_serving = address == self._address or address == BROADCAST
+        # A read changes nothing, so its reply can be built while t3.5 runs out.
+        if framer.data[1] <= READ_INPUT_REGISTERS:
+            self._serve(now_us)
+            if self._reply_length:
+                self.state = HOLDING
+
+    def _serve(self, now_us: int) -> None:
+        if not self._needs_serving:
+            return
+        self._needs_serving = False
+        request = self._framer.data
+        if request[0] != BROADCAST:
+            self.requests = self.requests % 0xFFFF + 1
+            if self._is_late(now_us):
+                return
+        length = self._server.answer(request, self._framer.length, self._reply)
+        if length:
+            self._reply_length = crc.append(self._reply, length)
+
+    def _is_late(self, now_us: int) -> bool:
+        late = ticks_diff(now_us, self._earliest_us) > _LATE_US + self._reply_us + self._tolerance_us
+        if late:
+            self._counters.count(diagnostics.UNANSWERED)
+        return late
+
+    def _send(self, now_us: int) -> int:
+        if self._is_late(now_us):
+            self._forget_frame()
+            return 0
+        self._de(1)
+        self._uart.write(self._reply, self._reply_length)
+        self._end_us = ticks_add(now_us, (self._reply_length * self._char_us_x16) >> 4)
+        self.state = SENDING
+        return 0
+
+    def _finish_sending(self, now_us: int) -> int:
+        left_us = ticks_diff(self._end_us, now_us)
+        if left_us > _LAST_WAIT_US:
+            return left_us - _LAST_WAIT_US
+        try:
+            self._uart.flush()
+        finally:
+            self._de(0)
+        self._forget_frame()
+        self._drain()  # our own echo, if the receiver stayed on
+        return 0
+
+    def _forget_frame(self) -> None:
+        self._framer.clear()
+        self._is_frame = self._needs_serving = False
+        self.state = IDLE
+
+    def _drain(self) -> bool:
+        self._empty_us = self._ticks_us()
+        left = count = self._uart.any()
+        while left > 0:
+            self._uart.readinto(self._batch, min(left, MAX_FRAME))
+            left -= MAX_FRAME
+        return count > 0

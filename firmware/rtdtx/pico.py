@@ -1,0 +1,209 @@
+"""The RP2040 behind the interface of `hardware.py`. The one module that imports `machine`."""
+
+import gc
+import io
+import json
+import os
+import select
+import sys
+import time
+
+import machine
+import micropython
+
+from rtdtx import resets
+from rtdtx.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
+from rtdtx.supervisor import Supervisor
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from rtdtx import hardware
+
+_WATCHDOG_MS = const(8000)
+_ABANDONED_S = const(120)
+_MAX_FILE_BYTES = const(1536)
+_SCRATCH = 0x4005800C  # four words; the SDK owns the fifth
+
+# Buffer control of the CDC data endpoints, in USB DPRAM. Each packet toggles a bit in it.
+_USB_IN_CONTROL = 0x50100090
+_USB_OUT_CONTROL = 0x50100094
+_USB_IN_FLIGHT = const(0x400)
+_USB_CHUNK = const(63)  # less than a full packet, so that it leaves as exactly one
+
+
+def start(folder: str) -> None:
+    with open(folder + "/board.json") as file:
+        pico = Pico(json.load(file))
+    for _ in Supervisor(pico).run():
+        pass
+
+
+def resume_maintenance() -> None:
+    """A soft reset, which mpremote sends, stops every timer but not the watchdog."""
+    if machine.mem32[_SCRATCH + 4 * resets.NEXT_CAUSE] == resets.MAGIC + resets.MAINTENANCE:
+        _MaintenanceWatch()
+
+
+class _MaintenanceWatch:
+    """Feeds the watchdog for as long as the host keeps sending."""
+
+    running: "_MaintenanceWatch | None" = None
+
+    def __init__(self) -> None:
+        self._watchdog = machine.WDT(timeout=_WATCHDOG_MS)
+        self._last_packet = 0
+        self._idle_s = 0
+        self.timer = machine.Timer(-1, period=1000, callback=self._tick)
+        _MaintenanceWatch.running = self
+
+    def _tick(self, timer: "Any") -> None:
+        packet = machine.mem16[_USB_OUT_CONTROL]
+        self._idle_s = self._idle_s + 1 if packet == self._last_packet else 0
+        self._last_packet = packet
+        if self._idle_s >= _ABANDONED_S:
+            machine.reset()
+        self._watchdog.feed()
+
+
+def _absent(level: int = 1) -> int:
+    """An optional pin: an output goes nowhere, and an input is pulled up."""
+    return 1
+
+
+def _output(number: "int | None", level: int) -> "hardware.Pin":
+    return _absent if number is None else machine.Pin(number, machine.Pin.OUT, value=level)
+
+
+def _input(number: "int | None") -> "hardware.Pin":
+    return _absent if number is None else machine.Pin(number, machine.Pin.IN, machine.Pin.PULL_UP)
+
+
+class _Converter:
+    def __init__(self, spi: "hardware.Spi", wiring: "dict[str, Any]") -> None:
+        self.spi = spi
+        self.cs = _output(wiring["cs"], 1)
+        self.drdy = None if wiring["drdy"] is None else _input(wiring["drdy"])
+        self.filter_nf: int = wiring["filter_nf"]
+
+
+class _Files:
+    def read(self, path: str) -> bytes:
+        with open(path, "rb") as file:
+            return file.read(_MAX_FILE_BYTES)
+
+    def write(self, path: str, data: bytes) -> None:
+        with open(path, "wb") as file:
+            file.write(data)
+
+    def rename(self, source: str, target: str) -> None:
+        os.rename(source, target)
+
+    def mkdir(self, path: str) -> None:
+        os.mkdir(path)
+
+
+class Pico:
+    def __init__(self, board: "dict[str, Any]") -> None:
+        self.de = _output(board["de"], 0)
+        if _MaintenanceWatch.running:  # Ctrl-D at the REPL
+            _MaintenanceWatch.running.timer.deinit()
+        self.feed_watchdog = machine.WDT(timeout=_WATCHDOG_MS).feed
+        self.ticks_us = time.ticks_us
+        self.ticks_ms = time.ticks_ms
+        self.collect_garbage = gc.collect
+        self.reset = machine.reset
+        self.defaults: "dict[str, int]" = board["defaults"]
+        self.files: "hardware.Files" = _Files()
+        self.serial = machine.unique_id()
+        self.led = _output(board["led"], 0)
+        self.write_protect = _input(board["write_protect"])
+        self.default_bus = _input(board["default_bus"])
+        self.woke_us = 0
+
+        # Mode 1: in mode 3 the RP2040 idles SCK low until the first byte, and the chip would mislearn.
+        sck, mosi, miso = [machine.Pin(board[name]) for name in ("sck", "mosi", "miso")]
+        spi = machine.SPI(board["spi"], 2_000_000, polarity=0, phase=1, sck=sck, mosi=mosi, miso=miso)
+        self.converters: "list[hardware.Converter]" = [_Converter(spi, wiring) for wiring in board["converters"]]
+
+        # RO floats while the transceiver sends. The pull-up must be set before the UART takes the pin.
+        rx = _input(board["rx"])
+        self.uart: "Any" = machine.UART(board["uart"], 19200, tx=machine.Pin(board["tx"]), rx=rx, rxbuf=512, txbuf=256)
+
+        self._stdin = sys.stdin.buffer
+        self._stdout: "Any" = sys.stdout.buffer
+        self._byte = bytearray(1)
+        self._unmoved = -1
+        self._is_muted = False
+        self._bus = _poller((self.uart,), select.POLLIN)
+        self._bus_or_usb = _poller((self.uart, sys.stdin), select.POLLIN)
+        self._usb_in = _poller((sys.stdin,), select.POLLIN)
+        self._usb_out = _poller((sys.stdout,), select.POLLOUT)
+
+    def configure_uart(self, baud: int, parity: "int | None", stop_bits: int) -> None:
+        self.uart.init(baud, 8, parity, stop_bits)
+
+    def sleep(self, duration_ms: int, wake_on_usb: bool) -> None:
+        (self._bus_or_usb if wake_on_usb else self._bus).ipoll(duration_ms)
+        self.woke_us = time.ticks_us()
+
+    def watch(self, duration_us: int) -> None:
+        ticks_us = self.ticks_us
+        uart = self.uart
+        now_us = ticks_us()
+        end_us = ticks_add(now_us, duration_us)
+        while not uart.any() and ticks_diff(end_us, now_us) > 0:
+            now_us = ticks_us()
+        self.woke_us = now_us
+
+    def pause(self, duration_us: int) -> None:
+        if duration_us >= 2000:
+            time.sleep_ms(duration_us // 1000 - 1)  # it can overshoot by a millisecond
+        else:
+            time.sleep_us(min(duration_us, 1000))
+
+    def usb_read(self) -> int:
+        for _ in self._usb_in.ipoll(0):
+            self._stdin.readinto(self._byte)
+            self._is_muted = False
+            return self._byte[0]
+        return -1
+
+    def usb_write(self, buffer: bytearray, start: int, count: int) -> int:
+        """A write that does not fit the USB stack's FIFO blocks for 500 ms, and polling promises only
+        one byte of room, and not even that once the cable is pulled. But an idle endpoint means an
+        empty FIFO, so write only then, and only while each write is seen to move the endpoint."""
+        before = machine.mem16[_USB_IN_CONTROL]
+        if before & _USB_IN_FLIGHT or (before and before == self._unmoved) or self._is_muted:
+            return 0
+        for _ in self._usb_out.ipoll(0):
+            count = min(count, _USB_CHUNK)
+            written: int = self._stdout.write(buffer, start, count) or 0
+            self._is_muted = written < count  # should the above ever fail, stall only once
+            self._unmoved = before if machine.mem16[_USB_IN_CONTROL] == before else -1
+            return written
+        return 0
+
+    def read_scratch(self, index: int) -> int:
+        return machine.mem32[_SCRATCH + 4 * index]
+
+    def write_scratch(self, index: int, value: int) -> None:
+        machine.mem32[_SCRATCH + 4 * index] = value
+
+    def describe(self, error: BaseException) -> str:
+        text = io.StringIO()
+        sys.print_exception(error, text)
+        return text.getvalue()
+
+    def enter_maintenance(self) -> None:
+        self.led(0)
+        self.uart.deinit()
+        _MaintenanceWatch()
+        micropython.kbd_intr(3)
+
+
+def _poller(streams: "tuple[Any, ...]", event: int) -> "Any":
+    poller = select.poll()
+    for stream in streams:
+        poller.register(stream, event)
+    return poller

@@ -1,0 +1,166 @@
+"""Puts the parts together, and shares the one core between them.
+
+The bus comes first. Between two looks at it runs at most one *slice*: about a millisecond of work
+that allocates nothing. A *chore* may allocate or write flash, and waits for an idle bus.
+"""
+
+from rtdtx import resets
+from rtdtx.commands import Commands
+from rtdtx.compat import TYPE_CHECKING, const, ticks_diff
+from rtdtx.console.console import Console
+from rtdtx.console.reports import Reports
+from rtdtx.housekeeping import Housekeeping
+from rtdtx.measurement import Measurement
+from rtdtx.modbus.link import IDLE, RECEIVING, SENDING, Link
+from rtdtx.modbus.server import Server
+from rtdtx.register_map import RegisterMap
+from rtdtx.settings.keeper import Keeper
+
+if TYPE_CHECKING:
+    from rtdtx.hardware import Hardware
+
+_SLICE_US = const(2500)  # a slice starts only with this much in hand; twice the longest
+_OVERDUE_US = const(6000)  # from here on a slice may also run between the bytes of a frame
+_CHORE_OVERDUE_US = const(300_000)  # noise can keep the bus from ever being idle
+# Garbage is estimated, in KiB, because asking the heap takes as long as collecting it.
+_LINE_LITTER = const(2)
+_CHANGE_LITTER = const(12)
+_LITTER_AFTER_REPLY = const(32)
+_LITTER_LIMIT = const(80)
+
+_NO_WAIT = const(0)
+_WATCHED = const(1)
+_SLEPT = const(2)
+
+
+class Transmitter:
+    def __init__(self, hardware: "Hardware", history: resets.Resets) -> None:
+        self.in_service = True
+        self.keeper = keeper = Keeper(hardware)
+        self.measurement = measurement = Measurement(hardware)
+        self.commands = Commands(keeper, measurement)
+        self.map = RegisterMap(hardware, keeper, measurement, self.commands, history)
+        self.server = Server(self.map)
+        self.link = Link(hardware, self.server)
+        self.housekeeping = Housekeeping(hardware, keeper, measurement, self.link, history)
+        reports = Reports(hardware, keeper, measurement, self.server.diagnostics, history)
+        self.console = Console(hardware, keeper, self.commands, Server(self.map, True), reports, measurement.snapshot)
+        self._hardware = hardware
+        self._ticks_us = hardware.ticks_us
+        self._resets = history
+        self._waited = _NO_WAIT
+        self._litter = 0
+        self._has_replied = False
+        self._may_have_chores = True
+        self._chores_at_us = hardware.ticks_us()
+        keeper.listeners.append(self._configure)
+        self._configure(keeper.values, set(keeper.values))
+        self._collect_garbage()
+        self.link.configure(keeper.bus.in_force())
+
+    def _configure(self, values: "dict[str, int]", changed: "set[str]") -> None:
+        self.measurement.configure(values, changed)
+        self.map.configure(values, changed)
+        self.housekeeping.refresh_status()
+        self._litter += _CHANGE_LITTER
+        self._may_have_chores = True
+
+    def step(self) -> None:
+        link = self.link
+        if self._waited:
+            link.woke(self._waited == _SLEPT)
+            self._waited = _NO_WAIT
+        wait_us = link.poll()
+        if not wait_us:
+            return
+        state = link.state
+        if state == SENDING:
+            self._has_replied = self._may_have_chores = True
+        if state and wait_us < _SLICE_US and not link.just_received:
+            self._wait(state, wait_us)
+            return
+
+        now_us = self._ticks_us()
+        if state == IDLE or (state == RECEIVING and ticks_diff(now_us, self._chores_at_us) > _CHORE_OVERDUE_US):
+            self._chores_at_us = now_us
+            if self._may_have_chores and self._do_chore():
+                return
+        self._slice_or_wait(state, wait_us, now_us)
+
+    def _slice_or_wait(self, state: int, wait_us: int, now_us: int) -> None:
+        due_us = _OVERDUE_US if state == RECEIVING and wait_us < _SLICE_US else 0
+        measurement_us = ticks_diff(self.measurement.due_us, now_us) + due_us
+        housekeeping_us = ticks_diff(self.housekeeping.due_us, now_us) + due_us
+        if housekeeping_us <= 0:
+            self.housekeeping.step(now_us)
+            self._may_have_chores = True
+        elif measurement_us <= 0:
+            self.measurement.step(now_us)
+        elif not due_us and self.console.step(now_us):
+            self._may_have_chores = self._may_have_chores or self.console.has_work
+        else:
+            next_us = min(measurement_us, housekeeping_us, self.console.retry_us)
+            self._wait(state, min(wait_us, next_us) if state else next_us)
+
+    def _wait(self, state: int, wait_us: int) -> None:
+        if state == IDLE:
+            self._waited = _SLEPT
+            self._hardware.sleep((wait_us + 999) // 1000, self.console.wants_input)
+        elif state == SENDING:
+            self._hardware.pause(wait_us)
+        else:
+            self._waited = _WATCHED
+            self._hardware.watch(wait_us)
+
+    def _do_chore(self) -> bool:
+        keeper = self.keeper
+        bus = keeper.bus
+        link = self.link
+        has_replied = self._has_replied
+        self._has_replied = False
+        self.commands.record_latches()
+        if bus.in_force() != link.settings:
+            link.configure(bus.in_force())
+        elif bus.on_trial and link.requests and not bus.jumpered:
+            keeper.confirm_bus(bus.on_trial)
+        elif bus.on_trial and bus.trial_left_ms <= 0:
+            keeper.revert_bus()
+        elif keeper.timer.due:
+            self._save()
+        elif self._litter >= (_LITTER_AFTER_REPLY if has_replied else _LITTER_LIMIT):
+            self._collect_garbage()  # best just after a reply, when the next request is furthest off
+        elif self.console.has_work:
+            self.console.work()
+            self._litter += _LINE_LITTER
+        elif (self.commands.restart_requested or self.console.wants_maintenance) and self.console.is_done:
+            self._leave_service()
+        else:
+            self._may_have_chores = self.commands.restart_requested or self.console.wants_maintenance
+            return False
+        return True
+
+    def _save(self) -> None:
+        self._hardware.feed_watchdog()
+        saves = self.keeper.store.save_number
+        self.keeper.save()
+        if self.keeper.store.save_number != saves:
+            self.link.discard_input()  # interrupts were off, so bytes may be missing
+
+    def _collect_garbage(self) -> None:
+        self._litter = 0
+        self._hardware.collect_garbage()
+
+    def _leave_service(self) -> None:
+        self._save()
+        self.shut_down()
+        self.in_service = False
+        if self.console.wants_maintenance:
+            self._resets.announce(resets.MAINTENANCE)
+            self._hardware.enter_maintenance()
+        else:
+            self._resets.announce(resets.COMMAND)
+            self._hardware.reset()
+
+    def shut_down(self) -> None:
+        for acquisition in self.measurement.acquisitions:
+            acquisition.chip.shut_down()

@@ -1,0 +1,1 @@
+"""From the firmware's source and a board file to one UF2."""

@@ -1,0 +1,68 @@
+"""The files on a transmitter, and the UF2 that carries them."""
+
+import functools
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import mpy_cross
+
+from rtdtx.settings import store
+from rtdtx_tools import resources
+from rtdtx_tools.board import Board
+from rtdtx_tools.errors import UserError
+from rtdtx_tools.image import filesystem, linker, runtime, uf2
+
+FOLDERS = ("/fw0", "/fw1")  # an update goes into the one that is not running
+
+
+def compile_program(entry: Path = linker.ENTRY) -> bytes:
+    return _compile(linker.link(entry))
+
+
+@functools.cache
+def _compile(source: str) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "linked.py"
+        path.write_text(source, encoding="utf-8")
+        process = mpy_cross.run("-march=armv6m", "-O3", "-s", path.name, str(path), stderr=subprocess.PIPE, text=True)
+        _, complaint = process.communicate()
+        if process.returncode:
+            raise UserError(f"cannot compile the firmware: {' '.join(complaint.split())}")
+        return path.with_suffix(".mpy").read_bytes()
+
+
+def firmware_files(config: dict[str, Any], folder: str = FOLDERS[0]) -> dict[str, bytes]:
+    """In the order in which an update must write them: boot.py switches over, so it is last."""
+    files = {f"{folder}/rtdtx/pico.mpy": compile_program()}
+    files[f"{folder}/board.json"] = json.dumps(config).encode()
+    files["/main.py"] = (resources.STARTUP / "main.py").read_text(encoding="utf-8").encode()
+    boot = (resources.STARTUP / "boot.py").read_text(encoding="utf-8")
+    boot = boot.replace('None" = None', f'None" = {config["de"]}').replace(f'"{FOLDERS[0]}"', f'"{folder}"')
+    files["/boot.py"] = boot.encode()
+    return files
+
+
+def settings_files(values: dict[str, int]) -> dict[str, bytes]:
+    return {folder + store.FILE_NAME: store.encode(values, 0) for folder in store.FOLDERS}
+
+
+def all_files(board: Board, changes: dict[str, int] | None = None) -> dict[str, bytes]:
+    return settings_files(board.settings(changes)) | firmware_files(board.config)
+
+
+def build_uf2(board: Board, files: dict[str, bytes], runtime_path: Path | None = None) -> bytes:
+    if (board.flash_kib, board.filesystem_kib) != (runtime.FLASH_KIB, runtime.FILESYSTEM_KIB):
+        raise UserError(
+            f"board {board.name}: {runtime.NAME} needs flash.size_kib = {runtime.FLASH_KIB} and "
+            f"flash.filesystem_kib = {runtime.FILESYSTEM_KIB}, even on a larger chip"
+        )
+    sectors = uf2.to_sectors(runtime.load(runtime_path))
+    image = filesystem.make(files, board.filesystem_kib)
+    start = uf2.FLASH_START + 1024 * board.flash_kib - len(image)
+    # Blank sectors too: left out, they would keep old metadata that might outrank ours.
+    for offset in range(0, len(image), uf2.SECTOR):
+        sectors[start + offset] = image[offset : offset + uf2.SECTOR]
+    return uf2.from_sectors(sectors)

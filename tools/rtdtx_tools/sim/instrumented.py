@@ -1,0 +1,85 @@
+"""The real image with a few lines in front of main.py, for tests and benchmarks to look inside."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from rp2040py.gpio_pin import GPIOPinState
+
+from rtdtx_tools import board as boards
+from rtdtx_tools.board import Board
+from rtdtx_tools.image import contents
+from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
+
+_LOCK_PIN = 5
+_COLLECTING_PIN = 6
+_PRELUDE = f"""
+import gc, machine, micropython
+from rtdtx import pico
+
+class Watched:
+    pin = machine.Pin({_COLLECTING_PIN}, machine.Pin.OUT)
+    def collect(self):
+        self.pin(1)
+        gc.collect()
+        self.pin(0)
+
+def lock(pin):
+    if pin():
+        gc.collect()
+        micropython.heap_lock()
+    else:
+        micropython.heap_unlock()
+        gc.collect()
+        print("free", gc.mem_free())
+
+pico.gc = Watched()
+machine.Pin({_LOCK_PIN}, machine.Pin.IN).irq(lock)
+"""
+
+
+class InstrumentedTransmitter(EmulatedTransmitter):
+    """Any allocation while the heap is locked crashes the firmware, which shows in `boots`."""
+
+    def __init__(self, board: Board, changes: dict[str, int] | None = None) -> None:
+        files = contents.all_files(board, changes)
+        files["/main.py"] = _PRELUDE.encode() + files["/main.py"]
+        super().__init__(board, changes, contents.build_uf2(board, files))
+        self.collections_us: list[tuple[float, float]] = []  # start and end
+        self._collecting_since_us: float | None = None
+        self.mcu.gpio[_COLLECTING_PIN].add_listener(self._on_collecting)
+
+    def _on_collecting(self, now: GPIOPinState, before: GPIOPinState) -> None:
+        if now == GPIOPinState.HIGH:
+            self._collecting_since_us = self.clock.now_us()
+        elif self._collecting_since_us is not None:
+            self.collections_us.append((self._collecting_since_us, self.clock.now_us()))
+            self._collecting_since_us = None
+
+    def lock_heap(self) -> None:
+        self.mcu.gpio[_LOCK_PIN].set_input_value(True)
+        self.clock.run(0.1)
+
+    def unlock_heap(self) -> int:
+        """Returns the free bytes."""
+        self.mcu.gpio[_LOCK_PIN].set_input_value(False)
+        self.clock.run(0.1)
+        return int(self.usb_output.rpartition(b"free ")[2].split()[0])
+
+
+def run_program(entry: Path, data: object = None, timeout_s: float = 20) -> Any:
+    """Link `entry`, call its `main(data)` on the emulated RP2040, and return the result, through JSON."""
+    board = boards.load("pico")
+    main = "import json, program\nprint('result', json.dumps(program.main(json.load(open('data.json')))))"
+    files = {
+        "/program.mpy": contents.compile_program(entry),
+        "/data.json": json.dumps(data).encode(),
+        "/main.py": main.encode(),
+    }
+    rig = EmulatedTransmitter(board, None, contents.build_uf2(board, files))
+    while b">>>" not in rig.usb_output and rig.clock.now_us() < 1e6 * timeout_s:
+        rig.clock.run(0.02)
+    _, found, result = rig.usb_output.partition(b"result ")
+    if not found:
+        raise RuntimeError(rig.usb_output.decode())
+    return json.loads(result.splitlines()[0])
