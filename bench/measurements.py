@@ -9,9 +9,9 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-import peers
 from pymodbus.framer import FramerRTU
 
+import peers
 from rtdtx_tools import board
 from rtdtx_tools.curves import PT100
 from rtdtx_tools.sim.instrumented import InstrumentedTransmitter, run_program
@@ -97,7 +97,10 @@ def replies(baud: int, umodbus: Path | None) -> list[Figure]:
         master.ask(_frame(4, 0, 32))
         rig.clock.run_until(start_us + 1e6 * (second + 1))
     awake = 100 * asleep.count(False) / len(asleep)
-    return [*figures, Figure(f"Core awake, polled once a second, {baud}", f"{awake:.1f} %", "5 %", awake <= 5)]
+    return [
+        *figures,
+        Figure(f"Core awake, polled once a second, {baud}", f"{awake:.1f} %", "5 %", awake <= 5),
+    ]
 
 
 def _release(name: str, ours_us: list[float], peers_us: list[float]) -> Figure:
@@ -141,7 +144,12 @@ def under_load(baud: int, polls: int = 300) -> list[Figure]:
         ),
         Figure(load + "polls missed", str(missed), "0", not missed),
         _release(load + "DE released after", releases_us, []),
-        Figure(load + "samples lost", f"{lost} of {conversions}", "0" if baud > 19200 else "", baud <= 19200 or not lost),
+        Figure(
+            load + "samples lost",
+            f"{lost} of {conversions}",
+            "0" if baud > 19200 else "",
+            baud <= 19200 or not lost,
+        ),
         Figure(load + "samples, stream lines a second", rates, "", True),
         Figure(load + "heap allocated", "0 bytes" if has_run_on else "some", "0 bytes", has_run_on),
         Figure(load + "garbage collections", str(collections), "0", not collections),
@@ -171,14 +179,30 @@ def collections() -> list[Figure]:
 def conversion() -> list[Figure]:
     codes = [round(PT100.ohms(celsius) / 430 * 32768) for celsius in range(-200, 851, 50)]
     data = {"peer": peers.adafruit_formula(), "codes": codes}
-    ours_us, our_bytes, peer_us, peer_bytes = zip(*run_program(Path(__file__).parent / "device/conversion.py", data), strict=True)
+    ours_us, our_bytes, peer_us, peer_bytes = zip(
+        *run_program(Path(__file__).parent / "device/conversion.py", data), strict=True
+    )
     speedup = min(theirs / ours for ours, theirs in zip(ours_us, peer_us, strict=True))
     peer_time = f"{min(peer_us):.0f} to {max(peer_us):.0f} us"
     peer_heap = f"{min(peer_bytes)} to {max(peer_bytes)} bytes"
     return [
-        Figure("Code to temperature, slowest", f"{max(ours_us):.1f} us", "30 us", max(ours_us) <= 30, "", peer_time),
+        Figure(
+            "Code to temperature, slowest",
+            f"{max(ours_us):.1f} us",
+            "30 us",
+            max(ours_us) <= 30,
+            "",
+            peer_time,
+        ),
         Figure("Code to temperature, least speed-up", f"{speedup:.1f} times", "3.8 times", speedup >= 3.8),
-        Figure("Code to temperature, heap", f"{max(our_bytes)} bytes", "0 bytes", not max(our_bytes), "", peer_heap),
+        Figure(
+            "Code to temperature, heap",
+            f"{max(our_bytes)} bytes",
+            "0 bytes",
+            not max(our_bytes),
+            "",
+            peer_heap,
+        ),
     ]
 
 

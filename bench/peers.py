@@ -28,7 +28,11 @@ def adafruit_formula() -> str:
     function = next(node for node in nodes if isinstance(node, ast.FunctionDef) and node.name == "temperature")
     function.decorator_list = []
     source = "\n".join(map(ast.unparse, [*constants, function]))
-    for theirs, ours in (("(self)", "(code)"), ("self.resistance", "code / 32768 * 430.0"), ("self.rtd_nominal", "100")):
+    for theirs, ours in (
+        ("(self)", "(code)"),
+        ("self.resistance", "code / 32768 * 430.0"),
+        ("self.rtd_nominal", "100"),
+    ):
         source = source.replace(theirs, ours)
     return source
 

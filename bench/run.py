@@ -4,10 +4,10 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import measurements
 from rich.console import Console
 from rich.table import Table
 
+import measurements
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.image import runtime
 

@@ -57,7 +57,9 @@ class Acquisition:
         chip = self.chip
         if not channel.has_table and channel.sensor and channel.sensor.custom:
             chip.shut_down()
-            yield from channel.sensor.custom.fill(channel.sensor.curve, channel.nodes)
+            for wait_us in channel.sensor.custom.fill(channel.sensor.curve, channel.nodes):
+                self.sampled_at_ms = self._ticks_ms()  # this is progress too, for the watchdog
+                yield wait_us
             channel.has_table = True
         for wait_us in chip.samples():
             if wait_us != SAMPLE_READY:

@@ -12,7 +12,7 @@ class Pin(Protocol):
 
 
 class Spi(Protocol):
-    def write_readinto(self, sent: bytearray, received: bytearray, /) -> None: ...
+    def write_readinto(self, sent: bytearray, received: bytearray, /) -> object: ...
 
 
 class Uart(Protocol):
@@ -57,7 +57,10 @@ class Hardware(Protocol):
     write_protect: Pin  # jumpers read 0 when fitted
     default_bus: Pin
     serial: bytes
-    woke_us: int  # when the latest sleep() or watch() ended
+    # Left by sleep() and watch(): when they were woken, and that so many bytes had come by seen_us.
+    woke_us: int
+    seen_us: int
+    seen_count: int
 
     def ticks_us(self) -> int: ...
 
@@ -65,15 +68,18 @@ class Hardware(Protocol):
 
     def configure_uart(self, baud: int, parity: int | None, stop_bits: int) -> None: ...
 
-    # A wait is always the last thing that a step does, so a simulation may just note it and return.
+    def spin_until(self, until_us: int) -> int:
+        """For less than a millisecond. Returns the time."""
+
+    # Each of these is the last thing that a step does, so a simulation may just note it and return.
 
     def sleep(self, duration_ms: int, wake_on_usb: bool) -> None:
         """Stop the core. The UART wakes it at the fourth byte, or 32 bit times after fewer."""
 
-    def watch(self, duration_us: int) -> None:
+    def watch(self, until_us: int) -> None:
         """Spin, until the time is up or a byte arrives."""
 
-    def pause(self, duration_us: int) -> None:
+    def pause(self, until_us: int) -> None:
         """Wait no longer than this, whatever arrives."""
 
     def usb_read(self) -> int:
@@ -82,7 +88,7 @@ class Hardware(Protocol):
     def usb_write(self, buffer: bytearray, start: int, count: int) -> int:
         """Never blocks. Returns how many bytes were taken."""
 
-    def collect_garbage(self) -> None: ...
+    def collect_garbage(self) -> object: ...
 
     def feed_watchdog(self) -> None: ...
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rtdtx.resets import Resets
     from rtdtx.settings.keeper import Keeper
 
+_UNPOLLED_MS = const(1500)
 _TICK_US = const(250_000)
 _WINK_US = const(40_000)
 _SETTLED_S = const(60)
@@ -22,10 +23,16 @@ _PATTERNS = (0b11111111, 0b00001111, 0b00001111, 0b00001111, 0b01010101)
 
 class Housekeeping:
     def __init__(
-        self, hardware: "Hardware", keeper: "Keeper", measurement: "Measurement", link: "Link", resets: "Resets"
+        self,
+        hardware: "Hardware",
+        keeper: "Keeper",
+        measurement: "Measurement",
+        link: "Link",
+        resets: "Resets",
     ) -> None:
         self.due_us = hardware.ticks_us()
         self.uptime_s = 0
+        self._unpolled_ms = _UNPOLLED_MS  # since the last request; saturates
         self._hardware = hardware
         self._keeper = keeper
         self._measurement = measurement
@@ -58,6 +65,7 @@ class Housekeeping:
         elapsed_ms = ticks_diff(now_ms, self._ticked_ms)
         self._ticked_ms = now_ms
         self._advance_clock(elapsed_ms)
+        self._unpolled_ms = 0 if progressed else min(self._unpolled_ms + elapsed_ms, _UNPOLLED_MS)
         self._keeper.tick(elapsed_ms, self.uptime_s)
         measurement.tick(elapsed_ms)
         self.refresh_status()
@@ -66,6 +74,9 @@ class Housekeeping:
         self._sending_ms = self._sending_ms + elapsed_ms if link.state == SENDING and not progressed else 0
         if measurement.is_making_progress(now_ms) and self._sending_ms < _STUCK_MS:
             hardware.feed_watchdog()
+
+    def is_polled(self) -> bool:
+        return self._unpolled_ms < _UNPOLLED_MS
 
     def refresh_status(self) -> None:
         keeper = self._keeper

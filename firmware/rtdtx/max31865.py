@@ -87,7 +87,7 @@ class Max31865:
         self._conversion_us = 66_000 if at_50hz else 55_000  # maxima, p.3
         self._interval_us = 21_000 if at_50hz else 17_600
         tau_us = (rref_ohms * self._filter_nf + 999) // 1000
-        self._settle_us = (21 * tau_us + 1) // 2 + 1000  # 10.5 time constants and 1 ms, p.13
+        self._settle_us = 14 * tau_us + 1000  # the 10.5 time constants of p.13 still leave half a code
         if tau_us <= _AUTOMATIC_CYCLE_MAX_TAU_US:
             self._cycle = ((_CYCLE_AUTOMATIC, _CYCLE_US),)
         else:

@@ -72,7 +72,9 @@ class Measurement:
         self._range_is_drafted = [False, False]
         self.publish_now()
 
-    def _configure_channel(self, channel: Channel, values: "dict[str, int]", own: "set[str]", changed: "set[str]") -> bool:
+    def _configure_channel(
+        self, channel: Channel, values: "dict[str, int]", own: "set[str]", changed: "set[str]"
+    ) -> bool:
         """True if the converters must start again."""
         new_sensor = bool(own & _DEFINE_SENSOR) or "lost" in changed
         if "class_void" in own:

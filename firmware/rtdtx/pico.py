@@ -9,10 +9,9 @@ import sys
 import time
 
 import machine
-import micropython
 
 from rtdtx import resets
-from rtdtx.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
+from rtdtx.compat import TYPE_CHECKING, const, ticks_diff
 from rtdtx.supervisor import Supervisor
 
 if TYPE_CHECKING:
@@ -33,9 +32,7 @@ _USB_CHUNK = const(63)  # less than a full packet, so that it leaves as exactly 
 
 
 def start(folder: str) -> None:
-    with open(folder + "/board.json") as file:
-        pico = Pico(json.load(file))
-    for _ in Supervisor(pico).run():
+    for _ in Supervisor(Pico(json.loads(_Files().read(folder + "/board.json")))).run():
         pass
 
 
@@ -71,11 +68,11 @@ def _absent(level: int = 1) -> int:
     return 1
 
 
-def _output(number: "int | None", level: int) -> "hardware.Pin":
+def _output(number: "int | None", level: int) -> "Any":
     return _absent if number is None else machine.Pin(number, machine.Pin.OUT, value=level)
 
 
-def _input(number: "int | None") -> "hardware.Pin":
+def _input(number: "int | None") -> "Any":
     return _absent if number is None else machine.Pin(number, machine.Pin.IN, machine.Pin.PULL_UP)
 
 
@@ -90,7 +87,7 @@ class _Converter:
 class _Files:
     def read(self, path: str) -> bytes:
         with open(path, "rb") as file:
-            return file.read(_MAX_FILE_BYTES)
+            return bytes(file.read(_MAX_FILE_BYTES))
 
     def write(self, path: str, data: bytes) -> None:
         with open(path, "wb") as file:
@@ -105,21 +102,20 @@ class _Files:
 
 class Pico:
     def __init__(self, board: "dict[str, Any]") -> None:
-        self.de = _output(board["de"], 0)
+        self.de: "hardware.Pin" = _output(board["de"], 0)
         if _MaintenanceWatch.running:  # Ctrl-D at the REPL
             _MaintenanceWatch.running.timer.deinit()
         self.feed_watchdog = machine.WDT(timeout=_WATCHDOG_MS).feed
-        self.ticks_us = time.ticks_us
-        self.ticks_ms = time.ticks_ms
+        self.ticks_us: "Any" = time.ticks_us
+        self.ticks_ms: "Any" = time.ticks_ms
         self.collect_garbage = gc.collect
-        self.reset = machine.reset
         self.defaults: "dict[str, int]" = board["defaults"]
         self.files: "hardware.Files" = _Files()
         self.serial = machine.unique_id()
-        self.led = _output(board["led"], 0)
-        self.write_protect = _input(board["write_protect"])
-        self.default_bus = _input(board["default_bus"])
-        self.woke_us = 0
+        self.led: "hardware.Pin" = _output(board["led"], 0)
+        self.write_protect: "hardware.Pin" = _input(board["write_protect"])
+        self.default_bus: "hardware.Pin" = _input(board["default_bus"])
+        self.woke_us = self.seen_us = self.seen_count = self._linger_us = 0
 
         # Mode 1: in mode 3 the RP2040 idles SCK low until the first byte, and the chip would mislearn.
         sck, mosi, miso = [machine.Pin(board[name]) for name in ("sck", "mosi", "miso")]
@@ -130,7 +126,7 @@ class Pico:
         rx = _input(board["rx"])
         self.uart: "Any" = machine.UART(board["uart"], 19200, tx=machine.Pin(board["tx"]), rx=rx, rxbuf=512, txbuf=256)
 
-        self._stdin = sys.stdin.buffer
+        self._stdin: "Any" = sys.stdin.buffer
         self._stdout: "Any" = sys.stdout.buffer
         self._byte = bytearray(1)
         self._unmoved = -1
@@ -142,25 +138,39 @@ class Pico:
 
     def configure_uart(self, baud: int, parity: "int | None", stop_bits: int) -> None:
         self.uart.init(baud, 8, parity, stop_bits)
+        self._linger_us = 12_000_000 // baud + 40 if baud > 19200 else 0
+
+    def spin_until(self, until_us: int) -> int:
+        ticks_us = self.ticks_us
+        while ticks_diff(until_us, ticks_us()) > 0:
+            pass
+        return int(ticks_us())
 
     def sleep(self, duration_ms: int, wake_on_usb: bool) -> None:
         (self._bus_or_usb if wake_on_usb else self._bus).ipoll(duration_ms)
-        self.woke_us = time.ticks_us()
+        self.watch(self.ticks_us())
 
-    def watch(self, duration_us: int) -> None:
+    def watch(self, until_us: int) -> None:
         ticks_us = self.ticks_us
         uart = self.uart
-        now_us = ticks_us()
-        end_us = ticks_add(now_us, duration_us)
-        while not uart.any() and ticks_diff(end_us, now_us) > 0:
-            now_us = ticks_us()
-        self.woke_us = now_us
+        while not uart.any() and ticks_diff(until_us, ticks_us()) > 0:
+            pass
+        count = uart.any()
+        self.woke_us = seen_us = ticks_us()
+        # At high rates bytes come faster than the main loop turns, so time the last one here.
+        while 0 < count < 16 and ticks_diff(ticks_us(), seen_us) < self._linger_us:
+            if uart.any() != count:
+                count = uart.any()
+                seen_us = ticks_us()
+        self.seen_us = seen_us
+        self.seen_count = count
 
-    def pause(self, duration_us: int) -> None:
-        if duration_us >= 2000:
-            time.sleep_ms(duration_us // 1000 - 1)  # it can overshoot by a millisecond
+    def pause(self, until_us: int) -> None:
+        left_us = ticks_diff(until_us, self.ticks_us())
+        if left_us >= 2000:
+            time.sleep_ms(left_us // 1000 - 1)  # it can overshoot by a millisecond
         else:
-            time.sleep_us(min(duration_us, 1000))
+            self.spin_until(until_us)
 
     def usb_read(self) -> int:
         for _ in self._usb_in.ipoll(0):
@@ -185,7 +195,7 @@ class Pico:
         return 0
 
     def read_scratch(self, index: int) -> int:
-        return machine.mem32[_SCRATCH + 4 * index]
+        return int(machine.mem32[_SCRATCH + 4 * index])
 
     def write_scratch(self, index: int, value: int) -> None:
         machine.mem32[_SCRATCH + 4 * index] = value
@@ -193,13 +203,17 @@ class Pico:
     def describe(self, error: BaseException) -> str:
         text = io.StringIO()
         sys.print_exception(error, text)
-        return text.getvalue()
+        return str(text.getvalue())
+
+    def reset(self) -> None:
+        time.sleep_ms(20)  # for the last USB packet to leave
+        machine.reset()
 
     def enter_maintenance(self) -> None:
+        """Ctrl-C stays off until the REPL itself turns it on, or it could land in the supervisor."""
         self.led(0)
         self.uart.deinit()
         _MaintenanceWatch()
-        micropython.kbd_intr(3)
 
 
 def _poller(streams: "tuple[Any, ...]", event: int) -> "Any":

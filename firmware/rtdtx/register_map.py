@@ -11,6 +11,7 @@ from rtdtx.settings.refusal import Refused
 
 if TYPE_CHECKING:
     from rtdtx.commands import Commands
+    from rtdtx.garbage import Garbage
     from rtdtx.hardware import Hardware
     from rtdtx.measurement import Measurement
     from rtdtx.resets import Resets
@@ -32,12 +33,26 @@ class RegisterMap:
     bit_count = 32  # the alarm bits, then the diagnostic bits
 
     def __init__(
-        self, hardware: "Hardware", keeper: "Keeper", measurement: "Measurement", commands: "Commands", resets: "Resets"
+        self,
+        hardware: "Hardware",
+        keeper: "Keeper",
+        measurement: "Measurement",
+        commands: "Commands",
+        resets: "Resets",
+        garbage: "Garbage",
     ) -> None:
         self.server_id = b"\x52" + _RUNNING + ("rtdtx " + VERSION).encode()
         model = b"rtdtx-" + binascii.hexlify(hardware.serial)
-        self.identification = (b"rtdtx", b"rtdtx", VERSION.encode(), b"", b"RTD temperature transmitter", model)
+        self.identification = (
+            b"rtdtx",
+            b"rtdtx",
+            VERSION.encode(),
+            b"",
+            b"RTD temperature transmitter",
+            model,
+        )
         self._keeper = keeper
+        self._garbage = garbage
         self._commands = commands
         self._history = measurement.history
         self._snapshot = measurement.snapshot
@@ -125,6 +140,7 @@ class RegisterMap:
                 else:
                     self._write_settings(start, end, data, at, over_usb)
             except Refused as refused:
+                self._garbage.note_change()
                 cause = refused.cause
                 address = schema.BY_NAME[refused.name].address if refused.name else start
         self._image[registers.REFUSAL] = cause
@@ -163,6 +179,7 @@ class RegisterMap:
         sensor = data[at + 2] << 8 | data[at + 3] if count > 1 else None
         value = words.int32_from_wire(data, at + 4, self._order) if count == _COMMAND_WORDS else None
         if code:  # 0 is what the register reads, and what a PLC writes between commands
+            self._garbage.note_change()
             self._commands.run(code, sensor, value, over_usb)
 
     def _copy_history(self) -> None:

@@ -1,7 +1,7 @@
 """Runs the transmitter, and makes sure that no exception leaves the device dead or the bus jammed."""
 
 from rtdtx import resets
-from rtdtx.compat import TYPE_CHECKING, const, ticks_diff
+from rtdtx.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
 from rtdtx.console.terminal import Terminal
 from rtdtx.transmitter import Transmitter
 
@@ -75,6 +75,6 @@ class Supervisor:
                 else:
                     terminal.write_line("ok")
                     accepted = True
-            hardware.pause(5000)
+            hardware.pause(ticks_add(hardware.ticks_us(), 5000))
             yield
         return False

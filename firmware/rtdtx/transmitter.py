@@ -6,9 +6,10 @@ that allocates nothing. A *chore* may allocate or write flash, and waits for an 
 
 from rtdtx import resets
 from rtdtx.commands import Commands
-from rtdtx.compat import TYPE_CHECKING, const, ticks_diff
+from rtdtx.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
 from rtdtx.console.console import Console
 from rtdtx.console.reports import Reports
+from rtdtx.garbage import Garbage
 from rtdtx.housekeeping import Housekeeping
 from rtdtx.measurement import Measurement
 from rtdtx.modbus.link import IDLE, RECEIVING, SENDING, Link
@@ -21,12 +22,7 @@ if TYPE_CHECKING:
 
 _SLICE_US = const(2500)  # a slice starts only with this much in hand; twice the longest
 _OVERDUE_US = const(6000)  # from here on a slice may also run between the bytes of a frame
-_CHORE_OVERDUE_US = const(300_000)  # noise can keep the bus from ever being idle
-# Garbage is estimated, in KiB, because asking the heap takes as long as collecting it.
-_LINE_LITTER = const(2)
-_CHANGE_LITTER = const(12)
-_LITTER_AFTER_REPLY = const(32)
-_LITTER_LIMIT = const(80)
+_JAMMED_US = const(300_000)  # never idle for this long: stop waiting for it
 
 _NO_WAIT = const(0)
 _WATCHED = const(1)
@@ -36,10 +32,11 @@ _SLEPT = const(2)
 class Transmitter:
     def __init__(self, hardware: "Hardware", history: resets.Resets) -> None:
         self.in_service = True
+        self._garbage = Garbage(hardware.collect_garbage)
         self.keeper = keeper = Keeper(hardware)
         self.measurement = measurement = Measurement(hardware)
         self.commands = Commands(keeper, measurement)
-        self.map = RegisterMap(hardware, keeper, measurement, self.commands, history)
+        self.map = RegisterMap(hardware, keeper, measurement, self.commands, history, self._garbage)
         self.server = Server(self.map)
         self.link = Link(hardware, self.server)
         self.housekeeping = Housekeeping(hardware, keeper, measurement, self.link, history)
@@ -49,20 +46,20 @@ class Transmitter:
         self._ticks_us = hardware.ticks_us
         self._resets = history
         self._waited = _NO_WAIT
-        self._litter = 0
         self._has_replied = False
         self._may_have_chores = True
-        self._chores_at_us = hardware.ticks_us()
+        self._idle_at_us = hardware.ticks_us()
+        self._is_jammed = False
         keeper.listeners.append(self._configure)
         self._configure(keeper.values, set(keeper.values))
-        self._collect_garbage()
+        self._garbage.collect()
         self.link.configure(keeper.bus.in_force())
 
     def _configure(self, values: "dict[str, int]", changed: "set[str]") -> None:
         self.measurement.configure(values, changed)
         self.map.configure(values, changed)
         self.housekeeping.refresh_status()
-        self._litter += _CHANGE_LITTER
+        self._garbage.note_change()
         self._may_have_chores = True
 
     def step(self) -> None:
@@ -70,25 +67,27 @@ class Transmitter:
         if self._waited:
             link.woke(self._waited == _SLEPT)
             self._waited = _NO_WAIT
-        wait_us = link.poll()
+        now_us = self._ticks_us()
+        wait_us = link.poll(now_us)
         if not wait_us:
             return
         state = link.state
         if state == SENDING:
             self._has_replied = self._may_have_chores = True
         if state and wait_us < _SLICE_US and not link.just_received:
-            self._wait(state, wait_us)
+            self._wait(state, wait_us, now_us)
             return
-
-        now_us = self._ticks_us()
-        if state == IDLE or (state == RECEIVING and ticks_diff(now_us, self._chores_at_us) > _CHORE_OVERDUE_US):
-            self._chores_at_us = now_us
-            if self._may_have_chores and self._do_chore():
-                return
+        if state == IDLE:
+            self._idle_at_us = now_us
+            self._is_jammed = False
+        elif not self._is_jammed:
+            self._is_jammed = ticks_diff(now_us, self._idle_at_us) > _JAMMED_US
+        if self._may_have_chores and (state == IDLE or (state == RECEIVING and self._is_jammed)) and self._do_chore():
+            return
         self._slice_or_wait(state, wait_us, now_us)
 
     def _slice_or_wait(self, state: int, wait_us: int, now_us: int) -> None:
-        due_us = _OVERDUE_US if state == RECEIVING and wait_us < _SLICE_US else 0
+        due_us = _OVERDUE_US if state == RECEIVING and wait_us < _SLICE_US and not self._is_jammed else 0
         measurement_us = ticks_diff(self.measurement.due_us, now_us) + due_us
         housekeeping_us = ticks_diff(self.housekeeping.due_us, now_us) + due_us
         if housekeeping_us <= 0:
@@ -100,17 +99,17 @@ class Transmitter:
             self._may_have_chores = self._may_have_chores or self.console.has_work
         else:
             next_us = min(measurement_us, housekeeping_us, self.console.retry_us)
-            self._wait(state, min(wait_us, next_us) if state else next_us)
+            self._wait(state, min(wait_us, next_us) if state else next_us, now_us)
 
-    def _wait(self, state: int, wait_us: int) -> None:
+    def _wait(self, state: int, wait_us: int, now_us: int) -> None:
         if state == IDLE:
             self._waited = _SLEPT
             self._hardware.sleep((wait_us + 999) // 1000, self.console.wants_input)
         elif state == SENDING:
-            self._hardware.pause(wait_us)
+            self._hardware.pause(ticks_add(now_us, wait_us))
         else:
             self._waited = _WATCHED
-            self._hardware.watch(wait_us)
+            self._hardware.watch(ticks_add(now_us, wait_us))
 
     def _do_chore(self) -> bool:
         keeper = self.keeper
@@ -127,11 +126,10 @@ class Transmitter:
             keeper.revert_bus()
         elif keeper.timer.due:
             self._save()
-        elif self._litter >= (_LITTER_AFTER_REPLY if has_replied else _LITTER_LIMIT):
-            self._collect_garbage()  # best just after a reply, when the next request is furthest off
-        elif self.console.has_work:
-            self.console.work()
-            self._litter += _LINE_LITTER
+        elif self._garbage.is_due(has_replied, self.housekeeping.is_polled()):
+            self._garbage.collect()
+        elif self.console.has_work and self._garbage.has_room():
+            self._garbage.note_line(self.console.work())
         elif (self.commands.restart_requested or self.console.wants_maintenance) and self.console.is_done:
             self._leave_service()
         else:
@@ -145,10 +143,6 @@ class Transmitter:
         self.keeper.save()
         if self.keeper.store.save_number != saves:
             self.link.discard_input()  # interrupts were off, so bytes may be missing
-
-    def _collect_garbage(self) -> None:
-        self._litter = 0
-        self._hardware.collect_garbage()
 
     def _leave_service(self) -> None:
         self._save()

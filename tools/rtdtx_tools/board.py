@@ -14,7 +14,15 @@ from rtdtx_tools.reading.toml import read_entries
 _CHANNEL_KEYS = ("cs", "drdy", "rref_ohms", "filter_nf", "wires")
 _KEYS = (
     *("flash.size_kib", "flash.filesystem_kib", "spi.bus", "spi.miso", "spi.sck", "spi.mosi"),
-    *("rs485.uart", "rs485.tx", "rs485.rx", "rs485.de", "panel.led", "panel.write_protect", "panel.default_bus"),
+    *(
+        "rs485.uart",
+        "rs485.tx",
+        "rs485.rx",
+        "rs485.de",
+        "panel.led",
+        "panel.write_protect",
+        "panel.default_bus",
+    ),
     *(prefix + key for prefix in schema.PREFIXES for key in _CHANNEL_KEYS),
 )
 _UART_TX_PINS = ((0, 12, 16, 28), (4, 8, 20, 24))

@@ -96,7 +96,7 @@ def read_file(path: Path) -> tuple[dict[str, int], str]:
         raise UserError(f"{version.where}: format {version.text} is not known to this rtdtx; update it")
     serial = entries.pop("serial", None)
     if not entries:
-        raise UserError(f"{path} holds no settings; each needs a line such as: unit = \"C\"")
+        raise UserError(f'{path} holds no settings; each needs a line such as: unit = "C"')
     values: dict[str, int] = {}
     for name, entry in entries.items():
         try:

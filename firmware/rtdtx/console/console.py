@@ -112,21 +112,25 @@ class Console:
         if not self._format or sample == self._streamed_sample or terminal.has_line:
             return False
         self._streamed_sample = sample
-        if terminal.output_end <= OUTPUT_SIZE // 2 - stream.MAX_LENGTH:  # a slow host misses whole lines
+        if terminal.output_end <= OUTPUT_SIZE - 2 * stream.MAX_LENGTH:  # a slow host misses whole lines
             terminal.output_end = stream.put_line(terminal.output, terminal.output_end, self._snapshot, self._format)
             terminal.is_flushed = False
         return True
 
-    def work(self) -> None:
-        """Make the next line of a reply."""
+    def work(self) -> int:
+        """Make the next line of a reply. Returns how many characters were handled."""
+        typed = None
         if not self._reply:
-            self._reply = self._answer(self._terminal.take_line())
+            typed = self._terminal.take_line()
+            self._reply = self._answer(typed)
+        line = ""
         for line in self._reply:
             self._terminal.write_line(line)
             break
-        else:
+        if not line or line == "ok" or line.startswith("error: "):
             self._reply = None
         self._take_stock()
+        return len(typed or "") + len(line)
 
     def _answer(self, line: "str | None") -> "Iterator[str]":
         if line is None:
@@ -207,7 +211,7 @@ class Console:
         request = bytearray(b"\x01" + pdu + b"\0\0")
         reply = bytearray(MAX_FRAME)
         length = self._server.answer(request, len(request), reply)
-        return ["reply " + binascii.hexlify(reply[1:length]).decode()]
+        return ["reply " + binascii.hexlify(bytes(reply[1:length])).decode()]
 
     def _maintenance(self, arguments: "list[str]") -> "list[str]":
         self._keeper.check_lock(True)

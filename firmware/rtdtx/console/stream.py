@@ -8,7 +8,7 @@ from rtdtx.measure import codes
 if TYPE_CHECKING:
     from rtdtx.snapshot import Snapshot
 
-MAX_LENGTH = const(256)
+MAX_LENGTH = const(160)
 CSV_HEADER = "sample,temperature,unit,health,ch1,ch1_fault,ch2,ch2_fault"
 
 # The text before each of the eight fields and after the last, then what stands for "no value".

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from rtdtx.hardware import Hardware
 
 MAX_LINE = const(520)  # room for the longest Modbus request in hex
-OUTPUT_SIZE = const(1024)
+OUTPUT_SIZE = const(576)  # room for the longest reply line
 _BYTES_PER_SLICE = const(8)
 _STALLED_US = const(2_000_000)
 _CTRL_C = const(3)

@@ -6,9 +6,12 @@ with a node at each end and in the middle. A *position* counts segments, with 21
 
 from array import array
 
-from rtdtx.compat import const, micropython, ptr32
+from rtdtx.compat import TYPE_CHECKING, const, micropython, ptr32
 from rtdtx.fixed import divide
 from rtdtx.max31865 import FULL_SCALE
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
 # Nodes count from absolute zero, because viper on a 64-bit host reads ptr32 as unsigned.
 NODE_ZERO_MC = const(273_150)
@@ -21,7 +24,7 @@ class Curve:
     def __init__(
         self,
         range_mc: "tuple[int, int]",
-        limits: "tuple[int, int, int, int]",
+        limits: "Sequence[int]",
         w_first: int,
         segments_per_r0: int,
         node_bits: int,

@@ -7,6 +7,7 @@ from rtdtx.measure import packing
 from rtdtx.measure.curve import Circuit, Curve
 from rtdtx.measure.custom import CustomCurve
 from rtdtx.measure.tables import CURVES, SENSORS
+from rtdtx.settings.refusal import NOT_RISING, Refused
 
 NAMES = tuple(row[0] for row in SENSORS)
 NONE = NAMES.index("none")
@@ -39,8 +40,12 @@ class Sensor:
         self.custom: "CustomCurve | None" = None
         self._packed = b""
         if curve_name == "custom":
-            self.custom = custom_curve(values, prefix)
-            self.curve = self.custom.curve()
+            self.custom = CustomCurve(values[prefix + "a"], values[prefix + "b"], values[prefix + "c"])
+            curve = self.custom.curve()
+            if not curve:
+                reason = "A, B and C must give a positive curve, rising by 0.15 % of R0 per K or more"
+                raise Refused(NOT_RISING, reason, prefix + "sensor")
+            self.curve = curve
         else:
             range_mc, limits, w_first, node_bits, self._packed = _CURVES[_CURVE_NAMES.index(curve_name)]
             self.curve = Curve(range_mc, limits, w_first, 32, node_bits)
@@ -55,10 +60,6 @@ class Sensor:
     def circuit(self, values: "dict[str, int]") -> Circuit:
         series = self._pad + lead_resistance(values, self._prefix)
         return Circuit(self._r0, values[self._prefix + "rref_ohms"], series)
-
-
-def custom_curve(values: "dict[str, int]", prefix: str) -> CustomCurve:
-    return CustomCurve(values[prefix + "a"], values[prefix + "b"], values[prefix + "c"])
 
 
 def lead_resistance(values: "dict[str, int]", prefix: str) -> int:

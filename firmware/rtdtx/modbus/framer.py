@@ -7,7 +7,6 @@ a request that lies inside another device's data from ever being taken for one.
 """
 
 from rtdtx.buffers import copy
-from rtdtx.compat import const
 from rtdtx.modbus import crc
 from rtdtx.modbus.protocol import BROADCAST, MAX_FRAME, request_length
 

@@ -17,7 +17,7 @@ SENDING = const(4)
 
 _LATE_US = const(100_000)  # masters give up from about 250 ms; never come close
 _WAKE_US = const(150)  # from the UART's interrupt to woke_us
-_LAST_WAIT_US = const(250)  # the end of a reply is awaited inside flush(), which is exact
+_LAST_WAIT_US = const(300)  # the last of the wait to start or end a reply is spent here, exactly
 
 
 class Link:
@@ -37,11 +37,12 @@ class Link:
         self._reply = bytearray(MAX_FRAME)
         self._reply_length = 0
         self._address = 0
-        self._char_us = self._char_us_x16 = self._idle_timeout_us = 0
+        self._char_us = self._char_us_x16 = self._blind_us = 0
         self._close_us = self._silence_us = self._hidden_silence_us = self._tolerance_us = self._reply_us = 0
         self._empty_us = 0  # the line was last known to hold nothing new at this time
         self._seen_us = 0  # the latest byte arrived no later than this
         self._earliest_us = 0  # and no earlier than this
+        self._timed_count = 0  # this many waiting bytes were timed by the hardware's wait
         self._end_us = 0
         self._is_frame = False
         self._needs_serving = False
@@ -55,7 +56,7 @@ class Link:
             self._hardware.configure_uart(baud, parity - 1 if parity else None, stop_bits)
         self._char_us_x16 = bits * 16_000_000 // baud
         self._char_us = self._char_us_x16 >> 4
-        self._idle_timeout_us = 32_000_000 // baud
+        self._blind_us = _WAKE_US + max(32_000_000 // baud, 3 * self._char_us)
         fixed = baud > 19200
         t3_5_us = 1750 if fixed else max(bits, 11) * 3_500_000 // baud + 1
         # A byte shows up in the middle of its first stop bit: a character after it began, and
@@ -79,28 +80,26 @@ class Link:
 
     def woke(self, from_sleep: bool) -> None:
         """The wait that just ended would have ended sooner, had there been bytes."""
-        blind_us = _WAKE_US
-        if from_sleep:
-            blind_us += max(self._idle_timeout_us, 3 * self._char_us)
-        self._empty_us = ticks_add(self._hardware.woke_us, -blind_us)
+        hardware = self._hardware
+        self._empty_us = ticks_add(hardware.woke_us, -self._blind_us if from_sleep else -_WAKE_US)
+        self._timed_count = hardware.seen_count
 
-    def poll(self) -> int:
-        """Do what is due. Returns the microseconds until something is again, unless a byte comes."""
+    def poll(self, now_us: int) -> int:
+        """Do what is due. Returns how long after `now_us` something is due again, unless a byte comes."""
         state = self.state
-        now_us = self._ticks_us()
         if state == SENDING:
             return self._finish_sending(now_us)
         count = self._uart.any()
         if count:
-            self._receive(count, now_us)
-            return self._close_us
+            return self._receive(count, now_us)
         self._empty_us = now_us
         if state == IDLE:
             return _LATE_US
         self.just_received = False
         silent_us = ticks_diff(now_us, self._seen_us)
         if state == HOLDING:
-            return self._send(now_us) if silent_us >= self._reply_us else self._reply_us - silent_us
+            left_us = self._reply_us - silent_us - _LAST_WAIT_US
+            return left_us if left_us > 0 else self._send(now_us)
         if state == RECEIVING:
             if silent_us < self._close_us:
                 return self._close_us - silent_us
@@ -117,32 +116,41 @@ class Link:
             return self._silence_us - silent_us
         return 0
 
-    def _receive(self, count: int, before_us: int) -> None:
-        now_us = self._ticks_us()
+    def _receive(self, count: int, before_us: int) -> int:
+        seen_us = self._hardware.seen_us if count == self._timed_count else self._ticks_us()
+        self._timed_count = 0
+        empty_us = self._empty_us
         if count > MAX_FRAME:
             count = MAX_FRAME  # the rest is no newer, so _empty_us stays
-            before_us = self._empty_us
+        else:
+            self._empty_us = before_us
         self._uart.readinto(self._batch, count)
         char_us = self._char_us
         state = self.state
+        framer = self._framer
         if state == IDLE:
-            unexplained_us = ticks_diff(now_us, self._empty_us) + char_us if count > 1 else 0
+            unexplained_us = ticks_diff(seen_us, empty_us) + char_us if count > 1 else 0
         else:
-            unexplained_us = ticks_diff(now_us, self._earliest_us)
+            unexplained_us = ticks_diff(seen_us, self._earliest_us)
         may_hide_silence = unexplained_us - count * char_us >= self._hidden_silence_us
         if state >= CLOSED:
             if self._is_frame and may_hide_silence:
-                self._serve(now_us)  # any reply has missed its turn
+                self._serve(seen_us)  # any reply has missed its turn
                 self._forget_frame()
-            else:
-                self._framer.note_gap()
-        self._framer.add(self._batch, count, may_hide_silence)
+            elif state == CLOSED or ticks_diff(empty_us, self._seen_us) >= self._close_us:
+                framer.note_gap()
+        framer.add(self._batch, count, may_hide_silence)
         # Fewer than four bytes may all have come at the start of a sleep's blind time.
-        self._earliest_us = ticks_add(self._empty_us, (count - 1) * char_us) if count > 3 else self._empty_us
-        self._empty_us = before_us
-        self._seen_us = now_us
+        self._earliest_us = ticks_add(empty_us, (count - 1) * char_us) if count > 3 else empty_us
+        self._seen_us = seen_us
         self.state = RECEIVING
         self.just_received = True
+        # What looks like a whole read is answered at once, and the reply dropped if more follows.
+        if framer.length == 8 and framer.data[0] == self._address:
+            if framer.data[1] <= READ_INPUT_REGISTERS and framer.is_one_frame():
+                self._accept(seen_us)
+                return 0
+        return max(self._close_us + ticks_diff(seen_us, before_us), 0)
 
     def _is_complete(self) -> bool:
         framer = self._framer
@@ -156,22 +164,27 @@ class Link:
         framer = self._framer
         self.state = CLOSED
         self._reply_length = 0
-        self._is_frame = framer.is_one_frame()
-        if not self._is_frame:
+        self._is_frame = self._needs_serving = False
+        if not framer.is_one_frame():
             start = framer.last_request(self._address)
             if start < 0:
                 # Where silences may have gone unseen, these could be good frames for others.
                 if framer.length and not framer.may_be_joined:
                     self._counters.count(diagnostics.OVERRUNS if framer.overflowed else diagnostics.ERRORS)
-                self._needs_serving = False
                 return
             self._counters.count(diagnostics.BUS_MESSAGES if framer.keep_from(start) else diagnostics.ERRORS)
-            self._is_frame = True
+        self._accept(now_us)
+
+    def _accept(self, now_us: int) -> None:
+        self.state = CLOSED
+        self.just_received = False
+        self._reply_length = 0
+        self._is_frame = True
         self._counters.count(diagnostics.BUS_MESSAGES)
-        address = framer.data[0]
-        self._needs_serving = address == self._address or address == BROADCAST
+        request = self._framer.data
+        self._needs_serving = request[0] == self._address or request[0] == BROADCAST
         # A read changes nothing, so its reply can be built while t3.5 runs out.
-        if framer.data[1] <= READ_INPUT_REGISTERS:
+        if request[1] <= READ_INPUT_REGISTERS:
             self._serve(now_us)
             if self._reply_length:
                 self.state = HOLDING
@@ -199,10 +212,13 @@ class Link:
         if self._is_late(now_us):
             self._forget_frame()
             return 0
-        self._de(1)
-        self._uart.write(self._reply, self._reply_length)
-        self._end_us = ticks_add(now_us, (self._reply_length * self._char_us_x16) >> 4)
-        self.state = SENDING
+        uart = self._uart
+        start_us = self._hardware.spin_until(ticks_add(self._seen_us, self._reply_us))
+        if not uart.any():
+            self._de(1)
+            uart.write(self._reply, self._reply_length)
+            self._end_us = ticks_add(start_us, (self._reply_length * self._char_us_x16) >> 4)
+            self.state = SENDING
         return 0
 
     def _finish_sending(self, now_us: int) -> int:
@@ -223,6 +239,7 @@ class Link:
         self.state = IDLE
 
     def _drain(self) -> bool:
+        self._timed_count = 0
         self._empty_us = self._ticks_us()
         left = count = self._uart.any()
         while left > 0:

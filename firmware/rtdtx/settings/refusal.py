@@ -17,11 +17,11 @@ NOT_RISING = const(12)
 
 CAUSES = (
     "none",
-    "the value is not allowed",
+    "the value is outside what is allowed",
     "half of a 32-bit value was written",
     "the address is not writable",
     "the settings do not go together",
-    "the write-protect jumper is fitted",
+    "the write-protect jumper is fitted; remove it first",
     "Modbus is read-only; change modbus_access over USB",
     "this can be changed only over USB",
     "the reading is faulty, unsuitable or not yet steady",

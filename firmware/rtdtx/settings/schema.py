@@ -58,7 +58,7 @@ def _channel(at: int, ch: str) -> "tuple[Setting, ...]":
         Decimal(at + 12, ch + "lead_ohms", 4, 0, 1_000_000, 0, help="2-wire: both leads together, at 20 C"),
         Decimal(at + 14, ch + "cable_c", 3, -100_000, 250_000, 20_000, help="2-wire: temperature of the copper leads"),
         Decimal(at + 16, ch + "imbalance_ohms", 4, -100_000, 100_000, 0, help="3-wire: what unequal leads add"),
-        Decimal(at + 18, ch + "trim_point_c", 3, _COLDEST, _HOTTEST, 0, help="Untrimmed reading at the first trim point"),
+        Decimal(at + 18, ch + "trim_point_c", 3, _COLDEST, _HOTTEST, 0, help="Untrimmed reading at the first point"),
         Decimal(at + 20, ch + "trim_offset_k", 3, -20_000, 20_000, 0, help="Correction at that point"),
         Decimal(at + 22, ch + "trim_slope", 7, -500_000, 500_000, 0, help="Further correction per kelvin from it"),
         Choice(at + 24, ch + "class", tolerance.NAMES, "none", help="Tolerance class"),

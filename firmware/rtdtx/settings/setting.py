@@ -40,7 +40,13 @@ class Choice(Setting):
     """One of some names. The register holds its index, or its entry in `codes`."""
 
     def __init__(
-        self, address: int, name: str, names: "tuple[str, ...]", default: str, codes: "tuple[int, ...]" = (), help: str = ""
+        self,
+        address: int,
+        name: str,
+        names: "tuple[str, ...]",
+        default: str,
+        codes: "tuple[int, ...]" = (),
+        help: str = "",
     ) -> None:
         self.names = names
         self.codes = codes or range(len(names))
@@ -103,7 +109,15 @@ class Decimal(Whole):
     words = 2
 
     def __init__(
-        self, address: int, name: str, places: int, low: int, high: int, default: int, unset: str = "", help: str = ""
+        self,
+        address: int,
+        name: str,
+        places: int,
+        low: int,
+        high: int,
+        default: int,
+        unset: str = "",
+        help: str = "",
     ) -> None:
         super().__init__(address, name, low, high, default, help)
         self.decimals = places

@@ -24,6 +24,10 @@ _HEADER = "<4sHHI"
 _HEADER_SIZE = const(12)
 
 
+class NewerFormat(ValueError):
+    pass
+
+
 def encode(values: "dict[str, int]", save_number: int) -> bytes:
     stored = schema.STATE + schema.SETTINGS
     body = struct.pack(_HEADER, _MAGIC, FORMAT_VERSION, len(stored), save_number)
@@ -36,6 +40,8 @@ def decode(data: bytes, defaults: "dict[str, int]") -> "tuple[int, dict[str, int
     if len(data) < _HEADER_SIZE + 4 or struct.unpack("<I", data[-4:])[0] != binascii.crc32(data[:-4]):
         raise ValueError("bad checksum")
     magic, version, count, save_number = struct.unpack_from(_HEADER, data)
+    if version > FORMAT_VERSION:
+        raise NewerFormat
     if magic != _MAGIC or version != FORMAT_VERSION or len(data) != _HEADER_SIZE + 6 * count + 4:
         raise ValueError("unknown format")
     names = {setting.address: setting.name for setting in schema.STATE + schema.SETTINGS}
@@ -53,9 +59,7 @@ class Store:
         self.copies_agree = False
         self._files = files
 
-    def load(
-        self, defaults: "dict[str, int]", is_sound: "Callable[[dict[str, int]], bool]"
-    ) -> "dict[str, int] | None":
+    def load(self, defaults: "dict[str, int]", is_sound: "Callable[[dict[str, int]], bool]") -> "dict[str, int] | None":
         """The newest good copy, or None if there is none."""
         best = None
         best_data = b""

@@ -30,9 +30,6 @@ def check(values: "dict[str, int]", changed: "Iterable[str]", converters: int) -
 
 
 def _check_sensor(values: "dict[str, int]", prefix: str) -> None:
-    if values[prefix + "sensor"] == sensors.CUSTOM and not sensors.custom_curve(values, prefix).rises():
-        reason = "A, B and C must give a positive curve, rising by 0.15 % of R0 per K or more"
-        raise Refused(refusal.NOT_RISING, reason, prefix + "sensor")
     sensor = sensors.Sensor(values, prefix)
     circuit = sensor.circuit(values)
     if circuit.code_below(sensor.curve.w_low) >= circuit.readable_codes(sensor.curve)[1]:

@@ -168,7 +168,9 @@ def _name_globals(modules: list[_Module]) -> None:
     for module in modules:
         for name in module.defined:
             clashes = module.name and (uses[name] > 1 or name in taken)
-            module.globals[name] = f"{module.name.removeprefix('rtdtx.').replace('.', '_')}__{name}" if clashes else name
+            module.globals[name] = (
+                f"{module.name.removeprefix('rtdtx.').replace('.', '_')}__{name}" if clashes else name
+            )
 
 
 def _definitions(module: _Module) -> Iterator[tuple[set[str], ast.stmt]]:

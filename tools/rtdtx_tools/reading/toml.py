@@ -59,7 +59,7 @@ def _as_toml(lines: list[str], known: Collection[str]) -> Iterator[str]:
         in_title = in_title and "=" not in line and start[0] != "["
         in_title = in_title and re.split(r"[\s:;,]", start)[0].lower() not in words
         bare = _BARE_VALUE.fullmatch(line)
-        yield "" if in_title else bare[1] + tomlkit.string(bare[2]).as_string() if bare else line.rstrip("; \t")
+        yield ("" if in_title else bare[1] + tomlkit.string(bare[2]).as_string() if bare else line.rstrip("; \t"))
 
 
 def _flatten(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

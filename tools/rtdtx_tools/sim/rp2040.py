@@ -71,12 +71,14 @@ class EmulatedTransmitter(Rig):
             path = Path(folder) / "rtdtx.uf2"
             path.write_bytes(image or contents.build_uf2(board, contents.all_files(board, changes)))
             self._device: Any = BaseDevice(board=BoardSpec(image=path))
-        self.mcu = mcu = self._device.mcu
+        mcu = self._device.mcu
+        self.mcu: Any = mcu
         self._core_clock = _CoreClock(self._device.simulator)
         super().__init__(board, Line(self._core_clock), board.settings(changes))
         self._files = slice(1024 * (board.flash_kib - board.filesystem_kib), 1024 * board.flash_kib)
         config = board.config
         mcu.clk_peri = PERIPHERAL_HZ
+        mcu.watchdog.on_watchdog_trigger = partial(self._reset, ResetCause.WATCHDOG)
         self._uart = Uart(mcu, config["uart"], self.clock, self.station)
         self._usb = UsbHost(self._device, self.clock, self._usb_input, self.usb_output)
         self._spi = mcu.spi[config["spi"]]
@@ -86,8 +88,7 @@ class EmulatedTransmitter(Rig):
         if config["de"] is not None:
             mcu.gpio[config["de"]].add_listener(lambda now, _: self.station.set_de(now == GPIOPinState.HIGH))
         self._stock_flash_command = mcu.ssi._apply_command
-        mcu.ssi._apply_command = self._flash_command
-        mcu.watchdog.on_watchdog_trigger = partial(self._reset, ResetCause.WATCHDOG)
+        self.mcu.ssi._apply_command = self._flash_command
         mcu.core.pc = uf2.FLASH_START
         self.boots = 1
 

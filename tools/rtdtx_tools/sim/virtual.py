@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from rtdtx import hardware
+from rtdtx.compat import ticks_diff
 from rtdtx.supervisor import Supervisor
 from rtdtx.transmitter import Transmitter
 from rtdtx_tools.board import Board
@@ -98,7 +99,7 @@ class VirtualTransmitter(Rig):
         self.write_protect: hardware.Pin = lambda level=0: not self.jumpers["write_protect"]
         self.default_bus: hardware.Pin = lambda level=0: not self.jumpers["default_bus"]
         self.serial = serial.to_bytes(8)
-        self.woke_us = 0
+        self.woke_us = self.seen_us = self.seen_count = 0
         self._image = filesystem.make(contents.settings_files(values), board.filesystem_kib)
         self.flash = Files(self._image, self._on_flash)
         self.files: hardware.Files = self.flash
@@ -119,6 +120,10 @@ class VirtualTransmitter(Rig):
     def firmware(self) -> Transmitter:
         assert self._supervisor and self._supervisor.transmitter
         return self._supervisor.transmitter
+
+    @property
+    def is_writing_flash(self) -> bool:
+        return self._fifo_room is not None
 
     def power_cycle(self, filesystem: bytearray | None = None) -> None:
         if filesystem is not None:
@@ -168,18 +173,21 @@ class VirtualTransmitter(Rig):
         self._wake += 1
         self.clock.call_later(delay_us, partial(self._step, self._wake))
 
+    def _note_waking(self) -> None:
+        self._waiting = _BUSY
+        self.woke_us = self.seen_us = self.ticks_us()
+        self.seen_count = len(self._uart.received)
+
     def _end_wait(self) -> None:
         if self._waiting:
-            self._waiting = _BUSY
-            self.woke_us = self.ticks_us()
+            self._note_waking()
             self._plan_step(_WAKE_US)
 
     def _step(self, wake: int) -> None:
         if wake != self._wake or not self._steps:
             return
         if self._waiting:
-            self._waiting = _BUSY
-            self.woke_us = self.ticks_us()
+            self._note_waking()
         if self._stalled_until_us > self.clock.now_us():
             self._plan_step(self._stalled_until_us - self.clock.now_us())
             return
@@ -236,13 +244,20 @@ class VirtualTransmitter(Rig):
         is_ready = self._uart.received or (wake_on_usb and self._usb_input)
         self._plan_step(_WAKE_US + (0 if is_ready else 1000 * duration_ms))
 
-    def watch(self, duration_us: int) -> None:
+    def watch(self, until_us: int) -> None:
         self._waiting = _WATCHING
-        self._plan_step(_WAKE_US + (0 if self._uart.received else duration_us))
+        self._plan_step(_WAKE_US + (0 if self._uart.received else self._left_us(until_us)))
 
-    def pause(self, duration_us: int) -> None:
+    def pause(self, until_us: int) -> None:
         self._waiting = _PAUSING
-        self._plan_step(duration_us + 1)
+        self._plan_step(self._left_us(until_us))
+
+    def spin_until(self, until_us: int) -> int:
+        self.clock.run(self._left_us(until_us) / 1e6)
+        return self.ticks_us()
+
+    def _left_us(self, until_us: int) -> int:
+        return max(ticks_diff(until_us, self.ticks_us()), 0) + 1
 
     def usb_read(self) -> int:
         return self._usb_input.pop(0) if self._usb_input else -1

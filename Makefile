@@ -1,0 +1,52 @@
+PYTHON ?= python3
+BOARD ?= pico
+BIN := .venv/bin
+READY := .venv/.ready
+STUBS := .venv/micropython-stubs
+DEVICE_ONLY := firmware/boot.py firmware/main.py firmware/rtdtx/pico.py bench/device/conversion.py
+
+.PHONY: setup demo test soak mutants bench uf2 lint tables docs
+
+setup: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rtdtx needs Python 3.11 or later")'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	@touch $@
+
+# Apart from the other packages, since these stubs describe MicroPython's own standard library.
+$(STUBS): $(READY)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt --upgrade --target $@ micropython-rp2-stubs
+	@touch $@
+
+demo: $(READY)
+	$(BIN)/python -m rtdtx_tools.demo
+
+test: $(READY)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+soak: $(READY)
+	RTDTX_SOAK=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -m soak -rP
+
+mutants: $(READY)
+	$(BIN)/python host_tests/mutants.py
+
+bench: $(READY)
+	$(BIN)/python bench/run.py $(UMODBUS)
+
+uf2: $(READY)
+	$(BIN)/rtdtx build --board $(BOARD)
+
+lint: $(STUBS)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --exclude 'pico\.py|bench/device' firmware/rtdtx tools bench
+	MYPYPATH=$(STUBS):firmware $(BIN)/mypy --no-site-packages --custom-typeshed-dir $(STUBS) $(DEVICE_ONLY)
+
+tables: $(READY)
+	$(BIN)/python -m rtdtx_tools.generate_tables > .venv/tables.new
+	mv .venv/tables.new firmware/rtdtx/measure/tables.py
+
+docs: $(READY)
+	$(BIN)/python -m rtdtx_tools.reference_pages docs

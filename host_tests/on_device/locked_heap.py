@@ -1,0 +1,110 @@
+"""The whole firmware on MicroPython's Unix port, serving frames with the heap locked."""
+
+import binascii
+
+import micropython
+
+from rtdtx.buffers import copy
+from rtdtx.compat import ticks_add, ticks_diff
+from rtdtx.resets import Resets
+from rtdtx.settings import schema, store
+from rtdtx.transmitter import Transmitter
+
+
+def high(level=1):
+    return 1
+
+
+class Chip:
+    """Just enough of a MAX31865 to give good samples, with no allocation of its own."""
+
+    def __init__(self):
+        self.registers = bytearray(8)
+        self.spi = self
+        self.cs = high
+        self.drdy = None
+        self.filter_nf = 100
+
+    def write_readinto(self, sent, received):
+        registers = self.registers
+        if sent[0]:
+            copy(registers, sent[0] & 7, sent, 1, len(sent) - 1)
+            registers[0] &= 0xD1
+        else:
+            registers[1] = 0x41
+            registers[7] = 0x80
+            copy(received, 1, registers, 0, 8)
+
+
+class Board:
+    def __init__(self, values):
+        self.stored = store.encode(values, 0)
+        self.converters = [Chip(), Chip()]
+        self.defaults = {}
+        self.files = self.uart = self
+        self.de = self.led = self.write_protect = self.default_bus = high
+        self.serial = bytes(8)
+        self.now_us = self.now_ms = self.woke_us = self.seen_us = self.seen_count = self.replies = 0
+        self.arriving = b""
+
+    def advance(self, duration_us):
+        self.now_ms += (self.now_us % 1000 + duration_us) // 1000
+        self.woke_us = self.now_us = ticks_add(self.now_us, duration_us)
+
+    def ticks_us(self):
+        return self.now_us
+
+    def ticks_ms(self):
+        return self.now_ms
+
+    def spin_until(self, until_us):
+        self.advance(max(ticks_diff(until_us, self.now_us), 1))
+        return self.now_us
+
+    watch = pause = spin_until
+
+    def sleep(self, duration_ms, wake_on_usb):
+        self.advance(1000)
+
+    def read(self, path):
+        return self.stored
+
+    def any(self):
+        return len(self.arriving)
+
+    def readinto(self, buffer, count):
+        copy(buffer, 0, self.arriving, 0, count)
+        self.arriving = b""
+
+    def write(self, buffer, count):
+        self.replies += 1
+
+    def usb_read(self):
+        return -1
+
+    def nothing(self, first=0, second=0, third=0):
+        return 0
+
+    flush = configure_uart = collect_garbage = feed_watchdog = read_scratch = write_scratch = nothing
+
+
+def main(data):
+    board = Board(schema.defaults(data["settings"]))
+    transmitter = Transmitter(board, Resets(board))
+    frames = [binascii.unhexlify(each) for each in data["frames"]]
+    count = data["count"]
+    for _ in range(3000):
+        transmitter.step()
+    micropython.heap_lock()
+    try:
+        for number in range(count):
+            board.arriving = frames[number % len(frames)]
+            transmitter.step()
+            while transmitter.link.state:
+                transmitter.step()
+            for _ in range(6):
+                transmitter.step()
+    finally:
+        micropython.heap_unlock()
+    image = transmitter.measurement.snapshot.image
+    return {"replies": board.replies, "health": image[1], "samples": image[8]}

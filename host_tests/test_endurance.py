@@ -1,0 +1,224 @@
+"""Seeded and short here; `make soak` runs them at full size."""
+
+import random
+import struct
+
+import pytest
+
+import traffic
+from rtdtx.console.console import USAGE
+from rtdtx.settings import schema
+from rtdtx_tools import board
+from rtdtx_tools.sim.clock import Clock
+from rtdtx_tools.sim.line import Format, Line
+from rtdtx_tools.sim.probe import FAULTS
+from rtdtx_tools.sim.virtual import VirtualTransmitter
+from support import HALF_CODE_K, Plc, R, frame, read_request, sized, start, started
+
+pytestmark = pytest.mark.soak
+
+
+def takes_it_off_the_bus(request):
+    """Rightly: listen-only, restart and apply-bus have tests of their own."""
+    return request[1:4] == b"\x08\0\4" or b"\0\xc8" in request[2:8] and (3 in request[4:13] or 6 in request[4:13])
+
+
+@pytest.mark.parametrize("part", range(4))
+def test_generated_frames(part):
+    choices = random.Random(part)
+    baud = (19200, 115200, 9600, 38400)[part]
+    plc = start(f"baud={baud}", "pico-dual", line_format=Format(baud))
+    keeper, line = plc.rig.firmware.keeper, plc.master.station.format
+    t1_5_us = 750 if baud > 19200 else 1.5 * line.char_us
+    frames = sized(1500, 250_000)
+    in_saves = 0
+    for _ in range(frames):
+        while takes_it_off_the_bus(request := traffic.any_frame(choices)):
+            pass
+        before = {name: keeper.values[name] for name in schema.BY_NAME}
+        operations = len(plc.rig.flash_log)
+        was_saving = plc.rig.is_writing_flash
+        cut = choices.randrange(1, len(request)) if len(request) > 1 and choices.random() < 0.2 else 0
+        gap_us = choices.choice([0.3 * t1_5_us, 0.8 * t1_5_us, 5 * line.t3_5_us]) if cut else 0
+        plc.master.send(request[:cut], choices.choice([0, 0, 100, 5000]))
+        plc.master.send(request[cut:], gap_us)
+        reply = plc.master.await_reply(1.5 * line.t3_5_us + line.char_us)
+        if gap_us > t1_5_us:
+            whole = [piece for piece in (request[:cut], request[cut:]) if piece == frame(piece[:-2])]
+            if whole:  # a frame with something added, cut just there
+                plc.run(0.5)
+                plc.master.take()
+                continue
+            request = b""
+        if reply:
+            assert not traffic.must_be_silent(request), request.hex()
+            traffic.check_reply(request, reply)
+        was_broadcast = request[:1] == b"\0" and request == frame(request[:-2])
+        is_undisturbed = not was_saving and operations == len(plc.rig.flash_log)
+        if is_undisturbed:
+            assert reply or traffic.must_be_silent(request), request.hex()
+            if not was_broadcast and not (reply[1:2] and reply[1] in (6, 16, 23)):
+                assert before.items() <= keeper.values.items(), request.hex()
+            if not reply:
+                is_undisturbed = plc.ask(R)[:3] == b"\1\4\2"
+                assert is_undisturbed or operations != len(plc.rig.flash_log)
+        if not is_undisturbed:
+            in_saves += 1
+            plc.run(0.4)
+            plc.master.take()
+    assert plc.rig.boots == 1 and in_saves < frames / 50
+    print(f"{frames} frames at {baud} baud; {in_saves} met a flash save")
+
+
+def console_line(choices):
+    names = list(schema.BY_NAME)
+    values = [
+        "0",
+        "1",
+        "2",
+        "3",
+        "-1",
+        "25.5",
+        "1e3",
+        "1e-7",
+        "9" * 40,
+        "off",
+        "auto",
+        "custom",
+        "pt100",
+        "ohms",
+        "A",
+        "F",
+        "none",
+        "average",
+        ".",
+        "-",
+        "e",
+        "%s",
+        "1e",
+        "00",
+        "0400000001",
+        "csv",
+    ]
+    kind = choices.random()
+    if kind < 0.15:
+        return bytes(
+            byte for byte in choices.randbytes(choices.randrange(600 if kind < 0.01 else 30)) if byte not in b"\r\n"
+        )
+    if kind < 0.55:
+        words = ["set"] + [
+            word for _ in range(choices.choice([1, 1, 2])) for word in (choices.choice(names), choices.choice(values))
+        ]
+    elif kind < 0.65:
+        words = ["modbus", traffic.valid_body(choices)[1:].hex()]
+    else:
+        command = choices.choice(
+            [row[0] for row in USAGE if row[0] not in ("maintenance", "restart", "echo", "stream")]
+        )
+        words = [command] + [choices.choice(values + names[:9]) for _ in range(choices.randrange(3))]
+    return " ".join(words).encode()
+
+
+@pytest.mark.parametrize("part", range(2))
+def test_generated_console_lines(part):
+    choices = random.Random(part)
+    plc = start(board_name="pico-dual")
+    keeper = plc.rig.firmware.keeper
+    lines = sized(700, 50_000)
+    for number in range(lines):
+        while (line := console_line(choices)).startswith(b"modbus") and b"00c8" in line:
+            pass
+        before = {name: keeper.values[name] for name in schema.BY_NAME}
+        plc.rig.usb_send(line + b"\r")
+        if not all(32 < byte < 127 for byte in line[:1]) or 3 in line or 8 in line or 127 in line or not line:
+            plc.run(0.1)  # it may come to nothing, and so get no reply
+            plc.rig.usb_take()
+            continue
+        reply = plc.rig.console("")
+        assert reply[-1] == "ok" or len(reply) == 1 and before.items() <= keeper.values.items(), line
+        if number % 10 == 0:
+            plc.address, plc.master.station.format = keeper.bus.in_force()[0], plc.rig.station.format
+            plc.run(0.3)
+            request = read_request(16, 1, plc.address)
+            assert plc.ask(request, 600_000)[:3] == bytes([plc.address, 4, 2]) or plc.rig.is_writing_flash
+    assert plc.rig.boots == 1
+    print(f"{lines} console lines")
+
+
+def test_days_of_polling_with_faults_across_both_tick_wraps():
+    choices = random.Random(30)
+    hours = sized(0.7, 30 * 24)
+    plc = start(
+        "ch1.class=B ch1.class_max_c=400",
+        before_boot=lambda plc: setattr(plc.rig, "ticks_start_us", 1000 * 2**30 - 600e6),
+    )
+    clock, probe, chip = plc.rig.clock, plc.probe, plc.chip
+    causes = [name for name, wirings in FAULTS.items() if 4 in wirings and name != "rtdin+ broken"]
+    applied = [(0, 25)]
+    polls = good = faults = 0
+    mend_at_us = changed_us = 0
+    while clock.now_us() < 3600e6 * hours:
+        now_us = clock.now_us()
+        event = choices.random()
+        if now_us > mend_at_us and (probe.fault or chip.frozen or chip.miso):
+            probe.fault, chip.frozen, chip.miso, changed_us = None, False, None, now_us
+        elif event < 0.03 and now_us > mend_at_us:
+            faults, changed_us, mend_at_us = faults + 1, now_us, now_us + 1e6 * choices.choice([0.01, 1, 5, 100])
+            kind = choices.randrange(8)
+            chip.frozen, chip.miso = kind == 0, (lambda *_: choices.randrange(256)) if kind == 1 else None
+            probe.fault = choices.choice(causes) if kind > 3 else None
+            if kind == 2:
+                chip.reset()
+            elif kind == 3:
+                chip.registers[choices.choice([0, 3, 4, 5, 6])] ^= 0x10
+        elif event < 0.3:
+            probe.celsius = choices.uniform(-190, 390)
+            applied = [*applied[-3:], (now_us, probe.celsius)]
+        elif event < 0.302:
+            plc.ask(frame(struct.pack(">BBHH", 1, 6, 252, choices.randrange(1, 999))))
+        if choices.random() < sized(0.003, 0.0002):
+            clock.run(choices.choice([600, sized(600, 4000)]))
+        elif hours > 100 and 400 < now_us / 3600e6 < 401:
+            clock.run(6.5 * 86_400)  # longer than ticks_ms can measure
+        clock.run(choices.uniform(0, sized(3, 10)))
+
+        operations, was_saving = len(plc.rig.flash_log), plc.rig.is_writing_flash
+        reply = plc.ask(read_request(1, 5))
+        polls += 1
+        if not reply:
+            assert was_saving or operations != len(plc.rig.flash_log)
+            continue
+        health, _, thousandths = struct.unpack(">Hfi", reply[3:-2])
+        now_us = clock.now_us()
+        is_broken = bool(probe.fault or chip.frozen or chip.miso)
+        if now_us - changed_us > 3e6:
+            assert health == (4 if is_broken else 0)
+        if health == 0:
+            good += 1
+            ends_us = [time_us for time_us, _ in applied[1:]] + [now_us]
+            recent = [celsius for (_, celsius), end_us in zip(applied, ends_us, strict=True) if end_us > now_us - 1.3e6]
+            assert min(abs(thousandths / 1000 - celsius) for celsius in recent) <= HALF_CODE_K
+    chip.misuse.clear()  # noise on the wires can make the driver misread the notch
+    assert plc.rig.boots == 1 and good > polls / 2 and faults > 5
+    print(f"{clock.now_us() / 86_400e6:.1f} days, {polls} polls, {faults} faults, {good} readings with health 0")
+
+
+@pytest.mark.parametrize("baud", [19200, 115200])
+def test_a_bus_of_eight_polled_flat_out(baud):
+    line = Line(Clock())
+    rigs = []
+    for address in range(1, 9):
+        changes = {"address": address, "baud": baud // 100, "period_ms": 20 if address % 2 else 100}
+        rigs.append(VirtualTransmitter(board.load("pico-auto" if address % 4 == 0 else "pico"), changes, line, address))
+        rigs[-1].probes[0].celsius = 10 * address
+        rigs[-1].step_us = 50 * address
+    started.extend(rigs)
+    plc = Plc(rigs[0], Format(baud))
+    plc.run(0.5)
+    choices = random.Random(baud)
+    polls = sized(200, 20_000)
+    for _ in range(polls):
+        plc.address = choices.randrange(1, 9)
+        assert plc.read(0, choices.choice([2, 2, 10, 32]))[:2] == [100 * plc.address, 0]
+    assert line.collisions == 0
+    print(f"{polls} polls at {baud} baud")

@@ -1,0 +1,218 @@
+"""The real UF2 on the emulated RP2040. A boot costs seconds, so each test tells a longer story."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from programs import mbpoll, running_sim
+from rtdtx_tools import board
+from rtdtx_tools.curves import Element, cvd
+from rtdtx_tools.image import contents
+from rtdtx_tools.sim import presets
+from rtdtx_tools.sim.flash import Files
+from rtdtx_tools.sim.instrumented import InstrumentedTransmitter
+from rtdtx_tools.sim.line import Format
+from rtdtx_tools.sim.realtime import Simulation
+from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
+from rtdtx_tools.sim.virtual import VirtualTransmitter
+from support import HALF_CODE_K, A, Plc, R, frame, read_request, sized
+
+pytestmark = pytest.mark.emulated
+PICO = board.load("pico")
+
+
+def await_reading(plc):
+    deadline_us = plc.rig.clock.now_us() + 3e6
+    while plc.ask(read_request(1), 50_000) != frame("01 04 02 0000"):
+        assert plc.rig.clock.now_us() < deadline_us, plc.rig.usb_take()
+    return plc
+
+
+def run(*command):
+    result = subprocess.run(command, capture_output=True, text=True, timeout=170)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_the_old_or_the_new_firmware():
+    changes = presets.settings("ch1.trim_offset_k=1.5 unit=F")
+    files = contents.all_files(PICO, changes)
+    program = "/fw0/rtdtx/pico.mpy"
+    files[program] = files[program].replace(b"RTD temperature", b"OLD temperature")
+    rig = EmulatedTransmitter(PICO, changes, contents.build_uf2(PICO, files))
+    plc = await_reading(Plc(rig))
+    image = rig.filesystem()
+    name = frame("01 2B 0E 04 04")
+    assert b"OLD" in plc.ask(name)
+    with Simulation(rig).in_background() as simulation:
+        output = run(sys.executable, "-m", "rtdtx_tools", "deploy", "--timeout", "90", "--port", simulation.usb)
+    assert "79.682 F, health 0" in output
+    plc.master.take()
+    assert b"RTD" in plc.ask(name)
+
+    new = contents.firmware_files(PICO.config, "/fw1")
+    switched = []
+    for operation in rig.flash_log:
+        for fraction in (0.5, 1):
+            cut = bytearray(image)
+            operation.apply(cut, fraction)
+            found = Files(cut)
+            switched.append(found.read("/boot.py") == new["/boot.py"])
+            expected = new | contents.settings_files(PICO.settings(changes)) if switched[-1] else files
+            assert all(found.read(path) == data for path, data in expected.items())
+            if not switched[-1]:
+                last_old = cut
+        image = cut
+    assert switched == sorted(switched) and switched[-1] and not switched[0]
+    rig.power_cycle(last_old)
+    assert b"OLD" in await_reading(plc).ask(name)
+
+
+@pytest.mark.soak
+def test_a_two_wire_custom_probe_survives_power_cuts_during_and_after_the_save():
+    plc = await_reading(Plc(EmulatedTransmitter(PICO)))
+    rig = plc.rig
+    probe = Element("probe", cvd(3.92e-3, -6e-7, -4e-12), 100.2)
+    plc.probe.wires, plc.probe.lead_ohms, plc.probe.element, plc.probe.celsius = 2, 0.9, probe, -80
+    before = rig.filesystem()
+    plc.set("ch1.wires 2 ch1.lead_ohms 1.8 ch1.sensor custom ch1.r0_ohms 100.2 ch1.a 3.92e-3 ch1.b -6e-7 ch1.c -4e-12")
+    operations = list(rig.flash_log)
+    rig.power_cycle()
+    assert await_reading(plc).celsius == pytest.approx(-80, abs=HALF_CODE_K)
+
+    outcomes = set()
+    for count in sized((1, len(operations) - 1), range(len(operations))):
+        image = bytearray(before)
+        for number, operation in enumerate(operations[: count + 1]):
+            operation.apply(image, 1 if number < count else 0.05)
+        rig.power_cycle(image)
+        outcomes.add(tuple(await_reading(plc).read(300, 14)))
+    old, new = sorted(outcomes)
+    assert (old[:2], old[-1], new[:2], new[-1]) == ((1, 4), 0, (5, 2), 18_000)
+    assert not plc.chip.misuse
+
+
+@pytest.mark.soak
+def test_with_every_feature_on_nothing_is_allocated_and_the_heap_does_not_shrink_across_the_wrap():
+    rig = InstrumentedTransmitter(
+        board.load("pico-dual"), presets.every_feature() | presets.settings("word_order=abcd")
+    )
+    rig.start_ticks_at(1000 * 2**30 - 1.9e6)  # both kinds of ticks wrap here
+    plc = await_reading(Plc(rig))
+    rig.console("stream json")
+    rig.lock_heap()
+    free_before = rig.unlock_heap()
+    rig.lock_heap()
+    assert rig.clock.now_us() < 1.8e6
+    requests = [
+        read_request(0, 96),
+        read_request(400, 16),
+        read_request(0, 32, function=1),
+        frame("01 07"),
+        frame("01 41"),
+    ]
+    while rig.clock.now_us() < sized(2.3e6, 30e6):
+        rig.probes[1].fault = "open" if 1.5e6 < rig.clock.now_us() % 3e6 < 1.8e6 else None
+        for request in requests:
+            assert plc.ask(request)
+            assert 2005 <= plc.master.latency_us and 0 <= rig.station.de_fell_us - rig.station.sending_until_us <= 100
+    assert rig.boots == 1 and plc.health == 0 and plc["ch2.bad_samples"]
+    assert json.loads(rig.usb_output.split(b"\r\n")[-2])["temperature"] == pytest.approx(77, abs=3)
+    assert rig.unlock_heap() >= free_before
+    print(f"free heap {free_before} bytes, and no less after {rig.clock.now_us() / 1e6:.0f} s")
+
+
+@pytest.mark.parametrize(("baud", "board_name"), [(19200, "pico"), (115200, "pico-auto"), (1200, "pico")])
+def test_framing_through_the_real_uart_driver(baud, board_name):
+    line = Format(baud)
+    rig = EmulatedTransmitter(board.load(board_name), presets.settings(f"baud={baud}"))
+    plc = Plc(rig, line)
+    plc.run(0.7)
+    assert plc.chip.spi_mode == 1 and rig.mcu.spi[0].clock_frequency <= 5e6
+    assert plc.read(0, 125)[0] == 250
+    junks = [b"\0", b"\1\4", b"\1\4\0", R[:4], R[:5], frame(b"\2\3\x08" + R), bytes(range(256)) * 2]
+    for junk in junks if baud > 1200 else junks[:1]:
+        plc.run(0.01)
+        plc.master.send(junk)
+        plc.master.send(R, line.t3_5_us)
+        assert plc.master.await_reply() == A, junk
+        assert plc.master.latency_us >= line.t3_5_us
+        assert rig.station.de_fell_us >= rig.station.sending_until_us or not rig.station.has_de
+    for length in range(1, 7 if baud > 1200 else 1):
+        plc.run(0.01)
+        assert plc.ask(bytes([2, 3, 8, 0, 0, 0])[:length] + R, 10_000) == b""
+    if baud == 19200:
+        for gap_us, reply in ((800, A), (1200, b"")):
+            plc.master.send(R[:4], 10_000)
+            plc.master.send(R[4:], gap_us)
+            assert plc.master.await_reply() == reply
+    write = frame("01 06 00FC 00FA")
+    assert plc.ask(write) == write
+    plc.run(0.1)
+    assert plc.master.take() == b"" and rig.line.collisions == 0
+
+
+def test_neither_a_host_that_stops_reading_nor_a_pulled_cable_nor_ctrl_c_stalls_modbus():
+    plc = await_reading(Plc(EmulatedTransmitter(PICO, presets.settings("period_ms=80"))))
+    rig = plc.rig
+    rig.console("stream json")
+    for plugged in (True, False):
+        rig.usb_send(b"get\r")
+        plc.run(0.01)
+        rig.set_usb_host(reads=False, plugged=plugged)
+        for _ in range(25):
+            plc.run(0.1)
+            assert plc.ask(R, 30_000) == A
+        rig.set_usb_host(reads=True)
+        plc.run(0.3)
+        assert json.loads(rig.usb_take().split(b"\r\n")[-2])["health"] == 0
+    rig.usb_send(b"\x03\x03\x01\x04" + b"x" * 700 + b"\r")
+    plc.run(0.2)
+    assert rig.usb_take().endswith(b"ok\r\nerror: a line may have 520 characters at most\r\n")
+    assert plc.ask(R) == A and rig.boots == 1
+
+
+def test_maintenance_lets_mpremote_in_and_returns_to_service_when_abandoned():
+    plc = await_reading(Plc(EmulatedTransmitter(PICO)))
+    rig = plc.rig
+    assert rig.console("maintenance")[0] == "ok"
+    with Simulation(rig).in_background() as simulation:
+        # mpremote gives up on a soft reset after 10 s, which a busy emulator can exceed.
+        assert "boot.py" in run(sys.executable, "-m", "mpremote", "connect", simulation.usb, "resume", "ls")
+    rig.usb_send(b"\r\x01\x04")  # the soft reset that mpremote sends unless told to resume
+    plc.run(100)
+    assert b"soft reboot" in rig.usb_take() and rig.boots == 1 and plc.ask(R) == b"" and not rig.station.de
+    plc.run(24)
+    assert await_reading(plc)["reset_cause"] == 5
+
+
+def test_a_hang_and_a_crash_both_end_in_a_restart_with_de_low():
+    files = contents.all_files(PICO)
+    files["/main.py"] = b"""
+import machine, time
+from rtdtx import pico
+def misbehave(*_):
+    machine.Pin(2).on()
+    if machine.reset_cause() == machine.PWRON_RESET:
+        time.sleep(60)
+    raise KeyError("planted")
+if machine.mem32[0x40058010] < 0x10:  # in its first two lives
+    pico.Reports.reading = misbehave
+""" + files["/main.py"]
+    plc = await_reading(Plc(EmulatedTransmitter(PICO, None, contents.build_uf2(PICO, files))))
+    for seconds, cause in ((8.3, 2), (0.3, 3)):
+        plc.rig.usb_send(b"read\r")
+        plc.run(seconds)
+        assert not plc.rig.station.de and await_reading(plc)["reset_cause"] == cause
+    assert "last exception: KeyError: planted" in plc.rig.console("status")
+
+
+def test_sim_rp2040_serves_a_stock_master_and_agrees_with_the_virtual_transmitter():
+    with running_sim("--rp2040", "--celsius", "-40") as (_, rs485, _):
+        assert mbpoll(rs485, "-t", "3:float", "-B", "-r", "3", "-o", "5") == pytest.approx(-39.994, abs=1e-4)
+    virtual = Plc(VirtualTransmitter(PICO))
+    virtual.probe.celsius = -40
+    virtual.run(1)
+    assert virtual.celsius == -39.994

@@ -1,0 +1,68 @@
+"""`rtdtx sim` in its own process, read by programs that know nothing of this project."""
+
+import time
+from pathlib import Path
+
+import minimalmodbus
+import pytest
+import serial
+from pymodbus.client import ModbusSerialClient
+
+from programs import mbpoll, rtdtx, running_sim
+from rtdtx_tools import demo
+
+
+def read_with_mbpoll(port):
+    return (
+        mbpoll(port, "-t", "3", "-r", "1"),
+        mbpoll(port, "-t", "3:float", "-B", "-r", "3"),
+        mbpoll(port, "-t", "4:int", "-B", "-r", "5"),
+    )
+
+
+def read_with_pymodbus(port):
+    with ModbusSerialClient(port, baudrate=19200, timeout=2) as client:
+        words = client.read_input_registers(0, count=6).registers
+        assert client.read_device_information().information[0] == b"rtdtx"
+        kinds = client.DATATYPE
+        return tuple(
+            client.convert_from_registers(words[at], kind)
+            for at, kind in ((slice(1), kinds.INT16), (slice(2, 4), kinds.FLOAT32), (slice(4, 6), kinds.INT32))
+        )
+
+
+def read_with_minimalmodbus(port):
+    instrument = minimalmodbus.Instrument(port, 1, close_port_after_each_call=True)
+    instrument.serial.timeout = 2
+    return instrument.read_register(0, signed=True), instrument.read_float(2, 4), instrument.read_long(4, signed=True)
+
+
+@pytest.mark.parametrize("read", [read_with_mbpoll, read_with_pymodbus, read_with_minimalmodbus])
+def test_each_master_reads_the_right_values_below_zero_too(read):
+    with running_sim("--celsius", "-100") as (process, rs485, _):
+        assert read(rs485) == pytest.approx((-1000, -99.993, -99_993), abs=1e-4)
+        print("ohms 138,5055", file=process.stdin, flush=True)
+        deadline_s = time.monotonic() + 10
+        while read(rs485)[0] != 1000:
+            assert time.monotonic() < deadline_s
+        assert read(rs485) == pytest.approx((1000, 100.008, 100_008), abs=1e-4)
+    assert not Path(rs485).parent.exists()
+
+
+def test_a_terminal_can_open_the_usb_port_and_rtdtx_finds_it_unaided():
+    with running_sim() as (_, _, usb):
+        with serial.Serial(usb, timeout=5) as terminal:
+            terminal.write(b"read\r")
+            assert terminal.read_until(b"ok\r\n").startswith(b"temperature 24.990 C\r\n")
+        assert rtdtx("read").ok.startswith("24.990 C")
+
+
+def test_the_sockets_that_windows_gets_serve_both_ports():
+    with running_sim("--socket") as (_, rs485, usb):
+        for port in (rs485, usb):
+            assert port.startswith("socket://127.0.0.1:") and rtdtx("read", "--port", port).ok.startswith("24.990 C")
+
+
+def test_the_demo_reads_everything_right(capsys):
+    assert demo.main() == 0
+    assert "9999.000            4 failure (open)" in capsys.readouterr().out

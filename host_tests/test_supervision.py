@@ -1,0 +1,119 @@
+"""Never stop answering."""
+
+import itertools
+
+import pytest
+
+from rtdtx.measure.channel import Channel
+from rtdtx.transmitter import Transmitter
+from support import A, R, start
+
+POWER_ON, WATCHDOG, CRASH, COMMAND, MAINTENANCE = range(1, 6)
+
+
+def fail(*_):
+    raise ZeroDivisionError("planted")
+
+
+@pytest.mark.crashes
+def test_an_exception_in_mid_reply_drops_de_is_recorded_and_restarts(plc):
+    plc.master.send(R)
+    plc.run(0.008)
+    assert plc.rig.station.de
+    plc.rig.firmware.link.poll = fail
+    levels = []
+    plc.rig.files.write = lambda *file: (
+        levels.append(plc.rig.station.de) or plc.rig.flash.__class__.write(plc.rig.flash, *file)
+    )
+    plc.run(1)
+    plc.master.take()
+    assert levels == [False]
+    assert (plc.ask(R), plc["reset_cause"], plc["crashes"]) == (A, CRASH, 1)
+    assert "last exception: ZeroDivisionError: planted" in plc.rig.console("status")
+
+
+@pytest.mark.parametrize("hang", ["loop", "sampling", "sending"])
+def test_the_watchdog_is_fed_only_while_sampling_and_serving_both_make_progress(plc, hang):
+    if hang == "loop":
+        plc.rig.stall(1e9)
+    elif hang == "sampling":
+        plc.rig.firmware.measurement.acquisitions[0]._steps = itertools.repeat(1000)
+    else:
+        plc.rig.firmware.link._finish_sending = lambda now_us: 100_000
+        plc.ask(R)
+    plc.run(14)
+    assert (plc.rig.boots, plc.ask(R), plc["reset_cause"], plc["watchdog_resets"]) == (2, A, WATCHDOG, 1)
+
+
+def test_the_longest_period_does_not_trip_the_watchdog():
+    plc = start("period_ms=60000", "pico-dual")
+    plc.run(200)
+    assert (plc.rig.boots, plc.health, plc["uptime_s"]) == (1, 0, 200)
+
+
+@pytest.mark.crashes
+def test_the_reset_history_tells_the_causes_apart_until_the_power_is_cut(plc):
+    assert plc["reset_cause"] == POWER_ON
+    plc.rig.stall(1e9)
+    plc.run(9)
+    plc.rig.firmware.housekeeping.step = fail
+    plc.run(1)
+    assert plc.rig.console("restart") == ["ok"]
+    plc.run(1)
+    assert plc["reset_history"] == 0x1234
+    plc.power_cycle()
+    assert plc.read(106, 4) == [POWER_ON, POWER_ON, 0, 0]
+
+
+@pytest.mark.crashes
+@pytest.mark.parametrize("place", [(Transmitter, "__init__"), (Channel, "accept")])
+def test_a_crash_loop_neither_wears_the_flash_nor_locks_out_usb(plc, monkeypatch, place):
+    reasons = itertools.count()
+
+    def fail_differently(*_):
+        raise RuntimeError(next(reasons))
+
+    monkeypatch.setattr(*place, fail_differently)
+    plc.power_cycle()
+    plc.run(20)
+    operations = len(plc.rig.flash_log)
+    plc.run(200)
+    assert plc.rig.boots > 30 and len(plc.rig.flash_log) == operations
+    assert "keeps failing" in plc.refusal("read")
+    plc.rig.set_jumper("write_protect", True)
+    assert "write-protect" in plc.refusal("maintenance")
+    plc.rig.set_jumper("write_protect", False)
+    assert plc.rig.console("maintenance") == ["ok"]
+    plc.run(0.1)
+    assert plc.rig.in_maintenance
+
+
+def test_maintenance_saves_leaves_the_bus_and_the_probe_alone_and_ends():
+    plc = start("period_ms=20")
+    plc.write(252, 77)
+    assert plc.rig.console("maintenance") == ["ok"]
+    plc.run(1)
+    assert plc.rig.in_maintenance and plc.ask(R) == b"" and not plc.chip.registers[0] & 0xC0
+    plc.run(121)
+    assert (plc["reset_cause"], plc.read(252)) == (MAINTENANCE, [77])
+
+
+def led_changes(plc, action=lambda: None):
+    levels = []
+    for tick in range(400):
+        if tick % 100 == 50:
+            action()
+        plc.run(0.01)
+        levels.append(plc.rig.led_level)
+    return sum(before != after for before, after in itertools.pairwise(levels)), sum(levels) / 400
+
+
+def test_the_led_shows_health_and_bus_activity(plc):
+    assert led_changes(plc) == (0, 1)
+    assert led_changes(plc, lambda: plc.ask(R)) == (8, pytest.approx(0.96, abs=0.02))
+    plc.rig.console("simulate 1")
+    assert led_changes(plc) == (pytest.approx(4, abs=1), pytest.approx(0.5, abs=0.1))
+    plc.rig.console("simulate-off")
+    plc.probe.fault = "open"
+    plc.run(3)
+    assert led_changes(plc)[0] == pytest.approx(16, abs=1)

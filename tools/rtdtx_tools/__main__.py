@@ -1,0 +1,3 @@
+from rtdtx_tools.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""The commands of `rtdtx`: options, prompts and output. The work is done elsewhere."""

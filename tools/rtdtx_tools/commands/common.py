@@ -1,0 +1,121 @@
+"""Options and habits that several commands share."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rtdtx_tools.errors import UserError
+
+if TYPE_CHECKING:
+    from rtdtx_tools.device.settling import Settled
+    from rtdtx_tools.device.transmitter import Target, Transmitter
+
+_PANEL = "Connection"
+Port = Annotated[
+    str | None,
+    typer.Option("--port", "-p", envvar="RTDTX_PORT", help="Needed if there are several.", rich_help_panel=_PANEL),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not wait for Enter.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+Channel = Annotated[int, typer.Option("--channel", "-c", min=1, max=2, help="Which sensor.")]
+Settle = Annotated[float, typer.Option(min=0, max=3600, help="Seconds for which a reading must be steady.")]
+BoardName = Annotated[str, typer.Option("--board", help="pico, pico-dual, pico-auto, or a board file.")]
+Runtime = Annotated[Path | None, typer.Option("--micropython", help="The stock MicroPython UF2.")]
+ConfigFile = Annotated[Path | None, typer.Option("--config", help="Settings to start with, as exported.")]
+
+
+def _target(
+    port: Port = None,
+    via: Annotated[str, typer.Option(help="usb, modbus or auto.", rich_help_panel=_PANEL)] = "auto",
+    address: Annotated[str, typer.Option("--address", "-a", help="Modbus address.", rich_help_panel=_PANEL)] = "1",
+    baud: Annotated[str, typer.Option(help="1200 to 115200.", rich_help_panel=_PANEL)] = "19200",
+    parity: Annotated[str, typer.Option(help="even, odd or none.", rich_help_panel=_PANEL)] = "even",
+    stop_bits: Annotated[str, typer.Option(help="auto, 1 or 2.", rich_help_panel=_PANEL)] = "auto",
+    timeout: Annotated[float, typer.Option(min=0.01, max=600, help="Seconds.", rich_help_panel=_PANEL)] = 1.0,
+) -> "Target":
+    from rtdtx_tools.device.links import Bus
+    from rtdtx_tools.device.transmitter import Target
+
+    if via.lower() not in ("auto", "usb", "modbus"):
+        raise UserError("--via must be usb, modbus or auto")
+    bus = Bus.from_settings(assignments(address=address, baud=baud, parity=parity, stop_bits=stop_bits))
+    return Target(port, via.lower(), bus, timeout)
+
+
+def with_target(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace the command's first parameter by the connection options."""
+    shared = inspect.signature(_target).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        command(_target(**{name: arguments.pop(name) for name in shared}), **arguments)
+
+    parameters = [*own, *shared.values()]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def connect(target: "Target") -> "Transmitter":
+    from rtdtx_tools.device import transmitter
+
+    return transmitter.connect(target)
+
+
+def assignments(prefix: str = "", /, **texts: str | None) -> dict[str, int]:
+    from rtdtx_tools.settings_text import parse_assignment
+
+    values: dict[str, int] = {}
+    for name, text in texts.items():
+        if text is not None:
+            values |= parse_assignment(prefix + name, text)
+    return values
+
+
+def show_changes(before: dict[str, int], after: dict[str, int]) -> int:
+    from rtdtx.settings import schema
+
+    changed = [each for each in schema.SETTINGS if after.get(each.name, before[each.name]) != before[each.name]]
+    for setting in changed:
+        print(f"{setting.name}: {setting.show(before[setting.name])} -> {setting.show(after[setting.name])}")
+    return len(changed)
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def ask(question: str) -> str:
+    try:
+        return input(question + " ")
+    except EOFError as error:
+        raise UserError("no answer came; in a script, give the values as options and add --yes") from error
+
+
+def wait_for_user(instruction: str, yes: bool) -> None:
+    if not yes:
+        ask(instruction + ", then press Enter.")
+
+
+def steady_reading(device: "Transmitter", channel: int, settle_s: float, any_resistance: bool = False) -> "Settled":
+    from rich.console import Console
+
+    from rtdtx_tools.device.settling import await_steady
+
+    with Console(stderr=True).status("waiting for a steady reading") as status:
+        return await_steady(device, channel, settle_s, status.update, any_resistance)
+
+
+def check_new_file(path: Path, force: bool) -> None:
+    """Before the work, so that none is lost."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise UserError(f"cannot write {path}; give a file name in a folder that exists")
+    if path.exists() and not force:
+        raise UserError(f"{path} exists; choose another name, or add --force")

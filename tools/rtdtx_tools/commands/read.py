@@ -1,0 +1,59 @@
+"""`rtdtx read` and `rtdtx command`."""
+
+import dataclasses
+import json
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rtdtx_tools.commands.common import Json, Yes, connect, wait_for_user, with_target
+from rtdtx_tools.errors import UserError
+
+if TYPE_CHECKING:
+    from rtdtx_tools.device.transmitter import Target
+
+_HEALTH_EXIT = 10
+
+
+@with_target
+def read(target: "Target", as_json: Json = False) -> None:
+    """Show the reading, its tolerance and any fault.
+
+    Exit status: 0 good; 11 to 14 for health 1 to 4; 1 if there is no answer.
+    """
+    with connect(target) as device:
+        reading = device.reading()
+    print(json.dumps(dataclasses.asdict(reading), indent=2) if as_json else "\n".join(reading.lines()))
+    if reading.health:
+        raise typer.Exit(_HEALTH_EXIT + reading.health)
+
+
+@with_target
+def command(
+    target: "Target",
+    name: Annotated[
+        str,
+        typer.Argument(help="simulate, simulate-off, clear-minmax, clear-latches, confirm, restart, defaults, save."),
+    ],
+    value: Annotated[str | None, typer.Argument(help="For simulate: a temperature, such as 80 or 176F.")] = None,
+    yes: Yes = False,
+) -> None:
+    """Simulate a value for a loop check, clear latches, restart, or restore the defaults."""
+    from rtdtx import commands
+    from rtdtx_tools.reading.numbers import parse_temperature
+    from rtdtx_tools.reading.toml import suggestion
+
+    known = {row[1]: row[0] for row in commands.COMMANDS if "SENSOR" not in row[2] and row[0] != commands.APPLY_BUS}
+    code = known.get(name.lower())
+    if code is None:
+        raise UserError(f"unknown command {name[:40]}{suggestion(name.lower(), known) or '; see --help'}")
+    if (value is None) == (code == commands.SIMULATE):
+        raise UserError(f"{name} takes {'a temperature' if value is None else 'no value'}")
+    celsius = parse_temperature(value, name) if value is not None else 0
+    with connect(target) as device:
+        if code == commands.DEFAULTS:
+            wait_for_user("This erases the calibration too. Export the settings if you may need them", yes)
+        device.command(code, 0, celsius)
+        if code in (commands.DEFAULTS, commands.CONFIRM, commands.CLEAR_LATCHES):
+            device.save()
+    print("ok")

@@ -1,0 +1,1 @@
+"""Talking to a transmitter. USB carries Modbus requests too, so everything above the link is shared."""

@@ -1,0 +1,68 @@
+"""Looks for transmitters on a port."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from rtdtx import registers
+from rtdtx_tools.device import ports
+from rtdtx_tools.device.links import Bus, ConsoleLink, ExceptionReply, NoReply, RtuLink
+from rtdtx_tools.device.transmitter import Transmitter
+
+_BAUDS = (19200, 9600, 38400, 115200, 57600, 4800, 2400, 1200)
+_PARITIES = ("even", "none", "odd")
+_LOW_ADDRESSES = 10
+
+
+@dataclass(frozen=True)
+class Found:
+    bus: Bus
+    serial: str
+    firmware: str
+
+
+def plan(addresses: list[int], bauds: list[int], parities: list[str]) -> list[Bus]:
+    """The first address in every format, then the next few, then the rest."""
+    formats = [(baud, parity) for baud in bauds or _BAUDS for parity in parities or _PARITIES]
+    formats.sort(key=lambda each: each[1] == "odd")
+    rounds = (addresses[:1], addresses[1:_LOW_ADDRESSES], addresses[_LOW_ADDRESSES:])
+    return [Bus(address, *each) for group in rounds for each in formats for address in group]
+
+
+def search(
+    name: str, attempts: list[Bus], timeout_s: float, everything: bool, show: Callable[[str, int, int], None]
+) -> Iterator[Found]:
+    """A bus has one format, so after a find only that one is tried, unless `everything` is asked for."""
+    if ports.is_console(name):
+        with Transmitter(ConsoleLink(name, 5)) as device:
+            yield Found(Bus.from_settings(device.settings()), device.serial, device.firmware)
+        return
+    link = RtuLink(name, attempts[0], timeout_s, retries=0)
+    done = 0
+    try:
+        while done < len(attempts):
+            bus = attempts[done]
+            show(str(bus), done, len(attempts))
+            done += 1
+            link.switch(bus)
+            found = _probe(link)
+            if found:
+                yield found
+                if not everything:
+                    attempts = attempts[:done] + [
+                        each for each in attempts[done:] if replace(each, address=bus.address) == bus
+                    ]
+    finally:
+        link.close()
+
+
+def _probe(link: RtuLink) -> Found | None:
+    try:
+        if link.read(registers.PRODUCT, 1) != [registers.PRODUCT_ID]:
+            return None
+    except (NoReply, ExceptionReply):
+        return None
+    quick = link.timeout_s
+    link.timeout_s, link.retries = max(quick, 1), 2
+    device = Transmitter(link)
+    link.timeout_s, link.retries = quick, 0
+    return Found(link.bus, device.serial, device.firmware)
