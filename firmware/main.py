@@ -1,19 +1,22 @@
 """Starts the transmitter. Returns, to the REPL, only for maintenance."""
 
-import sys
-import time
-
-import machine
 import micropython
 
-micropython.kbd_intr(-1)
 try:
+    micropython.kbd_intr(-1)  # before any slow import, which a Ctrl-C could interrupt
+    import sys
+
     from rtdtx.pico import start
 
     start(sys.path[0])
-except Exception as error:
+except BaseException as error:
     # Not even the supervisor runs. Leave time for Ctrl-C, so that the settings can be rescued.
+    import time
+
+    import machine
+
     print("rtdtx cannot start:", repr(error))
-    micropython.kbd_intr(3)
-    time.sleep(5)
+    if isinstance(error, Exception):
+        micropython.kbd_intr(3)
+        time.sleep(5)
     machine.reset()

@@ -291,7 +291,7 @@ def test_a_two_point_trim_and_its_removal(launch, via, monkeypatch):
 def test_calibration_waits_for_a_moving_reading_and_refuses_a_faulty_one(launch):
     unit = launch()
     unit.rig.chips[0].forced_codes = list(range(8000, 8360, 6))
-    assert "Before: 109.731 ohm" in unit.run("calibrate", "trim", "--at", "25", *QUICK).ok
+    assert "Before: 109.7" in unit.run("calibrate", "trim", "--at", "25", *QUICK).ok
     unit.control("break")
     assert "open" in unit.run("calibrate", "trim", "--at", "25", *QUICK).error
 

@@ -1,6 +1,7 @@
 """Seeded and short here; `make soak` runs them at full size."""
 
 import random
+import re
 import struct
 
 import pytest
@@ -129,13 +130,18 @@ def test_generated_console_lines(part):
         while (line := console_line(choices)).startswith(b"modbus") and b"00c8" in line:
             pass
         before = {name: keeper.values[name] for name in schema.BY_NAME}
-        plc.rig.usb_send(line + b"\r")
-        if not all(32 < byte < 127 for byte in line[:1]) or 3 in line or 8 in line or 127 in line or not line:
-            plc.run(0.1)  # it may come to nothing, and so get no reply
-            plc.rig.usb_take()
-            continue
-        reply = plc.rig.console("")
-        assert reply[-1] == "ok" or len(reply) == 1 and before.items() <= keeper.values.items(), line
+        # Junk may come to nothing and get no reply, so a second command marks the end.
+        plc.rig.usb_send(line + b"\rmodbus 0400100002\r")
+        deadline_us = plc.rig.clock.now_us() + 5e6
+        while plc.rig.usb_backlog or not re.search(
+            rb"reply 0404(42f6|e979|f642|79e9)....\r\nok\r\n$", plc.rig.usb_output
+        ):
+            assert plc.rig.clock.now_us() < deadline_us, line
+            plc.run(0.005)
+        reply = plc.rig.usb_take().decode("ascii").splitlines()[:-2]
+        if reply[-1:] != ["ok"] or reply[0].startswith(("reply 8", "reply 9")):
+            assert before.items() <= keeper.values.items(), line
+        assert not reply or reply[-1] == "ok" or (len(reply) == 1 and reply[0].startswith("error: ")), line
         if number % 10 == 0:
             plc.address, plc.master.station.format = keeper.bus.in_force()[0], plc.rig.station.format
             plc.run(0.3)

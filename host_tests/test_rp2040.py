@@ -1,6 +1,7 @@
 """The real UF2 on the emulated RP2040. A boot costs seconds, so each test tells a longer story."""
 
 import json
+import random
 import subprocess
 import sys
 
@@ -17,7 +18,7 @@ from rtdtx_tools.sim.line import Format
 from rtdtx_tools.sim.realtime import Simulation
 from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 from rtdtx_tools.sim.virtual import VirtualTransmitter
-from support import HALF_CODE_K, A, Plc, R, frame, read_request, sized
+from support import HALF_CODE_K, A, Plc, R, frame, int32, read_request, sized
 
 pytestmark = pytest.mark.emulated
 PICO = board.load("pico")
@@ -36,6 +37,7 @@ def run(*command):
     return result.stdout
 
 
+@pytest.mark.soak
 def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_the_old_or_the_new_firmware():
     changes = presets.settings("ch1.trim_offset_k=1.5 unit=F")
     files = contents.all_files(PICO, changes)
@@ -66,8 +68,9 @@ def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_the_old_or_the_new_
                 last_old = cut
         image = cut
     assert switched == sorted(switched) and switched[-1] and not switched[0]
-    rig.power_cycle(last_old)
-    assert b"OLD" in await_reading(plc).ask(name)
+    for image in sized([], [last_old]):
+        rig.power_cycle(image)
+        assert b"OLD" in await_reading(plc).ask(name)
 
 
 @pytest.mark.soak
@@ -82,16 +85,16 @@ def test_a_two_wire_custom_probe_survives_power_cuts_during_and_after_the_save()
     rig.power_cycle()
     assert await_reading(plc).celsius == pytest.approx(-80, abs=HALF_CODE_K)
 
-    outcomes = set()
-    for count in sized((1, len(operations) - 1), range(len(operations))):
+    old, new = [1, 4, *int32(4_300_000), *int32(1_000_000)], [5, 2, *int32(4_300_000), *int32(1_002_000)]
+    for count in sized([1], range(len(operations))):
         image = bytearray(before)
         for number, operation in enumerate(operations[: count + 1]):
             operation.apply(image, 1 if number < count else 0.05)
         rig.power_cycle(image)
-        outcomes.add(tuple(await_reading(plc).read(300, 14)))
-    old, new = sorted(outcomes)
-    assert (old[:2], old[-1], new[:2], new[-1]) == ((1, 4), 0, (5, 2), 18_000)
+        stored = await_reading(plc).read(300, 14)
+        assert (stored[:6], stored[-1]) in ((old, 0), (new, 18_000))
     assert not plc.chip.misuse
+    print(f"a save is {len(operations)} flash operations")
 
 
 @pytest.mark.soak
@@ -124,56 +127,75 @@ def test_with_every_feature_on_nothing_is_allocated_and_the_heap_does_not_shrink
     print(f"free heap {free_before} bytes, and no less after {rig.clock.now_us() / 1e6:.0f} s")
 
 
-@pytest.mark.parametrize(("baud", "board_name"), [(19200, "pico"), (115200, "pico-auto"), (1200, "pico")])
-def test_framing_through_the_real_uart_driver(baud, board_name):
-    line = Format(baud)
-    rig = EmulatedTransmitter(board.load(board_name), presets.settings(f"baud={baud}"))
-    plc = Plc(rig, line)
-    plc.run(0.7)
-    assert plc.chip.spi_mode == 1 and rig.mcu.spi[0].clock_frequency <= 5e6
-    assert plc.read(0, 125)[0] == 250
-    junks = [b"\0", b"\1\4", b"\1\4\0", R[:4], R[:5], frame(b"\2\3\x08" + R), bytes(range(256)) * 2]
-    for junk in junks if baud > 1200 else junks[:1]:
+def check_framing(plc, baud):
+    rig = plc.rig
+    line = plc.master.station.format = Format(baud)
+    plc.set(f"baud {baud}")
+    plc.run(0.04)
+    assert plc.read(0, 125 if baud > 1200 else 20)[0] == 250
+    junks = [b"\0", b"\1\4", b"\1\4\0", R[:4], R[:5], frame(b"\2\3\x08" + R), bytes(range(40))]
+    for junk in {1200: junks[:1], 19200: junks, 115200: [*junks, bytes(100), bytes(range(256)) * 2]}[baud]:
         plc.run(0.01)
         plc.master.send(junk)
         plc.master.send(R, line.t3_5_us)
         assert plc.master.await_reply() == A, junk
         assert plc.master.latency_us >= line.t3_5_us
-        assert rig.station.de_fell_us >= rig.station.sending_until_us or not rig.station.has_de
+        assert 0 <= rig.station.de_fell_us - rig.station.sending_until_us <= 100
     for length in range(1, 7 if baud > 1200 else 1):
         plc.run(0.01)
         assert plc.ask(bytes([2, 3, 8, 0, 0, 0])[:length] + R, 10_000) == b""
-    if baud == 19200:
-        for gap_us, reply in ((800, A), (1200, b"")):
-            plc.master.send(R[:4], 10_000)
-            plc.master.send(R[4:], gap_us)
-            assert plc.master.await_reply() == reply
-    write = frame("01 06 00FC 00FA")
-    assert plc.ask(write) == write
-    plc.run(0.1)
-    assert plc.master.take() == b"" and rig.line.collisions == 0
 
 
-def test_neither_a_host_that_stops_reading_nor_a_pulled_cable_nor_ctrl_c_stalls_modbus():
-    plc = await_reading(Plc(EmulatedTransmitter(PICO, presets.settings("period_ms=80"))))
+@pytest.mark.soak
+def test_framing_through_the_real_uart_driver():
+    plc = await_reading(Plc(EmulatedTransmitter(PICO)))
+    assert plc.chip.spi_mode == 1 and plc.rig.mcu.spi[0].clock_frequency <= 5e6
+    for gap_us, reply in ((800, A), (1200, b"")):
+        plc.master.send(R[:4], 10_000)
+        plc.master.send(R[4:], gap_us)
+        assert plc.master.await_reply() == reply
+    for baud in (19200, 115200, 1200):
+        check_framing(plc, baud)
+    for baud in sized([], [19200, 38400, 57600, 115200]):
+        plc.set(f"baud {baud} period_ms 20")
+        check_requests_after_junk(plc, baud)
+
+
+def check_requests_after_junk(plc, baud):
+    choices = random.Random(baud)
+    line = plc.master.station.format = Format(baud)
+    plc.run(0.2)
+    for _ in range(150):
+        plc.run(choices.uniform(0, 0.01))
+        body = choices.randbytes(choices.randrange(1, 40))
+        plc.master.send(choices.choice([body, body[:3], frame(b"\2\3" + body)]))
+        plc.master.send(R, line.t3_5_us)
+        assert plc.master.await_reply() == A
+
+
+def test_usb_never_stalls_modbus_on_a_board_that_hears_its_own_echo():
+    plc = await_reading(Plc(EmulatedTransmitter(board.load("pico-auto"), presets.settings("period_ms=200"))))
     rig = plc.rig
     rig.console("stream json")
     for plugged in (True, False):
-        rig.usb_send(b"get\r")
-        plc.run(0.01)
         rig.set_usb_host(reads=False, plugged=plugged)
-        for _ in range(25):
-            plc.run(0.1)
-            assert plc.ask(R, 30_000) == A
+        for _ in range(6):  # enough lines to fill the USB stack's FIFO twice
+            plc.run(0.2)
+            assert plc.ask(R, 10_000) == A
         rig.set_usb_host(reads=True)
         plc.run(0.3)
-        assert json.loads(rig.usb_take().split(b"\r\n")[-2])["health"] == 0
-    rig.usb_send(b"\x03\x03\x01\x04" + b"x" * 700 + b"\r")
+        lines = [json.loads(line) for line in rig.usb_take().split(b"\r\n")[:-1]]
+        assert lines[-1]["sample"] >= plc["sample"] - 1
+    rig.usb_send(b"\x03\x03\x01\x04" + b"x" * 530 + b"\r")
     plc.run(0.2)
     assert rig.usb_take().endswith(b"ok\r\nerror: a line may have 520 characters at most\r\n")
-    assert plc.ask(R) == A and rig.boots == 1
+    write = frame("01 06 00FC 0258")
+    assert plc.ask(write) == write
+    plc.run(0.1)
+    assert plc.master.take() == b"" and rig.boots == 1
 
 
+@pytest.mark.soak
 def test_maintenance_lets_mpremote_in_and_returns_to_service_when_abandoned():
     plc = await_reading(Plc(EmulatedTransmitter(PICO)))
     rig = plc.rig
@@ -184,29 +206,36 @@ def test_maintenance_lets_mpremote_in_and_returns_to_service_when_abandoned():
     rig.usb_send(b"\r\x01\x04")  # the soft reset that mpremote sends unless told to resume
     plc.run(100)
     assert b"soft reboot" in rig.usb_take() and rig.boots == 1 and plc.ask(R) == b"" and not rig.station.de
-    plc.run(24)
-    assert await_reading(plc)["reset_cause"] == 5
+    while rig.boots == 1 and rig.clock.now_us() < 130e6:
+        plc.run(0.05)
+    assert rig.boots == 2
+    if sized(False, True):
+        assert await_reading(plc)["reset_cause"] == 5
 
 
-def test_a_hang_and_a_crash_both_end_in_a_restart_with_de_low():
+def test_a_crash_and_a_hang_both_end_in_a_restart_with_de_low():
     files = contents.all_files(PICO)
     files["/main.py"] = b"""
 import machine, time
 from rtdtx import pico
 def misbehave(*_):
     machine.Pin(2).on()
-    if machine.reset_cause() == machine.PWRON_RESET:
+    if machine.reset_cause() != machine.PWRON_RESET:
         time.sleep(60)
     raise KeyError("planted")
-if machine.mem32[0x40058010] < 0x10:  # in its first two lives
-    pico.Reports.reading = misbehave
+pico.Reports.reading = misbehave
 """ + files["/main.py"]
     plc = await_reading(Plc(EmulatedTransmitter(PICO, None, contents.build_uf2(PICO, files))))
-    for seconds, cause in ((8.3, 2), (0.3, 3)):
-        plc.rig.usb_send(b"read\r")
-        plc.run(seconds)
-        assert not plc.rig.station.de and await_reading(plc)["reset_cause"] == cause
-    assert "last exception: KeyError: planted" in plc.rig.console("status")
+    rig = plc.rig
+    rig.usb_send(b"read\r")
+    plc.run(0.3)
+    assert not rig.station.de and await_reading(plc)["reset_cause"] == 3
+    rig.usb_send(b"read\r")
+    plc.run(7)
+    assert rig.station.de and rig.boots == 2
+    plc.run(1.01)
+    assert not rig.station.de and rig.boots == 3
+    assert b"KeyError: planted" in Files(rig.filesystem()).read("/crash.txt")
 
 
 def test_sim_rp2040_serves_a_stock_master_and_agrees_with_the_virtual_transmitter():

@@ -57,10 +57,11 @@ class Hardware(Protocol):
     write_protect: Pin  # jumpers read 0 when fitted
     default_bus: Pin
     serial: bytes
-    # Left by sleep() and watch(): when they were woken, and that so many bytes had come by seen_us.
+    # Left by sleep() and watch():
+    has_waited: bool  # no byte was there already
     woke_us: int
-    seen_us: int
-    seen_count: int
+    seen_count: int  # this many bytes had come
+    seen_us: int  # by this time
 
     def ticks_us(self) -> int: ...
 

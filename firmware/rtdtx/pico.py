@@ -115,6 +115,7 @@ class Pico:
         self.led: "hardware.Pin" = _output(board["led"], 0)
         self.write_protect: "hardware.Pin" = _input(board["write_protect"])
         self.default_bus: "hardware.Pin" = _input(board["default_bus"])
+        self.has_waited = False
         self.woke_us = self.seen_us = self.seen_count = self._linger_us = 0
 
         # Mode 1: in mode 3 the RP2040 idles SCK low until the first byte, and the chip would mislearn.
@@ -147,14 +148,21 @@ class Pico:
         return int(ticks_us())
 
     def sleep(self, duration_ms: int, wake_on_usb: bool) -> None:
+        self.has_waited = not self.uart.any()
         (self._bus_or_usb if wake_on_usb else self._bus).ipoll(duration_ms)
-        self.watch(self.ticks_us())
+        self._time_bytes()
 
     def watch(self, until_us: int) -> None:
         ticks_us = self.ticks_us
         uart = self.uart
+        self.has_waited = not uart.any()
         while not uart.any() and ticks_diff(until_us, ticks_us()) > 0:
             pass
+        self._time_bytes()
+
+    def _time_bytes(self) -> None:
+        ticks_us = self.ticks_us
+        uart = self.uart
         count = uart.any()
         self.woke_us = seen_us = ticks_us()
         # At high rates bytes come faster than the main loop turns, so time the last one here.

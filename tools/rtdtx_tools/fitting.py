@@ -15,6 +15,7 @@ from rtdtx_tools.reading.text import read_lines
 _STANDARD = {"a": IEC_A, "b": IEC_B, "c": IEC_C}
 _COLD_C = -10  # above this, C changes the curve by less than 0.2 mK
 _SAME_POINT_K = 1
+_MAX_POINTS = 2000
 _OUTLIER_K = 0.02
 _OUTLIER_T = (50, 12, 7, 5.5, 5)  # studentized, by spare degrees of freedom
 
@@ -103,6 +104,8 @@ def _as_platinum(temperatures: Column, resistances: Column) -> list[Point]:
 def fit(points: list[Point]) -> Fit:
     if not points:
         raise UserError("no points are left to fit")
+    if len(points) > _MAX_POINTS:
+        raise UserError(f"there are {len(points)} points, and the limit is {_MAX_POINTS}")
     celsius = np.array([point.celsius for point in points])
     ohms = np.array([point.ohms for point in points])
     distinct = 1 + int((np.diff(np.sort(celsius)) > _SAME_POINT_K).sum())
@@ -113,7 +116,7 @@ def fit(points: list[Point]) -> Fit:
     base = np.ones(len(points)) + sum(_STANDARD[name] * terms[name] for name in standard)
     # Scaling each term by its standard coefficient keeps the problem well conditioned.
     design = np.column_stack([base, *(_STANDARD[name] * terms[name] for name in fitted)])
-    solution = np.linalg.lstsq(design, ohms, rcond=None)[0]
+    _, solution = _solve(design, ohms)
     r0 = float(solution[0])
     found = _STANDARD | {
         name: float(_STANDARD[name] * each / r0) for name, each in zip(fitted, solution[1:], strict=True)
@@ -121,19 +124,29 @@ def fit(points: list[Point]) -> Fit:
     reason = f"there are only {distinct} distinct temperatures" if distinct > 1 else "there is only one temperature"
     if distinct >= 3 and not has_cold:
         reason = "no point is below zero" if celsius.min() >= 0 else f"no point is at {_COLD_C} C or below"
-    index = _outlier(design, (ohms - design @ solution) / (r0 * 0.00385))
+    index = _outlier(design, ohms, r0 * 0.00385)
     outlier = None if index is None else points[index]
     return Fit(r0, found["a"], found["b"], found["c"], tuple(points), standard, reason if standard else "", outlier)
 
 
-def _outlier(design: NDArray[np.float64], residuals_k: NDArray[np.float64]) -> int | None:
-    """The point that the others, fitted without it, miss by far more than their own scatter."""
+def _outlier(design: NDArray[np.float64], ohms: NDArray[np.float64], ohms_per_k: float) -> int | None:
+    """The point without which the others fit far better than their own scatter explains."""
     spare = design.shape[0] - design.shape[1] - 1
     if spare < 1:
         return None
-    freedom = np.maximum(1 - (np.linalg.qr(design)[0] ** 2).sum(axis=1), 1e-9)
-    explained = residuals_k**2 / freedom
-    index = int(explained.argmax())
-    scatter_k = np.sqrt(max((residuals_k**2).sum() - explained[index], 1e-12) / spare)
-    stands_out = np.sqrt(explained[index]) / scatter_k > _OUTLIER_T[min(spare, len(_OUTLIER_T)) - 1]
-    return index if stands_out and abs(residuals_k[index]) / freedom[index] > _OUTLIER_K else None
+    whole, _ = _solve(design, ohms)
+    trials = [_solve(np.delete(design, at, 0), np.delete(ohms, at)) for at in range(len(ohms))]
+    gains = [whole - squares for squares, _ in trials]
+    # Of two cold points, C can absorb either. Blame the one that leaves the more ordinary probe.
+    equals = [at for at, gain in enumerate(gains) if gain >= 0.99 * max(gains)] or [0]
+    index = min(equals, key=lambda at: float(np.abs(trials[at][1] / trials[at][1][0] - 1).sum()))
+    miss = np.sqrt(max(gains[index], 0))
+    scatter = np.sqrt(trials[index][0] / spare)
+    stands_out = miss > scatter * _OUTLIER_T[min(spare, len(_OUTLIER_T)) - 1] and miss > _OUTLIER_K * ohms_per_k
+    return index if stands_out else None
+
+
+def _solve(design: NDArray[np.float64], ohms: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+    """The sum of the squared residuals, and the solution."""
+    solution = np.linalg.lstsq(design, ohms, rcond=None)[0]
+    return float(((ohms - design @ solution) ** 2).sum()), solution

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from rtdtx.snapshot import Snapshot
 
 _RETRY_US = const(1000)
-_STALLED_RETRY_US = const(50_000)
+_SLOW_RETRY_US = const(50_000)
 _NO_RETRY_US = const(1_000_000)
 
 # Name, arguments, help.
@@ -104,7 +104,7 @@ class Console:
         if terminal.is_flushed:
             self.retry_us = _NO_RETRY_US
         else:
-            self.retry_us = _STALLED_RETRY_US if terminal.is_stalled else _RETRY_US
+            self.retry_us = _SLOW_RETRY_US if terminal.is_slow else _RETRY_US
 
     def _stream_sample(self) -> bool:
         sample = self._snapshot.image[registers.SAMPLE]

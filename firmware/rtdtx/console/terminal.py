@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 MAX_LINE = const(520)  # room for the longest Modbus request in hex
 OUTPUT_SIZE = const(576)  # room for the longest reply line
 _BYTES_PER_SLICE = const(8)
+_SLOW_US = const(10_000)
 _STALLED_US = const(2_000_000)
 _CTRL_C = const(3)
 
@@ -18,7 +19,8 @@ class Terminal:
         self.output = bytearray(OUTPUT_SIZE)
         self.output_end = 0
         self.is_flushed = True
-        self.is_stalled = False  # the host has taken nothing for two seconds
+        self.is_slow = False  # the host has taken nothing for a moment
+        self.is_stalled = False  # or for so long that replies are dropped
         self.has_line = False
         self.interrupted = False
         self.echo = False
@@ -87,9 +89,11 @@ class Terminal:
             if not self._is_waiting:
                 self._is_waiting = True
                 self._waiting_since_us = now_us
-            self.is_stalled = self.is_stalled or ticks_diff(now_us, self._waiting_since_us) > _STALLED_US
+            waited_us = ticks_diff(now_us, self._waiting_since_us)
+            self.is_slow = self.is_slow or waited_us > _SLOW_US
+            self.is_stalled = self.is_stalled or waited_us > _STALLED_US
             return False
-        self._is_waiting = self.is_stalled = False
+        self._is_waiting = self.is_slow = self.is_stalled = False
         self._sent += taken
         if self._sent == self.output_end:
             self._sent = self.output_end = 0

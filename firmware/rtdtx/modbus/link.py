@@ -79,9 +79,10 @@ class Link:
             self.state = RECEIVING
 
     def woke(self, from_sleep: bool) -> None:
-        """The wait that just ended would have ended sooner, had there been bytes."""
+        """A wait would have ended sooner, had bytes come sooner."""
         hardware = self._hardware
-        self._empty_us = ticks_add(hardware.woke_us, -self._blind_us if from_sleep else -_WAKE_US)
+        if hardware.has_waited:
+            self._empty_us = ticks_add(hardware.woke_us, -self._blind_us if from_sleep else -_WAKE_US)
         self._timed_count = hardware.seen_count
 
     def poll(self, now_us: int) -> int:

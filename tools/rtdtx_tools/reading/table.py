@@ -10,7 +10,7 @@ from rtdtx_tools.reading import numbers
 from rtdtx_tools.reading.text import read_lines
 
 _LOOKS_NUMERIC = re.compile(r"[+-]? ?[.,]?\d[\d.,' ]*(e[+-]?\d+)?", re.IGNORECASE)
-_SPACES = re.compile(r"(?<![/\s])(?<!\bin)(?<!\bdeg)\s+(?![\s(\[°/Ω]|(in|deg|deg[cfk]|ohms?|[cfk])\b)", re.IGNORECASE)
+_SPACES = re.compile(r"(?<![/\s])(?<!\bin)(?<!\bdeg)\s+(?![\s(\[°/Ω]|(?:in|deg|deg[cfk]|ohms?|[cfk])\b)", re.IGNORECASE)
 _NOT_A_MEASUREMENT = re.compile(r"uncert|unsicher|toler|\bdev(iation)?\b|error|corr|residu|limit|diff|ambient|±|^u\b")
 _TEMPERATURE = re.compile(r"temp|^t(_?90)?(?![a-z])")
 _RESISTANCE = re.compile(r"resist|résist|widerstand|^r(td|t)?(?![a-z])")

@@ -13,7 +13,7 @@ from tomlkit.exceptions import TOMLKitError
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.reading.text import read_lines
 
-_BARE_VALUE = re.compile(r"""(\s*[\w.\s"'-]+=\s*)([^\s"'\[{#;][^"#;]*?)[\s;]*([#;].*)?""")
+_BARE_VALUE = re.compile(r"""(\s*[\w.\s"'-]+=\s*)([^\s"'\[{#;][^"#;]*?)(?:[\s;]*(#.*)?|\s+;.*)""")
 
 
 @dataclass(frozen=True)

@@ -99,6 +99,7 @@ class VirtualTransmitter(Rig):
         self.write_protect: hardware.Pin = lambda level=0: not self.jumpers["write_protect"]
         self.default_bus: hardware.Pin = lambda level=0: not self.jumpers["default_bus"]
         self.serial = serial.to_bytes(8)
+        self.has_waited = False
         self.woke_us = self.seen_us = self.seen_count = 0
         self._image = filesystem.make(contents.settings_files(values), board.filesystem_kib)
         self.flash = Files(self._image, self._on_flash)
@@ -241,11 +242,20 @@ class VirtualTransmitter(Rig):
     def sleep(self, duration_ms: int, wake_on_usb: bool) -> None:
         self._waiting = _SLEEPING
         self._wake_on_usb = wake_on_usb
+        self.has_waited = not self._uart.received
         is_ready = self._uart.received or (wake_on_usb and self._usb_input)
         self._plan_step(_WAKE_US + (0 if is_ready else 1000 * duration_ms))
 
     def watch(self, until_us: int) -> None:
+        # Bytes can slip in between the step's look at the UART and the start of its wait.
+        self._wake += 1
+        self.clock.call_later(min(self.step_us, 350), partial(self._start_watching, self._wake, until_us))
+
+    def _start_watching(self, wake: int, until_us: int) -> None:
+        if wake != self._wake:
+            return
         self._waiting = _WATCHING
+        self.has_waited = not self._uart.received
         self._plan_step(_WAKE_US + (0 if self._uart.received else self._left_us(until_us)))
 
     def pause(self, until_us: int) -> None:
