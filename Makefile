@@ -24,10 +24,10 @@ demo: $(READY)
 	$(BIN)/python -m rtdtx_tools.demo
 
 test: $(READY)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest -n 3 --maxschedchunk 1
 
 soak: $(READY)
-	RTDTX_SOAK=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal -m soak -rP
+	RTDTX_SOAK=1 $(BIN)/python -m pytest -n 3 --maxschedchunk 1 -m soak -rP
 
 mutants: $(READY)
 	$(BIN)/python host_tests/mutants.py

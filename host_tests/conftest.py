@@ -15,6 +15,7 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.get_closest_marker("emulated"))  # the long ones first
     for item in items:
         if item.get_closest_marker("emulated") and not runtime.on_disk():
             item.add_marker(pytest.mark.skip(reason="no MicroPython runtime"))

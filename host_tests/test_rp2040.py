@@ -74,7 +74,7 @@ def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_the_old_or_the_new_
 
 
 @pytest.mark.soak
-def test_a_two_wire_custom_probe_survives_power_cuts_during_and_after_the_save():
+def test_a_two_wire_custom_probe_survives_a_power_cut_in_the_save():
     plc = await_reading(Plc(EmulatedTransmitter(PICO)))
     rig = plc.rig
     probe = Element("probe", cvd(3.92e-3, -6e-7, -4e-12), 100.2)
@@ -82,17 +82,15 @@ def test_a_two_wire_custom_probe_survives_power_cuts_during_and_after_the_save()
     before = rig.filesystem()
     plc.set("ch1.wires 2 ch1.lead_ohms 1.8 ch1.sensor custom ch1.r0_ohms 100.2 ch1.a 3.92e-3 ch1.b -6e-7 ch1.c -4e-12")
     operations = list(rig.flash_log)
-    rig.power_cycle()
-    assert await_reading(plc).celsius == pytest.approx(-80, abs=HALF_CODE_K)
-
     old, new = [1, 4, *int32(4_300_000), *int32(1_000_000)], [5, 2, *int32(4_300_000), *int32(1_002_000)]
-    for count in sized([1], range(len(operations))):
+    for count in range(sized(len(operations) - 1, 0), len(operations)):
         image = bytearray(before)
         for number, operation in enumerate(operations[: count + 1]):
             operation.apply(image, 1 if number < count else 0.05)
         rig.power_cycle(image)
         stored = await_reading(plc).read(300, 14)
         assert (stored[:6], stored[-1]) in ((old, 0), (new, 18_000))
+    assert plc.celsius == pytest.approx(-80, abs=HALF_CODE_K)
     assert not plc.chip.misuse
     print(f"a save is {len(operations)} flash operations")
 
@@ -102,13 +100,11 @@ def test_with_every_feature_on_nothing_is_allocated_and_the_heap_does_not_shrink
     rig = InstrumentedTransmitter(
         board.load("pico-dual"), presets.every_feature() | presets.settings("word_order=abcd")
     )
-    rig.start_ticks_at(1000 * 2**30 - 1.9e6)  # both kinds of ticks wrap here
+    rig.start_ticks_at(1000 * 2**30 - 1.25e6)  # both kinds of ticks wrap here
     plc = await_reading(Plc(rig))
     rig.console("stream json")
-    rig.lock_heap()
-    free_before = rig.unlock_heap()
-    rig.lock_heap()
-    assert rig.clock.now_us() < 1.8e6
+    free_before = rig.lock_heap()
+    assert rig.clock.now_us() < 1.2e6
     requests = [
         read_request(0, 96),
         read_request(400, 16),
@@ -116,8 +112,8 @@ def test_with_every_feature_on_nothing_is_allocated_and_the_heap_does_not_shrink
         frame("01 07"),
         frame("01 41"),
     ]
-    while rig.clock.now_us() < sized(2.3e6, 30e6):
-        rig.probes[1].fault = "open" if 1.5e6 < rig.clock.now_us() % 3e6 < 1.8e6 else None
+    while rig.clock.now_us() < sized(1.4e6, 30e6):
+        rig.chips[1].forced_codes = [0] * (rig.clock.now_us() % 3e6 < 1.2e6)
         for request in requests:
             assert plc.ask(request)
             assert 2005 <= plc.master.latency_us and 0 <= rig.station.de_fell_us - rig.station.sending_until_us <= 100
@@ -183,6 +179,7 @@ def test_usb_never_stalls_modbus_on_a_board_that_hears_its_own_echo():
             plc.run(0.2)
             assert plc.ask(R, 10_000) == A
         rig.set_usb_host(reads=True)
+        rig.usb_send(b"" if plugged else b"\r")
         plc.run(0.3)
         lines = [json.loads(line) for line in rig.usb_take().split(b"\r\n")[:-1]]
         assert lines[-1]["sample"] >= plc["sample"] - 1

@@ -183,7 +183,8 @@ class Pico:
     def usb_read(self) -> int:
         for _ in self._usb_in.ipoll(0):
             self._stdin.readinto(self._byte)
-            self._is_muted = False
+            self._is_muted = False  # the host is back
+            self._unmoved = -1
             return self._byte[0]
         return -1
 

@@ -90,15 +90,17 @@ def _install(repl: Any, board: Board | None, advance: Callable[[float], None]) -
     total = sum(map(len, files.values()))
     for path, data in files.items():
         # Only a rename makes a file visible, and only boot.py, the last, makes the new firmware run.
-        repl.exec(f"make_folders({path!r}); draft = open('/draft', 'wb')")
+        # The draft stays in its folder: cut short, a rename between folders can hide an unrelated entry.
+        draft = path + ".new"
+        repl.exec(f"make_folders({path!r}); draft = open({draft!r}, 'wb')")
         for start in range(0, len(data), _CHUNK):
             chunk = data[start : start + _CHUNK]
             repl.exec(f"draft.write(binascii.a2b_base64({binascii.b2a_base64(chunk, newline=False)!r}))")
             advance(len(chunk) / total)
         repl.exec("draft.close()")
-        if repl.fs_hashfile("/draft", "sha256", chunk_size=_CHUNK) != hashlib.sha256(data).digest():
+        if repl.fs_hashfile(draft, "sha256", chunk_size=_CHUNK) != hashlib.sha256(data).digest():
             raise UserError(f"{path} arrived damaged; the old firmware still runs, so try again")
-        repl.exec(f"os.rename('/draft', {path!r})")
+        repl.exec(f"os.rename({draft!r}, {path!r})")
 
 
 def check_settings(data: bytes, config: dict[str, Any]) -> None:

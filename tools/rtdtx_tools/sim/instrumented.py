@@ -25,13 +25,12 @@ class Watched:
         self.pin(0)
 
 def lock(pin):
-    if pin():
-        gc.collect()
-        micropython.heap_lock()
-    else:
+    if not pin():
         micropython.heap_unlock()
-        gc.collect()
-        print("free", gc.mem_free())
+    gc.collect()
+    print("free", gc.mem_free())
+    if pin():
+        micropython.heap_lock()
 
 pico.gc = Watched()
 machine.Pin({_LOCK_PIN}, machine.Pin.IN).irq(lock)
@@ -56,14 +55,16 @@ class InstrumentedTransmitter(EmulatedTransmitter):
             self.collections_us.append((self._collecting_since_us, self.clock.now_us()))
             self._collecting_since_us = None
 
-    def lock_heap(self) -> None:
-        self.mcu.gpio[_LOCK_PIN].set_input_value(True)
-        self.clock.run(0.1)
+    def lock_heap(self) -> int:
+        """Returns the free bytes, as does `unlock_heap`."""
+        return self._signal(True)
 
     def unlock_heap(self) -> int:
-        """Returns the free bytes."""
-        self.mcu.gpio[_LOCK_PIN].set_input_value(False)
-        self.clock.run(0.1)
+        return self._signal(False)
+
+    def _signal(self, lock: bool) -> int:
+        self.mcu.gpio[_LOCK_PIN].set_input_value(lock)
+        self.clock.run(0.05)
         return int(self.usb_output.rpartition(b"free ")[2].split()[0])
 
 
