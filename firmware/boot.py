@@ -1,4 +1,4 @@
-"""Runs first. `rtdtx build` and `rtdtx deploy` fill in the two constants.
+"""Runs first. `rtdtx build` and `rtdtx deploy` fill in the constants.
 
 Replacing this one file switches between firmware folders, which makes an update atomic.
 """
@@ -8,10 +8,12 @@ import sys
 import machine
 
 DE_PIN: "int | None" = None
+TX_PIN = 0
 FIRMWARE_FOLDER = "/fw0"
 
 if DE_PIN is not None:
     machine.Pin(DE_PIN, machine.Pin.OUT, value=0)
+machine.Pin(TX_PIN, machine.Pin.OUT, value=1)  # low, it would turn on a self-switching transceiver
 sys.path.insert(0, FIRMWARE_FOLDER)
 
 try:

@@ -46,16 +46,19 @@ MUTANTS = (
 def failing_test(folder):
     slow = [f"--ignore=host_tests/test_{name}.py" for name in ("commissioning", "stock_masters", "package", "fit")]
     command = [sys.executable, "-m", "pytest", "-q", "-x", "-n2", "-m", "not emulated", "-p", "no:cacheprovider", *slow]
-    environment = os.environ | {"PYTHONPATH": str(folder / "firmware"), "PYTHONDONTWRITEBYTECODE": "1"}
-    output = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True).stdout
-    return next((line.split()[1] for line in output.splitlines() if line.startswith(("FAILED", "ERROR"))), None)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(["firmware", "tools"]), "PYTHONDONTWRITEBYTECODE": "1"}
+    result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    failures = [line.split()[1] for line in result.stdout.splitlines() if line.startswith(("FAILED", "ERROR"))]
+    if result.returncode and not failures:
+        sys.exit(result.stdout + result.stderr)
+    return failures[0] if failures else None
 
 
 def main():
     survivors = 0
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for part in ("firmware", "boards", "host_tests", "docs"):
+        for part in ("firmware", "tools", "boards", "host_tests", "docs"):
             shutil.copytree(ROOT / part, folder / part, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "pyproject.toml", folder)
         if broken := failing_test(folder):

@@ -124,7 +124,8 @@ def test_board_and_settings_files_as_people_save_them(tmp_path, encoding):
         ("My board, 20 °C\n" + PICO.upper().replace("430", "430,0")).replace("\n", "\r\n").encode(encoding)
     )
     assert board.load(str(path)).config == board.load("pico").config
-    text = "Boiler 2\n\nUnit = f;\ndamping_s = 2,5 # slow\n; a remark\n[CH1]\nSensor = “PT-1000”\n[alarm]\nlow_c = –40 °F\n"
+    text = "Boiler 2\n\nUnit = f;\ndamping_s = 2,5 # slow\n; a remark\n"
+    text += "[CH1]\nSensor = “PT-1000”\n[alarm]\nlow_c = –40 °F\n"
     path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert settings_text.read_file(path) == (
         {"unit": 1, "damping_s": 2500, "ch1.sensor": 3, "alarm.low_c": -40_000},

@@ -15,8 +15,8 @@ from rtdtx import decimals, words
 from rtdtx.fixed import mul_q27
 from rtdtx.measure import packing, sensors, tables, tolerance
 from rtdtx.measure.curve import convert
+from rtdtx.refusal import Refused
 from rtdtx.settings import schema
-from rtdtx.settings.refusal import Refused
 from rtdtx_tools import generate_tables
 from rtdtx_tools.curves import PT100, Element
 from rtdtx_tools.sim import presets

@@ -82,6 +82,7 @@ def test_encodings(fit, encoding):
         ("t,R\n0,100\n100,13B.5\n200,175.8\n", "line 3"),
         ("t,R\n0,1OO.0\n100,138.5\n200,175.8\n", "line 2"),
         ("0,1OO.0\n100,138.5\n200,175.8\n", "line 1"),
+        ("t,R\n0,100\n#N/A,138.5\n200,175.8\n", "line 3"),
         ("t,R\n0,100\n100,\n200,175.8\n", "line 3: a value is missing"),
         ("t,R\n0,100\n100,138.5\n200\n", "line 4: a value is missing"),
         ("t,R\n0,0,100,02\n100,0,138,53\n", "line 2: more values than headings"),

@@ -46,6 +46,7 @@ def test_nothing_posix_only_is_imported_at_the_top_or_outside_sim():
 
 
 def test_help_and_convert_load_no_heavy_library():
-    script = "import sys; from rtdtx_tools import cli; cli.app(['convert', '--ohms', '100'], standalone_mode=False); print(*sys.modules)"
+    script = "import sys; from rtdtx_tools import cli; "
+    script += "cli.app(['convert', '--ohms', '100'], standalone_mode=False); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout.split()
     assert "typer" in loaded and not {"numpy", "matplotlib", "pymodbus", "rp2040py", "littlefs"} & set(loaded)

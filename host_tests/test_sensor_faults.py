@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from support import HALF_CODE_K, A, R, start
+from support import HALF_CODE_K, A, R, start, write_request
 
 OPEN, SHORT, WIRING, VOLTAGE, ABOVE, BELOW, CONVERTER = range(2, 9)
 BRIDGED, DRDY_MISSING = 0x10, 0x400
@@ -394,6 +394,33 @@ def test_a_value_that_is_overdue_loses_health_0():
     plc.rig.firmware.measurement.step = lambda now_us: None
     plc.run(0.5)
     assert (plc.health, plc["diagnostics"]) == (1, BRIDGED)
+
+
+def test_a_master_that_keeps_restarting_the_converter_gets_a_failure_not_an_old_value():
+    plc = start("period_ms=100")
+    for scan in range(70):
+        plc.ask(write_request(243, [100 + scan % 2]), 20_000)
+    assert_failed(plc, 1)
+    plc.run(0.3)
+    assert_reads(plc, 25)
+
+
+def test_shortening_the_period_causes_no_failure():
+    plc = start("period_ms=60000")
+    for _ in range(8):
+        plc.set("period_ms 60000")
+        plc.run(20.03)
+        plc.set("period_ms 100")
+        assert all(plc.health < 4 for _ in range(20))
+
+
+def test_the_age_saturates_and_stays_so_after_the_ticks_have_wrapped(plc):
+    plc.probe.fault = "open"
+    plc.run(70)
+    snapshot = plc.rig.firmware.measurement.snapshot
+    for day in range(13):
+        snapshot.refresh((plc.rig.ticks_ms() + day * 86_400_000) % 2**30)
+        assert snapshot.image[9] == 65535
 
 
 def test_a_long_period_does_not_stretch_a_doubt():

@@ -1,9 +1,10 @@
 """The commands, declared once for the command register and the console."""
 
+from rtdtx import refusal
 from rtdtx.compat import TYPE_CHECKING, const
 from rtdtx.measure import calibration, codes
-from rtdtx.settings import refusal, schema
-from rtdtx.settings.refusal import Refused
+from rtdtx.refusal import Refused
+from rtdtx.settings import schema
 
 if TYPE_CHECKING:
     from rtdtx.measurement import Measurement

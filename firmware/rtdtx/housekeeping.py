@@ -67,7 +67,7 @@ class Housekeeping:
         self._advance_clock(elapsed_ms)
         self._unpolled_ms = 0 if progressed else min(self._unpolled_ms + elapsed_ms, _UNPOLLED_MS)
         self._keeper.tick(elapsed_ms, self.uptime_s)
-        measurement.tick(elapsed_ms)
+        measurement.tick(now_ms, elapsed_ms)
         self.refresh_status()
         measurement.snapshot.refresh(now_ms)
 

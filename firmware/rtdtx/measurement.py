@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rtdtx.hardware import Hardware
 
 _PAIRING_US = const(12_000)  # how long one sensor's sample waits for the other's
+_STARVED_MS = const(400)  # past two periods
 _PROGRESS_MS = const(3000)  # past the period
 
 # What each of a channel's settings disturbs; the rest only its processing.
@@ -41,7 +42,7 @@ class Measurement:
         self._simulate_left_ms = 0
         self._updated_at_ms = hardware.ticks_ms()
         self._publish_at_us = 0
-        self._is_pairing = False
+        self._is_waiting_to_publish = False
         self._is_publishing = False
         self._is_new_sample = False
         self._range_is_drafted = [False, False]
@@ -97,11 +98,18 @@ class Measurement:
         self._simulate_left_ms = 1000 * timeout_s
         self.publish_now()
 
-    def tick(self, elapsed_ms: int) -> None:
+    def tick(self, now_ms: int, elapsed_ms: int) -> None:
+        has_changed = False
         if self.output.simulated_mc != codes.UNSET:
             self._simulate_left_ms -= elapsed_ms
             if self._simulate_left_ms <= 0:
-                self.simulate(codes.UNSET, 0)
+                self.output.simulated_mc = codes.UNSET
+                has_changed = True
+        for channel in self.channels:
+            has_changed = channel.give_up_if_starved(now_ms, 2 * self._period_ms + _STARVED_MS) or has_changed
+        if has_changed:
+            self._is_waiting_to_publish = True
+            self.due_us = self._publish_at_us = self._hardware.ticks_us()
 
     def is_making_progress(self, now_ms: int) -> bool:
         for acquisition in self.acquisitions:
@@ -129,7 +137,7 @@ class Measurement:
         other_us = self.acquisitions[-1].due_us
         if ticks_diff(other_us, due_us) < 0:
             due_us = other_us
-        if self._is_pairing and ticks_diff(self._publish_at_us, due_us) < 0:
+        if self._is_waiting_to_publish and ticks_diff(self._publish_at_us, due_us) < 0:
             due_us = self._publish_at_us
         self.due_us = due_us
 
@@ -139,15 +147,17 @@ class Measurement:
         acquisition = last if ticks_diff(last.due_us, first.due_us) < 0 else first
         if ticks_diff(now_us, acquisition.due_us) >= 0:
             acquisition.step()
-        if not (first.is_fresh or last.is_fresh):
-            return
-        if not self._is_pairing:
-            self._is_pairing = True
+        is_fresh = first.is_fresh or last.is_fresh
+        if not self._is_waiting_to_publish:
+            if not is_fresh:
+                return
+            self._is_waiting_to_publish = True
             self._publish_at_us = ticks_add(now_us, _PAIRING_US)
         complete = first.is_fresh and (last.is_fresh or last.is_resting)
         if complete or ticks_diff(now_us, self._publish_at_us) >= 0:
-            first.is_fresh = last.is_fresh = self._is_pairing = False
-            self._is_publishing = self._is_new_sample = True
+            first.is_fresh = last.is_fresh = self._is_waiting_to_publish = False
+            self._is_publishing = True
+            self._is_new_sample = is_fresh
 
     def _publish(self) -> "Iterator[None]":
         output = self.output

@@ -221,7 +221,6 @@ class Pico:
     def enter_maintenance(self) -> None:
         """Ctrl-C stays off until the REPL itself turns it on, or it could land in the supervisor."""
         self.led(0)
-        self.uart.deinit()
         _MaintenanceWatch()
 
 

@@ -2,12 +2,12 @@
 
 import binascii
 
-from rtdtx import VERSION, registers, words
+from rtdtx import VERSION, refusal, registers, words
 from rtdtx.compat import TYPE_CHECKING, const
 from rtdtx.measure import history
 from rtdtx.modbus import protocol
-from rtdtx.settings import refusal, schema
-from rtdtx.settings.refusal import Refused
+from rtdtx.refusal import Refused
+from rtdtx.settings import schema
 
 if TYPE_CHECKING:
     from rtdtx.commands import Commands

@@ -4,9 +4,9 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from rtdtx import commands, registers, resets
+from rtdtx import commands, refusal, registers, resets
 from rtdtx.measure import codes, history, tolerance
-from rtdtx.settings import refusal, schema
+from rtdtx.settings import schema
 from rtdtx.settings.setting import Choice, Setting
 from rtdtx_tools import curves, register_list
 

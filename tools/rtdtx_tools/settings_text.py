@@ -8,8 +8,8 @@ from pathlib import Path
 import tomlkit
 
 from rtdtx.measure import sensors
+from rtdtx.refusal import Refused
 from rtdtx.settings import schema, validator
-from rtdtx.settings.refusal import Refused
 from rtdtx.settings.setting import Choice, Setting, Whole
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.reading.numbers import ohms_scale, parse_number, split_unit, temperature_unit, to_celsius

@@ -8,8 +8,8 @@ from rtdtx.compat import TYPE_CHECKING, const
 from rtdtx.console import stream
 from rtdtx.console.terminal import MAX_LINE, OUTPUT_SIZE, Terminal
 from rtdtx.modbus.protocol import MAX_FRAME
+from rtdtx.refusal import Refused
 from rtdtx.settings import bus, schema
-from rtdtx.settings.refusal import Refused
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator

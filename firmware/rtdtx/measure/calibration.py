@@ -3,11 +3,11 @@
 Resistances are in units of 0.1 milliohm. Each function returns the settings to change.
 """
 
+from rtdtx import refusal
 from rtdtx.compat import TYPE_CHECKING, const
 from rtdtx.fixed import divide
 from rtdtx.measure import sensors
-from rtdtx.settings import refusal
-from rtdtx.settings.refusal import Refused
+from rtdtx.refusal import Refused
 
 if TYPE_CHECKING:
     from rtdtx.measure.channel import Channel

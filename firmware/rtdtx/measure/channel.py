@@ -3,7 +3,7 @@
 from array import array
 
 from rtdtx import max31865
-from rtdtx.compat import TYPE_CHECKING, const
+from rtdtx.compat import TYPE_CHECKING, const, ticks_diff
 from rtdtx.fixed import divide, mul_q27
 from rtdtx.measure import codes, sensors, tolerance
 from rtdtx.measure.curve import convert
@@ -56,6 +56,7 @@ class Channel:
         self._damping: "Damping | None" = None
         self._class: "tolerance.Tolerance | None" = None
         self._samples_beyond_class = 0
+        self._is_overdue = False
         self._recent = array("H", bytes(2 * _RECENT_CODES))
         self._recent_count = 0
 
@@ -103,6 +104,7 @@ class Channel:
 
     def recalculate(self) -> None:
         """Show a new calibration at once, not after the next sample and the filters' delay."""
+        self.milliohms = self._milliohms(self.code)
         if self.fault or self.finding:
             return
         if self.first_code <= self.code <= self.last_code:
@@ -110,6 +112,19 @@ class Channel:
             self._use(self._trimmed(self.code), False, 0)
         else:
             self.fault = self._diagnose(self.code, 0)
+
+    def give_up_if_starved(self, now_ms: int, limit_ms: int) -> bool:
+        """Samples have stopped coming, as when a master keeps restarting the converter with new settings.
+
+        Only the second overdue call in a row counts, so that a sample that is on its way can arrive.
+        """
+        was_overdue = self._is_overdue
+        self._is_overdue = not self.fault and ticks_diff(now_ms, self.good_at_ms) > limit_ms
+        if not (was_overdue and self._is_overdue):
+            return False
+        self.fault = codes.NO_SAMPLE
+        self.diagnostics = self.tolerance_mk = 0
+        return True
 
     def top_mc(self) -> int:
         """The top of the curve's range, or what the reference resistor leaves of it."""
@@ -135,7 +150,7 @@ class Channel:
             self.converter_errors = (self.converter_errors + 1) & 0xFFFF
         self.code = code
         self.chip_status = status
-        self.milliohms = (mul_q27(code << 12, self._rref) - self._lead + 5) // 10 if code else 0
+        self.milliohms = self._milliohms(code)
         self._remember(code, chip.responding and not status & (_CYCLE_BITS | max31865.VOLTAGE))
 
         temperature_mc = 0
@@ -198,6 +213,9 @@ class Channel:
             self.diagnostics = self.tolerance_mk = 0
         else:
             self.diagnostics |= codes.BRIDGED
+
+    def _milliohms(self, code: int) -> int:
+        return (mul_q27(code << 12, self._rref) - self._lead + 5) // 10 if code else 0
 
     def _trimmed(self, code: int) -> int:
         temperature_mc = convert(self._scale, self.nodes, code)

@@ -7,7 +7,7 @@ from rtdtx.measure import packing
 from rtdtx.measure.curve import Circuit, Curve
 from rtdtx.measure.custom import CustomCurve
 from rtdtx.measure.tables import CURVES, SENSORS
-from rtdtx.settings.refusal import NOT_RISING, Refused
+from rtdtx.refusal import NOT_RISING, Refused
 
 NAMES = tuple(row[0] for row in SENSORS)
 NONE = NAMES.index("none")

@@ -1,8 +1,9 @@
 """Holds the settings: the one way in for every change, and the way from there to flash."""
 
+from rtdtx import refusal
 from rtdtx.compat import TYPE_CHECKING, const
-from rtdtx.settings import bus, refusal, schema, validator
-from rtdtx.settings.refusal import Refused
+from rtdtx.refusal import Refused
+from rtdtx.settings import bus, schema, validator
 from rtdtx.settings.store import Store
 from rtdtx.settings.wear import SaveTimer
 

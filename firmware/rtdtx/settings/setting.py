@@ -1,9 +1,8 @@
 """The kinds of setting, and their text form."""
 
-from rtdtx import decimals
+from rtdtx import decimals, refusal
 from rtdtx.measure.codes import UNSET
-from rtdtx.settings import refusal
-from rtdtx.settings.refusal import Refused
+from rtdtx.refusal import Refused
 
 
 class Setting:

@@ -1,9 +1,10 @@
 """The one validator. Modbus, the console, stored files and the host tools all go through it."""
 
+from rtdtx import refusal
 from rtdtx.compat import TYPE_CHECKING
 from rtdtx.measure import codes, output, sensors, tolerance
-from rtdtx.settings import refusal, schema
-from rtdtx.settings.refusal import Refused
+from rtdtx.refusal import Refused
+from rtdtx.settings import schema
 
 if TYPE_CHECKING:
     from collections.abc import Iterable

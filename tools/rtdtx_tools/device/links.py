@@ -170,7 +170,7 @@ class ConsoleLink:
         while (line := self._next_line(deadline_s)) != "ok" or not reply:
             if line.startswith("error: "):
                 raise UserError(f"the transmitter says: {line[7:]}")
-            if line.startswith("reply "):
+            if line.startswith((f"reply {request[0]:02x}", f"reply {request[0] | 0x80:02x}")):
                 reply = bytes.fromhex(line[6:])
         if reply[0] & 0x80:
             raise ExceptionReply(reply[1])

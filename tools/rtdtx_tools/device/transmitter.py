@@ -4,9 +4,9 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from rtdtx import commands, registers
+from rtdtx import commands, refusal, registers
 from rtdtx.measure import codes
-from rtdtx.settings import refusal, schema
+from rtdtx.settings import schema
 from rtdtx_tools import register_list, settings_text
 from rtdtx_tools.device import ports
 from rtdtx_tools.device.links import Bus, ConsoleLink, ExceptionReply, Link, NoReply, RtuLink

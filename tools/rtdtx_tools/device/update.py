@@ -20,6 +20,14 @@ from rtdtx_tools.errors import UserError
 from rtdtx_tools.image import contents, runtime
 
 _CHUNK = 4096
+# Deaf to Ctrl-C, which the next connection sends; the pause lets mpremote hear that it has begun.
+_RESTART = """
+import micropython
+micropython.kbd_intr(-1)
+import machine, time
+time.sleep_ms(100)
+machine.reset()
+"""
 _HELPERS = """
 import binascii, os, sys
 def read(path):
@@ -64,7 +72,7 @@ def update(name: str, board: Board | None, timeout_s: float, advance: Callable[[
             try:
                 _install(repl, board, advance)
             finally:
-                repl.exec_raw_no_follow("import machine, time; time.sleep_ms(100); machine.reset()")
+                repl.exec_raw_no_follow(_RESTART)
     except (TransportError, OSError) as error:
         reason = " ".join(str(error).split())[-120:]
         raise UserError(f"the update broke off ({reason}); the settings are safe, so run it again") from error

@@ -41,7 +41,7 @@ def firmware_files(config: dict[str, Any], folder: str = FOLDERS[0]) -> dict[str
     files["/main.py"] = (resources.STARTUP / "main.py").read_text(encoding="utf-8").encode()
     boot = (resources.STARTUP / "boot.py").read_text(encoding="utf-8")
     boot = boot.replace('None" = None', f'None" = {config["de"]}').replace(f'"{FOLDERS[0]}"', f'"{folder}"')
-    files["/boot.py"] = boot.encode()
+    files["/boot.py"] = boot.replace("TX_PIN = 0", f"TX_PIN = {config['tx']}").encode()
     return files
 
 

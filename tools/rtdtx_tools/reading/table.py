@@ -11,6 +11,7 @@ from rtdtx_tools.reading.text import read_lines
 
 _LOOKS_NUMERIC = re.compile(r"[+-]? ?[.,]?\d[\d.,' ]*(e[+-]?\d+)?", re.IGNORECASE)
 _SPACES = re.compile(r"(?<![/\s])(?<!\bin)(?<!\bdeg)\s+(?![\s(\[°/Ω]|(?:in|deg|deg[cfk]|ohms?|[cfk])\b)", re.IGNORECASE)
+_COMMENT = re.compile(r"\s*#(?![A-Z/0#]+[!?]?\s*[,;\t|]|[A-Z/0#]+[!?]? +\d)")  # but #DIV/0! is a lost value
 _NOT_A_MEASUREMENT = re.compile(r"uncert|unsicher|toler|\bdev(iation)?\b|error|corr|residu|limit|diff|ambient|±|^u\b")
 _TEMPERATURE = re.compile(r"temp|^t(_?90)?(?![a-z])")
 _RESISTANCE = re.compile(r"resist|résist|widerstand|^r(td|t)?(?![a-z])")
@@ -108,7 +109,7 @@ def _score(rows: list[_Row], delimiter: str) -> int:
 
 
 def read_columns(path: Path) -> list[Column]:
-    lines = [(number, line) for number, line in enumerate(read_lines(path), 1) if not line.lstrip().startswith("#")]
+    lines = [(number, line) for number, line in enumerate(read_lines(path), 1) if not _COMMENT.match(line)]
     candidates = [(delimiter, _split(lines, delimiter)) for delimiter in "\t;|, "]
     delimiter, rows = max(candidates, key=lambda each: _score(each[1], each[0]))
     least = 2 if _score(rows, delimiter) else 1
