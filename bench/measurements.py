@@ -159,7 +159,7 @@ def under_load(baud: int, polls: int = 300) -> list[Figure]:
 
 
 def collections() -> list[Figure]:
-    """A PLC changes a setting on every 100 ms scan, which is the one thing that makes garbage."""
+    """The two things that make garbage: a PLC that changes a setting every 100 ms, and a busy console."""
     rig = InstrumentedTransmitter(board.load("pico"))
     master = _master(rig, 19200)
     _await_reading(rig, master)
@@ -173,7 +173,17 @@ def collections() -> list[Figure]:
     within = sum(start < replied and end > asked for start, end in runs for asked, replied in waits_us)
     longest_ms = max(end - start for start, end in runs) / 1000
     value = f"{within} of {len(runs)}, {longest_ms:.0f} ms each"
-    return [Figure("Writes every scan: collections before a reply", value, "0", not within)]
+    rig.clock.run(2)  # past the save
+    rig.usb_send(b"status\rget\rread\rhelp\r" * 20)
+    latencies_us: list[float] = []
+    for _ in range(30):
+        rig.clock.run(0.05)
+        latencies_us += _poll(rig, master, 10, 1, len(latencies_us))[0]
+    worst = f"{max(latencies_us):.0f} us, {30 - len(latencies_us)} missed"
+    return [
+        Figure("Writes every scan: collections before a reply", value, "0", not within),
+        Figure("Console commands non-stop: worst reply of 30", worst, "0 missed", len(latencies_us) == 30),
+    ]
 
 
 def conversion() -> list[Figure]:

@@ -7,7 +7,6 @@ import struct
 import pytest
 
 import traffic
-from rtdtx.console.console import USAGE
 from rtdtx.settings import schema
 from rtdtx_tools import board
 from rtdtx_tools.sim.clock import Clock
@@ -71,55 +70,6 @@ def test_generated_frames(part):
     print(f"{frames} frames at {baud} baud; {in_saves} met a flash save")
 
 
-def console_line(choices):
-    names = list(schema.BY_NAME)
-    values = [
-        "0",
-        "1",
-        "2",
-        "3",
-        "-1",
-        "25.5",
-        "1e3",
-        "1e-7",
-        "9" * 40,
-        "off",
-        "auto",
-        "custom",
-        "pt100",
-        "ohms",
-        "A",
-        "F",
-        "none",
-        "average",
-        ".",
-        "-",
-        "e",
-        "%s",
-        "1e",
-        "00",
-        "0400000001",
-        "csv",
-    ]
-    kind = choices.random()
-    if kind < 0.15:
-        return bytes(
-            byte for byte in choices.randbytes(choices.randrange(600 if kind < 0.01 else 30)) if byte not in b"\r\n"
-        )
-    if kind < 0.55:
-        words = ["set"] + [
-            word for _ in range(choices.choice([1, 1, 2])) for word in (choices.choice(names), choices.choice(values))
-        ]
-    elif kind < 0.65:
-        words = ["modbus", traffic.valid_body(choices)[1:].hex()]
-    else:
-        command = choices.choice(
-            [row[0] for row in USAGE if row[0] not in ("maintenance", "restart", "echo", "stream")]
-        )
-        words = [command] + [choices.choice(values + names[:9]) for _ in range(choices.randrange(3))]
-    return " ".join(words).encode()
-
-
 @pytest.mark.parametrize("part", range(2))
 def test_generated_console_lines(part):
     choices = random.Random(part)
@@ -127,7 +77,7 @@ def test_generated_console_lines(part):
     keeper = plc.rig.firmware.keeper
     lines = sized(700, 50_000)
     for number in range(lines):
-        while (line := console_line(choices)).startswith(b"modbus") and b"00c8" in line:
+        while (line := traffic.console_line(choices)).startswith(b"modbus") and b"00c8" in line:
             pass
         before = {name: keeper.values[name] for name in schema.BY_NAME}
         # Junk may come to nothing and get no reply, so a second command marks the end.

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import traffic
-from on_device import arithmetic
+from on_device import arithmetic, whole_firmware
 from rtdtx.measure import sensors
 from rtdtx_tools import resources
 from rtdtx_tools.image import linker
@@ -29,7 +29,7 @@ def on_unix_port(name, data, folder, linked):
     script = f"import sys, json; sys.path.append({str(resources.PACKAGE.parent)!r}); import program; "
     script += "print(json.dumps(program.main(json.load(open('data.json')))))"
     result = subprocess.run(
-        [MICROPYTHON, "-X", "heapsize=8M", "-c", script], cwd=folder, capture_output=True, text=True
+        [MICROPYTHON, "-X", "heapsize=128M", "-c", script], cwd=folder, capture_output=True, text=True
     )
     assert result.returncode == 0, result.stdout + result.stderr
     return json.loads(result.stdout)
@@ -45,6 +45,16 @@ def cases(names):
 def test_results_are_bit_identical_on_the_unix_port(tmp_path, linked, names, step):
     data = {"settings": cases(names), "step": step}
     assert on_unix_port("arithmetic.py", data, tmp_path, linked) == arithmetic.main(data)
+
+
+@unix_port
+def test_the_linked_firmware_on_micropython_answers_the_console_as_its_source_does_on_cpython(tmp_path):
+    choices = random.Random(7)
+    lines = [b"stream csv", b"status", b"stream off", b"trim1 1 25", b"correct-reference 1 109.3", b"set ch1.wires 2"]
+    lines += [line for _ in range(2500) if b"00c8" not in (line := traffic.console_line(choices))]
+    data = {"settings": presets.settings("period_ms=20"), "lines": [line.hex() for line in lines]}
+    printed = on_unix_port("whole_firmware.py", data, tmp_path, True)
+    assert printed == whole_firmware.main(data) and printed.count("ok") > 500
 
 
 @pytest.mark.emulated
@@ -65,7 +75,7 @@ def test_mixed_frames_and_sampling_cannot_fragment_the_heap_because_they_allocat
     count = sized(5000, 100_000)
     settings = presets.every_feature() | presets.settings("word_order=abcd")
     result = on_unix_port(
-        "locked_heap.py",
+        "whole_firmware.py",
         {"settings": settings, "frames": [each.hex() for each in frames], "count": count},
         tmp_path,
         True,

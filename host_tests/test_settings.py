@@ -128,7 +128,8 @@ def test_a_plc_that_writes_on_every_scan_does_not_wear_the_flash(plc, alternates
         answered += plc.ask(request, 80_000) == request
         plc.rig.clock.run_until(began_us + 100_000)
     assert 1 <= saves(plc) <= (minutes if alternates else 1)
-    assert answered >= 600 * minutes - saves(plc)
+    erases = sum(operation.data is None for operation in plc.rig.flash_log)  # only these outlast a scan
+    assert answered >= 600 * minutes - erases
     print(f"{600 * minutes} writes, {answered} replies, {saves(plc)} saves")
 
 

@@ -1,7 +1,9 @@
-"""Generated frames, and an independent judge of what the specification allows in reply."""
+"""Generated frames and console lines, and an independent judge of what the specification allows in reply."""
 
 import struct
 
+from rtdtx.console.console import USAGE
+from rtdtx.settings import schema
 from support import frame
 
 FUNCTIONS = (1, 2, 3, 4, 6, 7, 8, 11, 16, 17, 23, 43)
@@ -60,3 +62,26 @@ def check_reply(request, reply):
         assert reply[:4] == request[:4] and len(reply) == len(request)
     else:
         assert len(request) == {7: 4, 11: 4, 17: 4, 43: 7}[function]
+
+
+def console_line(choices):
+    names = list(schema.BY_NAME)
+    values = "0 1 2 3 -1 25.5 1e3 1e-7 off auto custom pt100 ohms A F none average . - e %s 1e 00 0400000001 csv"
+    values = [*values.split(), "9" * 40]
+    kind = choices.random()
+    if kind < 0.15:
+        return bytes(
+            byte for byte in choices.randbytes(choices.randrange(600 if kind < 0.01 else 30)) if byte not in b"\r\n"
+        )
+    if kind < 0.55:
+        words = ["set"] + [
+            word for _ in range(choices.choice([1, 1, 2])) for word in (choices.choice(names), choices.choice(values))
+        ]
+    elif kind < 0.65:
+        words = ["modbus", valid_body(choices)[1:].hex()]
+    else:
+        command = choices.choice(
+            [row[0] for row in USAGE if row[0] not in ("maintenance", "restart", "echo", "stream")]
+        )
+        words = [command] + [choices.choice(values + names[:9]) for _ in range(choices.randrange(3))]
+    return " ".join(words).encode()

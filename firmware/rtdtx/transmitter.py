@@ -117,6 +117,7 @@ class Transmitter:
         link = self.link
         has_replied = self._has_replied
         self._has_replied = False
+        is_polled = self.housekeeping.is_polled()
         self.commands.record_latches()
         if bus.in_force() != link.settings:
             link.configure(bus.in_force())
@@ -124,12 +125,15 @@ class Transmitter:
             keeper.confirm_bus(bus.on_trial)
         elif bus.on_trial and bus.trial_left_ms <= 0:
             keeper.revert_bus()
-        elif keeper.timer.due:
-            self._save()
-        elif self._garbage.is_due(has_replied, self.housekeeping.is_polled()):
+        elif keeper.timer.due and (has_replied or keeper.timer.overdue or not is_polled):
+            self._save()  # best just after a reply, when the next request is furthest off
+        elif self._garbage.is_due(has_replied, is_polled):
             self._garbage.collect()
         elif self.console.has_work and self._garbage.has_room():
+            saves = keeper.store.save_number
             self._garbage.note_line(self.console.work())
+            if keeper.store.save_number != saves:
+                link.discard_overrun()
         elif (self.commands.restart_requested or self.console.wants_maintenance) and self.console.is_done:
             self._leave_service()
         else:
@@ -139,10 +143,8 @@ class Transmitter:
 
     def _save(self) -> None:
         self._hardware.feed_watchdog()
-        saves = self.keeper.store.save_number
         self.keeper.save()
-        if self.keeper.store.save_number != saves:
-            self.link.discard_input()  # interrupts were off, so bytes may be missing
+        self.link.discard_overrun()
 
     def _leave_service(self) -> None:
         self._save()

@@ -149,4 +149,4 @@ def _outlier(design: NDArray[np.float64], ohms: NDArray[np.float64], ohms_per_k:
 def _solve(design: NDArray[np.float64], ohms: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
     """The sum of the squared residuals, and the solution."""
     solution = np.linalg.lstsq(design, ohms, rcond=None)[0]
-    return float(((ohms - design @ solution) ** 2).sum()), solution
+    return float(((ohms - design @ solution) ** 2).sum()), solution.astype(np.float64)

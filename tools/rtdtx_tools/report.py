@@ -55,8 +55,8 @@ def _definitions(pairs: Iterable[tuple[str, str]]) -> str:
 
 
 def _row(check: Check) -> str:
-    found = ("", "") if check.error_k is None else (f"{check.reading_c:.3f}", f"{check.error_k:+.3f}")
-    cells = (f"{check.reference_c:.3f}", f"{check.reference_ohms:.3f}", *found, f"±{check.limit_k:.3f}")
+    found = ("", "") if check.error_k is None else (f"{check.reading_c:z.3f}", f"{check.error_k:+z.3f}")
+    cells = (f"{check.reference_c:z.3f}", f"{check.reference_ohms:.3f}", *found, f"±{check.limit_k:.3f}")
     verdict = "pass" if check.passed else "fail"
     result = f'<td><span class="{verdict}">{verdict.upper()}</span> {escape(check.remark)}</td>'
     return "<tr>" + "".join(f"<td>{cell}</td>" for cell in cells) + result + "</tr>"
@@ -77,7 +77,7 @@ def render(judge: Judge, checks: list[Check], facts: dict[str, str], settings: d
 </tbody></table>
 <h2>Error against the tolerance</h2>
 {_plot(judge, checks)}
-<p>A point passes when its error is within the limit. The reference's own uncertainty is not allowed for.</p>
+<p>A point passes if its error is within the limit. The reference is taken as exact.</p>
 <h2>Settings</h2>
 <dl class="small">{_definitions(settings.items())}</dl>
 <footer><div>Signature</div><div>Date</div></footer>

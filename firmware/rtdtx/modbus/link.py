@@ -16,6 +16,7 @@ HOLDING = const(3)  # a reply is ready, and waits for its time
 SENDING = const(4)
 
 _LATE_US = const(100_000)  # masters give up from about 250 ms; never come close
+_FIFO_BYTES = const(32)
 _WAKE_US = const(150)  # from the UART's interrupt to woke_us
 _LAST_WAIT_US = const(300)  # the last of the wait to start or end a reply is spent here, exactly
 
@@ -67,10 +68,15 @@ class Link:
         self._tolerance_us = 1000 * gap_ms + self._char_us
         self._reply_us = self._silence_us + 1000 * delay_ms
         self.requests = 0
-        self.discard_input(not self.settings)
+        self._discard_input(not self.settings)
         self.settings = settings
 
-    def discard_input(self, await_silence: bool = False) -> None:
+    def discard_overrun(self) -> None:
+        """Call after interrupts have been off, when only the FIFO received."""
+        if self._uart.any() >= _FIFO_BYTES:
+            self._discard_input(True)
+
+    def _discard_input(self, await_silence: bool) -> None:
         """After bytes may have been lost, accept nothing until the line has been silent."""
         self._forget_frame()
         if self._drain() or await_silence:

@@ -2,13 +2,16 @@
 
 from rtdtx.compat import const
 
-_SOON_MS = const(1000)
+_SOON_MS = const(750)
+_PATIENCE_MS = const(500)
 _MINUTE_MS = const(60_000)
 
 
 class SaveTimer:
     def __init__(self) -> None:
         self.due = False
+        self.overdue = False  # stop waiting for a good moment
+        self._due_ms = 0
         self._wait_ms = -1  # no save is planned
         self._since_save_ms = _MINUTE_MS
         self._streaks: "dict[str, tuple[int, int]]" = {}
@@ -27,12 +30,14 @@ class SaveTimer:
 
     def tick(self, elapsed_ms: int) -> None:
         self._since_save_ms = min(self._since_save_ms + elapsed_ms, _MINUTE_MS)
+        self._due_ms = self._due_ms + elapsed_ms if self.due else 0
+        self.overdue = self._due_ms >= _PATIENCE_MS
         if self._wait_ms >= 0:
             self._wait_ms = max(self._wait_ms - elapsed_ms, 0)
             self.due = self.due or not self._wait_ms
 
     def cancel(self) -> None:
-        self.due = False
+        self.due = self.overdue = False
         self._wait_ms = -1
 
     def saved(self) -> None:

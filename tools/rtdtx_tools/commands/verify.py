@@ -126,7 +126,7 @@ def _measure(
     from rtdtx_tools.device.settling import SensorFault
 
     box = f"Set the box to {judge.element.ohms(reference_c):.3f} ohm"
-    common.wait_for_user(f"Bring the bath to {reference_c:.3f} C" if judge.with_probe else box, is_set)
+    common.wait_for_user(f"Bring the bath to {reference_c:z.3f} C" if judge.with_probe else box, is_set)
     try:
         return judge.check(reference_c, common.steady_reading(device, channel, settle_s).celsius)
     except SensorFault as fault:
@@ -134,9 +134,9 @@ def _measure(
 
 
 def _print(check: "Check") -> None:
-    found = "no reading" if check.error_k is None else f"read {check.reading_c:.3f} C, error {check.error_k:+.3f} K"
+    found = "no reading" if check.error_k is None else f"read {check.reading_c:z.3f} C, error {check.error_k:+z.3f} K"
     verdict = "pass" if check.passed else "FAIL"
     print(
-        f"{check.reference_c:.3f} C: {found}, limit {check.limit_k:.3f} K: {verdict} {check.remark}".rstrip(),
+        f"{check.reference_c:z.3f} C: {found}, limit {check.limit_k:.3f} K: {verdict} {check.remark}".rstrip(),
         flush=True,
     )

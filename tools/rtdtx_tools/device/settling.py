@@ -24,8 +24,8 @@ class Settled:
     fault: str
 
     def __str__(self) -> str:
-        value = f"fault: {self.fault}" if self.celsius is None else f"{self.celsius:.3f} C"
-        return f"{self.ohms:.3f} ohm, {value}"
+        value = f"fault: {self.fault}" if self.celsius is None else f"{self.celsius:z.3f} C"
+        return f"{self.ohms:z.3f} ohm, {value}"
 
 
 class SensorFault(UserError):

@@ -70,9 +70,9 @@ class EmulatedTransmitter(Rig):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "rtdtx.uf2"
             path.write_bytes(image or contents.build_uf2(board, contents.all_files(board, changes)))
-            self._device: Any = BaseDevice(board=BoardSpec(image=path))
-        mcu = self._device.mcu
-        self.mcu: Any = mcu
+            self._device = BaseDevice(board=BoardSpec(image=path))
+        mcu: Any = self._device.mcu
+        self.mcu = mcu
         self._core_clock = _CoreClock(self._device.simulator)
         super().__init__(board, Line(self._core_clock), board.settings(changes))
         self._files = slice(1024 * (board.flash_kib - board.filesystem_kib), 1024 * board.flash_kib)
@@ -88,7 +88,7 @@ class EmulatedTransmitter(Rig):
         if config["de"] is not None:
             mcu.gpio[config["de"]].add_listener(lambda now, _: self.station.set_de(now == GPIOPinState.HIGH))
         self._stock_flash_command = mcu.ssi._apply_command
-        self.mcu.ssi._apply_command = self._flash_command
+        mcu.ssi._apply_command = self._flash_command
         mcu.core.pc = uf2.FLASH_START
         self.boots = 1
 

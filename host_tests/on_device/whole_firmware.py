@@ -1,4 +1,4 @@
-"""The whole firmware on MicroPython's Unix port, serving frames with the heap locked."""
+"""The whole firmware on the simplest possible board, for MicroPython's Unix port."""
 
 import binascii
 
@@ -36,12 +36,31 @@ class Chip:
             copy(received, 1, registers, 0, 8)
 
 
+class Files:
+    def __init__(self, settings):
+        self.contents = {"/a/settings.bin": settings, "/b/settings.bin": settings, "/crash.txt": b"KeyError\n"}
+
+    def read(self, path):
+        return self.contents[path]
+
+    def write(self, path, data):
+        self.contents[path] = data
+
+    def rename(self, source, target):
+        self.contents[target] = self.contents.pop(source)
+
+    def mkdir(self, path):
+        pass
+
+
 class Board:
     def __init__(self, values):
-        self.stored = store.encode(values, 0)
+        self.typed = b""
+        self.printed = []
         self.converters = [Chip(), Chip()]
         self.defaults = {}
-        self.files = self.uart = self
+        self.files = Files(store.encode(values, 0))
+        self.uart = self
         self.de = self.led = self.write_protect = self.default_bus = high
         self.serial = bytes(8)
         self.now_us = self.now_ms = self.woke_us = self.seen_us = self.seen_count = self.replies = 0
@@ -67,9 +86,6 @@ class Board:
     def sleep(self, duration_ms, wake_on_usb):
         self.advance(1000)
 
-    def read(self, path):
-        return self.stored
-
     def any(self):
         return len(self.arriving)
 
@@ -81,7 +97,14 @@ class Board:
         self.replies += 1
 
     def usb_read(self):
-        return -1
+        if not self.typed:
+            return -1
+        byte, self.typed = self.typed[0], self.typed[1:]
+        return byte
+
+    def usb_write(self, buffer, start, count):
+        self.printed.append(bytes(buffer[start : start + count]).decode())
+        return count
 
     def nothing(self, first=0, second=0, third=0):
         return 0
@@ -92,6 +115,20 @@ class Board:
 def main(data):
     board = Board(schema.defaults(data["settings"]))
     transmitter = Transmitter(board, Resets(board))
+    return (type_lines if "lines" in data else serve_with_the_heap_locked)(board, transmitter, data)
+
+
+def type_lines(board, transmitter, data):
+    for line in data["lines"]:
+        board.typed = binascii.unhexlify(line) + b"\r"
+        while board.typed or not transmitter.console.wants_input:
+            transmitter.step()
+        for _ in range(30):
+            transmitter.step()
+    return "".join(board.printed).split("\r\n")
+
+
+def serve_with_the_heap_locked(board, transmitter, data):
     frames = [binascii.unhexlify(each) for each in data["frames"]]
     count = data["count"]
     for _ in range(3000):
