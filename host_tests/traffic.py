@@ -81,7 +81,7 @@ def console_line(choices):
         words = ["modbus", valid_body(choices)[1:].hex()]
     else:
         command = choices.choice(
-            [row[0] for row in USAGE if row[0] not in ("maintenance", "restart", "echo", "stream")]
+            [row[1] for row in USAGE if row[1] not in ("maintenance", "restart", "echo", "stream")]
         )
         words = [command] + [choices.choice(values + names[:9]) for _ in range(choices.randrange(3))]
     return " ".join(words).encode()

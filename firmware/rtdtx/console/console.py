@@ -26,18 +26,18 @@ _RETRY_US = const(1000)
 _SLOW_RETRY_US = const(50_000)
 _NO_RETRY_US = const(1_000_000)
 
-# Name, arguments, help.
+# In the shape of COMMANDS. These have no code, since only the console has them.
 USAGE = (
-    ("help", "[NAME]", "This list, or a setting's allowed values"),
-    ("read", "", "The reading and its health"),
-    ("status", "", "That, with sensors, bus, resets and fault history"),
-    ("stream", "text|csv|json|off", "A line for each sample; Ctrl-C stops it"),
-    ("get", "[NAME]", "One setting, or all"),
-    ("set", "NAME VALUE ...", "Change one setting, or several at once, and save"),
-    ("echo", "on|off", "Show what you type"),
-    ("modbus", "HEX", "Answer a Modbus request, given without address and CRC"),
-    ("maintenance", "", "Stop, and hand over to the MicroPython REPL"),
-) + tuple(row[1:] for row in COMMANDS)
+    (0, "help", "[NAME]", "This list, or a setting's allowed values"),
+    (0, "read", "", "The reading and its health"),
+    (0, "status", "", "That, with sensors, bus, resets and fault history"),
+    (0, "stream", "text|csv|json|off", "A line for each sample; Ctrl-C stops it"),
+    (0, "get", "[NAME]", "One setting, or all"),
+    (0, "set", "NAME VALUE ...", "Change one setting, or several at once, and save"),
+    (0, "echo", "on|off", "Show what you type"),
+    (0, "modbus", "HEX", "Answer a Modbus request, given without address and CRC"),
+    (0, "maintenance", "", "Stop, and hand over to the MicroPython REPL"),
+) + COMMANDS
 
 
 class _Misuse(Exception):
@@ -141,20 +141,20 @@ class Console:
         if not words or line == "ok" or words[0] == "error:":
             return
         name = words[0].lower()
-        usage = [row[1] for row in USAGE if row[0] == name]
-        if not usage:
+        rows = [row for row in USAGE if row[1] == name]
+        if not rows:
             yield "error: unknown command; try help"
             return
+        code, _, usage, _ = rows[0]
         try:
             arguments = words[1:]
-            expected = usage[0].split()
-            if len(arguments) != len(expected) and "..." not in expected and (arguments or usage[0][:1] != "["):
+            expected = usage.split()
+            if len(arguments) != len(expected) and "..." not in expected and (arguments or usage[:1] != "["):
                 raise _Misuse
-            handler = self._handlers.get(name)
-            yield from handler(arguments) if handler else self._command(name, expected, arguments)
+            yield from self._command(code, expected, arguments) if code else self._handlers[name](arguments)
             yield "ok"
         except _Misuse:
-            yield ("error: usage: %s %s" % (name, usage[0])).strip()
+            yield ("error: usage: %s %s" % (name, usage)).strip()
         except (Refused, ValueError) as error:
             yield "error: %s" % error
 
@@ -163,7 +163,7 @@ class Console:
             setting = _find(arguments[0])
             yield "%s must be %s" % (setting.name, setting.allowed())
             return
-        for name, usage, help in USAGE:
+        for _, name, usage, help in USAGE:
             yield "  %-32s - %s" % (name + " " + usage, help)
 
     def _get(self, arguments: "list[str]") -> "Iterator[str]":
@@ -219,7 +219,7 @@ class Console:
         self.wants_maintenance = True
         return []
 
-    def _command(self, name: str, expected: "list[str]", arguments: "list[str]") -> "list[str]":
+    def _command(self, code: int, expected: "list[str]", arguments: "list[str]") -> "list[str]":
         sensor = value = None
         for kind, text in zip(expected, arguments):
             try:
@@ -230,7 +230,7 @@ class Console:
             except ValueError as error:
                 raise ValueError("%s %s" % (kind, error))
         before = self._keeper.values
-        self._commands.run([row[0] for row in COMMANDS if row[1] == name][0], sensor, value, True)
+        self._commands.run(code, sensor, value, True)
         after = self._keeper.values
         changed = [setting for setting in schema.SETTINGS if before[setting.name] != after[setting.name]]
         return [setting.name + " " + setting.show(after[setting.name]) for setting in changed]

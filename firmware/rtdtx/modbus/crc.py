@@ -1,8 +1,6 @@
 """The Modbus CRC-16."""
 
-from array import array
-
-from rtdtx.compat import micropython, ptr8, ptr16
+from rtdtx.compat import micropython, ptr8
 
 
 def _remainder(value: int) -> int:
@@ -11,17 +9,20 @@ def _remainder(value: int) -> int:
     return value
 
 
-_REMAINDERS = bytes(array("H", [_remainder(byte) for byte in range(256)]))
-_TABLE = array("H", _REMAINDERS)
+# The low bytes, then the high ones.
+_TABLE = bytes([_remainder(byte) >> shift & 0xFF for shift in (0, 8) for byte in range(256)])
 
 
 @micropython.viper
-def _crc16(table: ptr16, data: ptr8, start: int, end: int) -> int:
-    crc = 0xFFFF
+def _crc16(table: ptr8, data: ptr8, start: int, end: int) -> int:
+    low = 0xFF
+    high = 0xFF
     while start < end:
-        crc = (crc >> 8) ^ table[(crc ^ data[start]) & 0xFF]
+        index = low ^ data[start]
+        low = high ^ table[index]
+        high = table[index + 256]
         start += 1
-    return crc
+    return high << 8 | low
 
 
 def is_valid(data: bytearray, start: int, end: int) -> bool:

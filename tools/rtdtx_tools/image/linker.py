@@ -4,7 +4,7 @@ MicroPython cannot run bytecode in place from littlefs, looks up each module in 
 and folds constants only within a module. So the linker
 
 - gives every module-level name one global name, prefixed only where it would clash;
-- replaces each upper-case name whose value under CPython is a literal by that value;
+- works out upper-case names under CPython where their values are literals, and inlines the integers;
 - numbers each class's private attributes and each function's arguments;
 - drops the definitions that nothing reaches, docstrings, type-checking blocks and `help=` arguments.
 
@@ -176,7 +176,9 @@ def _name_globals(modules: list[_Module]) -> None:
 def _definitions(module: _Module) -> Iterator[tuple[set[str], ast.stmt]]:
     for statement in module.statements:
         names = set(_bound_names(statement))
-        if names and names <= module.literals.keys():
+        # One that is merely put together from others stays so, and shares their RAM.
+        is_computed = any(isinstance(node, ast.Call) for node in ast.walk(statement))
+        if names and names <= module.literals.keys() and is_computed:
             for name in sorted(names):
                 linked = module.globals[name]
                 yield {linked}, ast.parse(f"{linked} = {module.literals[name]!r}").body[0]
