@@ -69,7 +69,6 @@ class Max31865:
         self._high_code = FULL_SCALE
         self._settle_us = 0
         self._conversion_us = 0
-        self._interval_us = 0
         self._run_us = 0
         self._cycle: "tuple[tuple[int, int], ...]" = ()
         self._command = bytearray(b"\x80\x00")
@@ -85,7 +84,6 @@ class Max31865:
         at_50hz = mains_hz == 50
         self._mode = (_THREE_WIRE if wires == 3 else 0) | (_NOTCH_50HZ if at_50hz else 0)
         self._conversion_us = 66_000 if at_50hz else 55_000  # maxima, p.3
-        self._interval_us = 21_000 if at_50hz else 17_600
         tau_us = (rref_ohms * self._filter_nf + 999) // 1000
         self._settle_us = 14 * tau_us + 1000  # the 10.5 time constants of p.13 still leave half a code
         if tau_us <= _AUTOMATIC_CYCLE_MAX_TAU_US:
@@ -147,7 +145,8 @@ class Max31865:
                     yield SAMPLE_READY
                     asked_us = self._ticks_us()
                     while not self._has_result():
-                        if ticks_diff(self._ticks_us(), asked_us) > self._interval_us + _POLL_US:
+                        # That long, as the datasheet leaves open whether a clear restarts the conversion.
+                        if ticks_diff(self._ticks_us(), asked_us) > self._conversion_us:
                             break
                         yield _POLL_US
                     self.checked = False
