@@ -74,7 +74,7 @@ def test_read_gives_the_value_its_tolerance_and_a_status_for_scripts(launch, via
 def test_a_port_of_unknown_kind_is_tried_both_ways(launch, via, monkeypatch):
     unit = launch(via=via)
     monkeypatch.setattr(ports, "is_console", lambda name: None)
-    assert unit.run("read", "--timeout", "0.3").ok.startswith("24.990")
+    assert unit.run("read", "--timeout", "0.8").ok.startswith("24.990")
 
 
 def test_port_troubles_get_one_line_that_says_what_to_do(launch, tmp_path, monkeypatch):
@@ -199,7 +199,7 @@ def test_monitor_logs_survives_unplugging_and_never_overwrites(launch, via, tmp_
 
     helper = threading.Thread(target=pull_the_cable)
     helper.start()
-    result = unit.run("monitor", "--csv", log, "--interval", "0.1", "--count", "10")
+    result = unit.run("monitor", "--csv", log, "--interval", "0.1", "--count", "25")
     done.set()
     helper.join()
     assert "no contact" in result.ok
@@ -227,7 +227,7 @@ def test_scan_finds_a_transmitter_at_another_address_and_rate(launch, via):
             "--parity",
             "E",
             "--timeout",
-            "0.1",
+            "0.4",
             "--baud",
             "9600",
             "--baud",

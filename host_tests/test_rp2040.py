@@ -71,6 +71,10 @@ def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_the_old_or_the_new_
     for image in sized([], [last_old]):
         rig.power_cycle(image)
         assert b"OLD" in await_reading(plc).ask(name)
+        Files(image).write(program, b"M\6 damaged")
+        rig.power_cycle(image)
+        with Simulation(rig).in_background() as simulation:
+            assert "79.682 F" in run(sys.executable, "-m", "rtdtx_tools", "deploy", "--port", simulation.usb)
 
 
 @pytest.mark.soak
@@ -208,6 +212,13 @@ def test_maintenance_lets_mpremote_in_and_returns_to_service_when_abandoned():
     assert rig.boots == 2
     if sized(False, True):
         assert await_reading(plc)["reset_cause"] == 5
+        rig.usb_take()
+        rig.console("maintenance")
+        with Simulation(rig).in_background() as simulation:
+            assert "boot.py" in run(sys.executable, "-m", "mpremote", "connect", simulation.usb, "ls")
+        rig.usb_send(b"\r\x02\x04")  # Ctrl-D at the REPL
+        await_reading(plc).run(130)
+        assert plc.health == 0 and rig.boots == 2
 
 
 def test_a_crash_and_a_hang_both_end_in_a_restart_with_de_low():

@@ -5,6 +5,7 @@ import contextlib
 import hashlib
 import io
 import json
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -49,9 +50,12 @@ def make_folders(path):
 def enter_maintenance(name: str, timeout_s: float) -> None:
     with open_console(name) as port:
         deadline_s = time.monotonic() + timeout_s
-        port.write(b"\x03\x02\rmaintenance\r")  # Ctrl-B, should it be at the raw REPL already
         heard = b""
+        asked_s = -math.inf
         while b">>> " not in heard:
+            if time.monotonic() > asked_s + 2:  # firmware that cannot load listens only between its attempts
+                port.write(b"\x03\x02\rmaintenance\r")  # Ctrl-B, should it be at the raw REPL already
+                asked_s = time.monotonic()
             heard += port.read(256)
             for line in heard.split(b"\r\n")[:-1]:
                 if line.startswith(b"error: "):
