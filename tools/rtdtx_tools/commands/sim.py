@@ -53,7 +53,8 @@ def sim(
     rig.clock.run(1)
 
     simulation = Simulation(rig, sockets, strict_baud)
-    signal.signal(signal.SIGTERM, lambda *_: simulation.submit("quit", lambda _: None))
+    for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        signal.signal(ending, lambda *_: simulation.submit("quit", lambda _: None))
     print(f"RS-485: {simulation.rs485}\nUSB:    {simulation.usb}")
     print(f"Try `rtdtx read` in another terminal. Here you can type:\n{controls.HELP}", flush=True)
 
