@@ -174,6 +174,9 @@ def test_an_import_puts_a_unit_with_lost_settings_back_to_work(launch, via, tmp_
     unit.control("power")
     await_health(unit, 4)
     assert "lost" in unit.run("config", "export").error
+    (tmp_path / "part.toml").write_text("damping_s = 1\n[ch1]\nwires = 4\n")
+    assert "were lost" in unit.run("config", "import", tmp_path / "part.toml").err
+    assert unit.run("read").status == 14  # that file says nothing of the calibration
     assert unit.run("config", "import", tmp_path / "unit.toml").ok
     assert unit.run("read").ok.startswith("25.990")
 

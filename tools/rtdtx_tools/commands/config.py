@@ -103,7 +103,7 @@ def import_file(
     with_calibration: Annotated[bool, typer.Option("--with-calibration", help="Even from another unit.")] = False,
 ) -> None:
     """Check a file whole, write it, and read it back. Another unit's address and calibration stay out."""
-    from rtdtx_tools.settings_text import is_calibration, read_file
+    from rtdtx_tools.settings_text import is_calibration, read_file, shown
 
     values, serial = read_file(file)
     with connect(target) as device:
@@ -123,7 +123,9 @@ def import_file(
         if left_out:
             note(f"Left out, as the file is from another unit: {', '.join(left_out)}.")
             note("Add --with-address or --with-calibration to copy them.")
-        apply(device, {name: value for name, value in values.items() if name not in left_out}, not left_out)
+        changes = {name: value for name, value in values.items() if name not in left_out}
+        calibration = [each.name for each in shown(present, device.converters) if is_calibration(each.name, present)]
+        apply(device, changes, restores=not left_out and all(name in changes for name in calibration))
 
 
 def apply(device: "Transmitter", changes: dict[str, int], restores: bool = False) -> None:
