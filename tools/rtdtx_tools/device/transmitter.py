@@ -14,6 +14,7 @@ from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.errors import UserError
 
 _TEST_BYTES = bytes.fromhex("42F6E979")
+_WORD_ORDER = schema.BY_NAME["word_order"].address
 _SENSORS_START = schema.BY_NAME["ch1.sensor"].address
 
 
@@ -90,7 +91,7 @@ class Transmitter:
 
     def settings(self) -> dict[str, int]:
         image = self._read(schema.BUS[0].address, _SENSORS_START) | self._read(_SENSORS_START, registers.HISTORY_START)
-        self._order = image[schema.BY_NAME["word_order"].address]
+        self._order = image[_WORD_ORDER]
         values = self._decode(image)
         for setting in schema.SETTINGS:
             if not setting.accepts(values[setting.name]):
@@ -129,8 +130,7 @@ class Transmitter:
     def save(self) -> None:
         self.command(commands.SAVE)
         for _ in range(25):
-            status = self._read(registers.STATUS, registers.STATUS + 1)[registers.STATUS]
-            if not status & registers.UNSAVED:
+            if not self._read_one(registers.STATUS) & registers.UNSAVED:
                 return
             time.sleep(0.1)
         raise UserError("the change is in force but not yet in flash; keep the power on, and see `rtdtx read`")
@@ -138,22 +138,22 @@ class Transmitter:
     def command(self, code: int, sensor: int = 0, value: float = 0) -> None:
         if abs(value) > 1e6:
             raise UserError(f"{value:g} is out of range")
-        self.readings()  # for the word order
+        self._read_word_order()
         argument = register_list.BY_NAME["command_value"].encode(round(1000 * value), self._order)
         self._write(registers.COMMAND, [code, sensor, *argument])
 
     def _apply_bus(self, bus: Bus) -> None:
-        is_jumpered = self.readings()["status"] & registers.DEFAULT_BUS
+        is_jumpered = self._read_one(registers.STATUS) & registers.DEFAULT_BUS
         self.command(commands.APPLY_BUS)
         if isinstance(self.link, RtuLink) and not is_jumpered:
             self.link.switch(bus)
             try:
-                self.readings()  # the request that makes the change last
+                self._read_one(registers.STATUS)  # the request that makes the change last
             except NoReply as error:
                 raise UserError(f"no reply at {bus}; the old bus settings come back within 60 s") from error
 
     def _write_settings(self, names: list[str], values: dict[str, int]) -> None:
-        self.readings()  # for the word order, which the previous write may have changed
+        self._read_word_order()  # the previous write may have changed it
         start = schema.BY_NAME[names[0]].address
         last = schema.BY_NAME[names[-1]]
         block = [0] * (last.address + last.words - start)
@@ -165,6 +165,12 @@ class Transmitter:
 
     def _decode(self, image: dict[int, int]) -> dict[str, Any]:
         return {each.name: each.decode(image, self._order) for each in register_list.ALL if each.address in image}
+
+    def _read_word_order(self) -> None:
+        self._order = self._read_one(_WORD_ORDER)
+
+    def _read_one(self, address: int) -> int:
+        return self._read(address, address + 1)[address]
 
     def _read(self, start: int, end: int) -> dict[int, int]:
         try:
