@@ -1,4 +1,4 @@
-"""Chooses the moment for garbage collection, which stops everything for about 18 ms.
+"""Chooses the moment for garbage collection, which stops everything for many milliseconds.
 
 Sampling, reads and streaming make no garbage. Changes and console commands do; its amount is
 estimated here, in bytes, because asking the heap takes milliseconds too.

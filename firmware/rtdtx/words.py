@@ -8,8 +8,7 @@ from rtdtx.compat import const, micropython, ptr8, ptr16
 
 SWAP_WORDS = const(1)  # bits of word_order: abcd, cdab, badc, dcba
 SWAP_BYTES = const(2)
-# What an address holds.
-SINGLE = const(0)
+# Which half of a 32-bit value an address holds; 0 for neither.
 HIGH_WORD = const(1)
 LOW_WORD = const(2)
 

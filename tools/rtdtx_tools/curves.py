@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from rtdtx.measure.curve import READ_ON_MC
+
 IEC_A, IEC_B, IEC_C = 3.9083e-3, -5.775e-7, -4.183e-12
-READ_ON_K = 5
+READ_ON_K = READ_ON_MC // 1000
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rtdtx.measure.history import History
 
 _RECENT_CODES = const(8)
-_STEADY_SPREAD = const(24)  # codes; eight times the chip's rms noise
+STEADY_SPREAD = const(24)  # codes; eight times the chip's rms noise
 _CYCLE_BITS = const(0x38)
 
 
@@ -135,7 +135,7 @@ class Channel:
 
     def steady_code_x8(self) -> int:
         """Eight times the mean of the latest codes, or -1 unless they agree."""
-        if self._recent_count < _RECENT_CODES or max(self._recent) - min(self._recent) > _STEADY_SPREAD:
+        if self._recent_count < _RECENT_CODES or max(self._recent) - min(self._recent) > STEADY_SPREAD:
             return -1
         return sum(self._recent)
 

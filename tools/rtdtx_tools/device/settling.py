@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from rtdtx.measure import codes, sensors
+from rtdtx.measure.channel import STEADY_SPREAD
 from rtdtx.settings import schema
 from rtdtx_tools.device.reading import SensorReading, sensor_celsius
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 
 _MIN_SAMPLES = 10  # more than the eight that the transmitter's own commands average
-_MAX_SPREAD = 24  # codes
 _MAX_DRIFT = 3  # codes, between the halves of the window
 _RANGE_FAULTS = (codes.SHORT, codes.ABOVE_RANGE, codes.BELOW_RANGE)
 
@@ -83,5 +83,5 @@ def _is_steady(samples: list[SensorReading]) -> bool:
     half = len(raw) // 2
     same_state = len({(each.fault, 0 if each.fault else each.bad_samples) for each in samples}) == 1
     return (
-        same_state and max(raw) - min(raw) <= _MAX_SPREAD and abs(fmean(raw[:half]) - fmean(raw[half:])) <= _MAX_DRIFT
+        same_state and max(raw) - min(raw) <= STEADY_SPREAD and abs(fmean(raw[:half]) - fmean(raw[half:])) <= _MAX_DRIFT
     )
