@@ -21,7 +21,7 @@ $(STUBS): $(READY)
 	@touch $@
 
 demo: $(READY)
-	$(BIN)/python -m rtdtx_tools.demo
+	$(BIN)/python -m rtdtx_tools.commands.demo
 
 test: $(READY)
 	$(BIN)/python -m pytest -n 3 --maxschedchunk 1
@@ -45,8 +45,8 @@ lint: $(STUBS)
 	MYPYPATH=$(STUBS):firmware $(BIN)/mypy --no-site-packages --custom-typeshed-dir $(STUBS) $(DEVICE_ONLY)
 
 tables: $(READY)
-	$(BIN)/python -m rtdtx_tools.generate_tables > .venv/tables.new
-	mv .venv/tables.new firmware/rtdtx/measure/tables.py
+	$(BIN)/python -m rtdtx_tools.generators.tables > .venv/tables.new
+	mv .venv/tables.new firmware/rtdtx/curves/tables.py
 
 docs: $(READY)
-	$(BIN)/python -m rtdtx_tools.reference_pages docs
+	$(BIN)/python -m rtdtx_tools.generators.reference_pages docs

@@ -12,8 +12,8 @@ from pathlib import Path
 from pymodbus.framer import FramerRTU
 
 import peers
-from rtdtx_tools import board
-from rtdtx_tools.curves import PT100
+from rtdtx_tools.files import board
+from rtdtx_tools.metrology.curves import PT100
 from rtdtx_tools.sim.instrumented import InstrumentedTransmitter, run_program
 from rtdtx_tools.sim.line import Format, Master
 from rtdtx_tools.sim.presets import every_feature, settings

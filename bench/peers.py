@@ -4,7 +4,7 @@ import ast
 import importlib.util
 from pathlib import Path
 
-from rtdtx_tools.board import Board
+from rtdtx_tools.files.board import Board
 from rtdtx_tools.image import contents
 from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 

@@ -5,7 +5,8 @@ import struct
 
 from pymodbus.framer import FramerRTU
 
-from rtdtx_tools import board, register_list
+from rtdtx_tools.device import register_list
+from rtdtx_tools.files import board
 from rtdtx_tools.sim.line import Format, Master
 from rtdtx_tools.sim.presets import settings
 from rtdtx_tools.sim.virtual import VirtualTransmitter

@@ -10,9 +10,10 @@ import pytest
 
 from programs import rtdtx
 from rtdtx.settings import store
-from rtdtx_tools import board, resources, settings_text
+from rtdtx_tools import resources
 from rtdtx_tools.device import update
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.files import board, settings_text
 from rtdtx_tools.image import contents, linker, runtime
 from rtdtx_tools.sim.flash import Files
 

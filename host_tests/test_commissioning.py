@@ -13,8 +13,8 @@ import pytest
 import serial
 
 from programs import rtdtx
-from rtdtx_tools import board
 from rtdtx_tools.device import ports, search
+from rtdtx_tools.files import board
 from rtdtx_tools.sim import controls
 from rtdtx_tools.sim.flash import Files
 from rtdtx_tools.sim.presets import settings

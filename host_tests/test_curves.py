@@ -11,14 +11,15 @@ from rtd_sensor import pt100, pt500, pt1000
 from rtd_sensor import tolerance as their_tolerance
 
 import oracle
-from rtdtx import decimals, words
-from rtdtx.fixed import mul_q27
-from rtdtx.measure import packing, sensors, tables, tolerance
-from rtdtx.measure.curve import convert
-from rtdtx.refusal import Refused
+from rtdtx.curves import packing, sensors, tables, tolerance
+from rtdtx.curves.curve import convert
+from rtdtx.registers import words
 from rtdtx.settings import schema
-from rtdtx_tools import generate_tables
-from rtdtx_tools.curves import PT100, Element
+from rtdtx.support import decimals
+from rtdtx.support.fixed import mul_q27
+from rtdtx.support.refusal import Refused
+from rtdtx_tools.generators import tables as generate_tables
+from rtdtx_tools.metrology.curves import PT100, Element
 from rtdtx_tools.sim import presets
 
 DATA = Path(__file__).parent / "data"

@@ -8,7 +8,7 @@ import pytest
 
 import traffic
 from rtdtx.settings import schema
-from rtdtx_tools import board
+from rtdtx_tools.files import board
 from rtdtx_tools.sim.clock import Clock
 from rtdtx_tools.sim.line import Format, Line
 from rtdtx_tools.sim.probe import FAULTS

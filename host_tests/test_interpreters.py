@@ -10,7 +10,7 @@ import pytest
 
 import traffic
 from on_device import arithmetic, whole_firmware
-from rtdtx.measure import sensors
+from rtdtx.curves import sensors
 from rtdtx_tools import resources
 from rtdtx_tools.image import linker
 from rtdtx_tools.sim import presets

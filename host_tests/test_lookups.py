@@ -7,7 +7,7 @@ import pytest
 from rtd_sensor import pt100
 
 from programs import rtdtx
-from rtdtx_tools import reference_pages
+from rtdtx_tools.generators import reference_pages
 
 ROOT = Path(__file__).parents[1]
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from rtdtx_tools.curves import Element, cvd
+from rtdtx_tools.metrology.curves import Element, cvd
 from support import HALF_CODE_K, int32, start, write_request
 
 CLASS_VOID, BEYOND_CLASS, DRIFT = 0x4, 0x40, 0x80

@@ -8,9 +8,9 @@ import sys
 import pytest
 
 from programs import mbpoll, running_sim
-from rtdtx_tools import board
-from rtdtx_tools.curves import Element, cvd
+from rtdtx_tools.files import board
 from rtdtx_tools.image import contents
+from rtdtx_tools.metrology.curves import Element, cvd
 from rtdtx_tools.sim import presets
 from rtdtx_tools.sim.flash import Files
 from rtdtx_tools.sim.instrumented import InstrumentedTransmitter

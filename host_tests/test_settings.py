@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from rtdtx.settings import schema
-from rtdtx_tools.register_list import ALL
-from rtdtx_tools.settings_text import read_file
+from rtdtx_tools.device.register_list import ALL
+from rtdtx_tools.files.settings_text import read_file
 from rtdtx_tools.sim.flash import Files
 from rtdtx_tools.sim.line import Format
 from support import A, R, address_of, frame, int32, sized, start, write_request

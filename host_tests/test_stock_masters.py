@@ -9,7 +9,7 @@ import serial
 from pymodbus.client import ModbusSerialClient
 
 from programs import mbpoll, rtdtx, running_sim
-from rtdtx_tools import demo
+from rtdtx_tools.commands import demo
 
 
 def read_with_mbpoll(port):

@@ -4,8 +4,8 @@ import itertools
 
 import pytest
 
-from rtdtx.measure.channel import Channel
-from rtdtx.transmitter import Transmitter
+from rtdtx.loop.transmitter import Transmitter
+from rtdtx.process.channel import Channel
 from support import A, R, start
 
 POWER_ON, WATCHDOG, CRASH, COMMAND, MAINTENANCE = range(1, 6)

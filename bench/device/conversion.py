@@ -4,10 +4,10 @@ import gc
 import math
 import time
 
-from rtdtx.compat import TYPE_CHECKING
-from rtdtx.measure.curve import convert
-from rtdtx.measure.sensors import Sensor
+from rtdtx.curves.curve import convert
+from rtdtx.curves.sensors import Sensor
 from rtdtx.settings import schema
+from rtdtx.support.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from typing import Any

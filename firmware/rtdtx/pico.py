@@ -10,14 +10,14 @@ import time
 
 import machine
 
-from rtdtx import resets
-from rtdtx.compat import TYPE_CHECKING, const, ticks_diff
-from rtdtx.supervisor import Supervisor
+from rtdtx.board import resets
+from rtdtx.loop.supervisor import Supervisor
+from rtdtx.support.compat import TYPE_CHECKING, const, ticks_diff
 
 if TYPE_CHECKING:
     from typing import Any
 
-    from rtdtx import hardware
+    from rtdtx.board import hardware
 
 _WATCHDOG_MS = const(8000)
 _ABANDONED_S = const(120)

@@ -3,14 +3,14 @@
 import binascii
 from array import array
 
-from rtdtx import words
-from rtdtx.fixed import mul_q27
-from rtdtx.measure.curve import convert
-from rtdtx.measure.filters import Damping
-from rtdtx.measure.sensors import Sensor
+from rtdtx.curves.curve import convert
+from rtdtx.curves.sensors import Sensor
 from rtdtx.modbus import crc
+from rtdtx.process.filters import Damping
+from rtdtx.registers import words
+from rtdtx.registers.snapshot import in_unit
 from rtdtx.settings import schema, store
-from rtdtx.snapshot import in_unit
+from rtdtx.support.fixed import mul_q27
 
 
 def main(data):

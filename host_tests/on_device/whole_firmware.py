@@ -4,11 +4,11 @@ import binascii
 
 import micropython
 
-from rtdtx.buffers import copy
-from rtdtx.compat import ticks_add, ticks_diff
-from rtdtx.resets import Resets
+from rtdtx.board.resets import Resets
+from rtdtx.loop.transmitter import Transmitter
 from rtdtx.settings import schema, store
-from rtdtx.transmitter import Transmitter
+from rtdtx.support.buffers import copy
+from rtdtx.support.compat import ticks_add, ticks_diff
 
 
 def high(level=1):

@@ -2,25 +2,26 @@
 
 import binascii
 
-from rtdtx import decimals, registers
-from rtdtx.commands import COMMANDS
-from rtdtx.compat import TYPE_CHECKING, const
 from rtdtx.console import stream
 from rtdtx.console.terminal import MAX_LINE, OUTPUT_SIZE, Terminal
 from rtdtx.modbus.protocol import MAX_FRAME
-from rtdtx.refusal import Refused
+from rtdtx.registers import addresses
 from rtdtx.settings import bus, schema
+from rtdtx.settings.commands import COMMANDS
+from rtdtx.support import decimals
+from rtdtx.support.compat import TYPE_CHECKING, const
+from rtdtx.support.refusal import Refused
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
 
-    from rtdtx.commands import Commands
+    from rtdtx.board.hardware import Hardware
     from rtdtx.console.reports import Reports
-    from rtdtx.hardware import Hardware
     from rtdtx.modbus.server import Server
+    from rtdtx.registers.snapshot import Snapshot
+    from rtdtx.settings.commands import Commands
     from rtdtx.settings.keeper import Keeper
     from rtdtx.settings.setting import Setting
-    from rtdtx.snapshot import Snapshot
 
 _RETRY_US = const(1000)
 _SLOW_RETRY_US = const(50_000)
@@ -107,7 +108,7 @@ class Console:
             self.retry_us = _SLOW_RETRY_US if terminal.is_slow else _RETRY_US
 
     def _stream_sample(self) -> bool:
-        sample = self._snapshot.image[registers.SAMPLE]
+        sample = self._snapshot.image[addresses.SAMPLE]
         terminal = self._terminal
         if not self._format or sample == self._streamed_sample or terminal.has_line:
             return False
@@ -192,7 +193,7 @@ class Console:
         if name != "off" and name not in stream.FORMATS:
             raise _Misuse
         self._format = stream.FORMATS.get(name)
-        self._streamed_sample = self._snapshot.image[registers.SAMPLE]
+        self._streamed_sample = self._snapshot.image[addresses.SAMPLE]
         return [stream.CSV_HEADER] if name == "csv" else []
 
     def _echo(self, arguments: "list[str]") -> "list[str]":

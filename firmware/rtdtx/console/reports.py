@@ -2,21 +2,23 @@
 
 import binascii
 
-from rtdtx import VERSION, registers, resets
-from rtdtx.compat import TYPE_CHECKING
+from rtdtx import VERSION
+from rtdtx.board import resets
 from rtdtx.console.stream import thousandths
-from rtdtx.decimals import show_fixed
-from rtdtx.measure import codes, history
 from rtdtx.modbus import diagnostics
+from rtdtx.registers import addresses
+from rtdtx.registers.snapshot import in_unit
+from rtdtx.sampling import codes, history
 from rtdtx.settings import schema, validator
-from rtdtx.snapshot import in_unit
+from rtdtx.support.compat import TYPE_CHECKING
+from rtdtx.support.decimals import show_fixed
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from rtdtx.hardware import Hardware
-    from rtdtx.measure.channel import Channel
-    from rtdtx.measurement import Measurement
+    from rtdtx.board.hardware import Hardware
+    from rtdtx.loop.measurement import Measurement
+    from rtdtx.process.channel import Channel
     from rtdtx.settings.keeper import Keeper
 
 
@@ -44,21 +46,21 @@ class Reports:
         snapshot = self._measurement.snapshot
         snapshot.refresh(self._hardware.ticks_ms())
         image = snapshot.image
-        health = image[registers.HEALTH]
+        health = image[addresses.HEALTH]
         value = "--" if health == codes.FAILURE else show_fixed(thousandths(snapshot, 0), 3)
         lines = [
-            "temperature %s %s" % (value, registers.UNIT_NAMES[image[registers.UNIT]]),
+            "temperature %s %s" % (value, addresses.UNIT_NAMES[image[addresses.UNIT]]),
             "health %d %s" % (health, codes.HEALTH_NAMES[health]),
         ]
-        lines += ["because " + why for why in names_of_bits(image[registers.DIAGNOSTICS], codes.DIAGNOSTICS)]
-        lines += ["alarm " + name for name in names_of_bits(image[registers.ALARMS], codes.ALARMS)]
+        lines += ["because " + why for why in names_of_bits(image[addresses.DIAGNOSTICS], codes.DIAGNOSTICS)]
+        lines += ["alarm " + name for name in names_of_bits(image[addresses.ALARMS], codes.ALARMS)]
         for channel in self._fitted():
-            block = registers.SENSOR_BLOCKS[channel.index]
-            fault = image[block + registers.FAULT]
+            block = addresses.SENSOR_BLOCKS[channel.index]
+            fault = image[block + addresses.FAULT]
             if fault:
                 text = "fault %d %s: %s" % ((fault,) + codes.FAULTS[fault])
             else:
-                unit = registers.UNIT_NAMES[snapshot.units[channel.index]]
+                unit = addresses.UNIT_NAMES[snapshot.units[channel.index]]
                 value = show_fixed(thousandths(snapshot, block), 3)
                 text = "%s %s, %s ohm" % (value, unit, show_fixed(channel.milliohms, 3))
                 if channel.tolerance_mk:
@@ -71,7 +73,7 @@ class Reports:
         serial = binascii.hexlify(self._hardware.serial).decode()
         yield "rtdtx %s, serial %s, uptime %d s" % (VERSION, serial, measurement.history.uptime_s)
         yield from self.reading()
-        for notice in names_of_bits(measurement.snapshot.status, registers.STATUS_BITS):
+        for notice in names_of_bits(measurement.snapshot.status, addresses.STATUS_BITS):
             yield "notice: " + notice
         for channel in self._fitted():
             yield from self._sensor(channel)
@@ -100,7 +102,7 @@ class Reports:
             return ""
         unit = self._measurement.snapshot.units[channel.index]
         low, high = [show_fixed(in_unit(end_mc, unit), 3) for end_mc in (channel.low_mc, channel.top_mc())]
-        return ", %s to %s %s" % (low, high, registers.UNIT_NAMES[unit])
+        return ", %s to %s %s" % (low, high, addresses.UNIT_NAMES[unit])
 
     def _sensor(self, channel: "Channel") -> "Iterator[str]":
         values = self._keeper.values

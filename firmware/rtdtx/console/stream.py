@@ -1,12 +1,12 @@
 """One line for each sample, written digit by digit so that streaming allocates nothing."""
 
-from rtdtx import registers
-from rtdtx.buffers import copy
-from rtdtx.compat import TYPE_CHECKING, const, micropython, ptr8
-from rtdtx.measure import codes
+from rtdtx.registers import addresses
+from rtdtx.sampling import codes
+from rtdtx.support.buffers import copy
+from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr8
 
 if TYPE_CHECKING:
-    from rtdtx.snapshot import Snapshot
+    from rtdtx.registers.snapshot import Snapshot
 
 MAX_LENGTH = const(160)
 CSV_HEADER = "sample,temperature,unit,health,ch1,ch1_fault,ch2,ch2_fault"
@@ -20,7 +20,7 @@ FORMATS = {
         b',"ch2":', b',"ch2_fault":', b"}\r\n", b"null",
     ),
 }  # fmt: skip
-_UNITS = tuple(name.encode() for name in registers.UNIT_NAMES)
+_UNITS = tuple(name.encode() for name in addresses.UNIT_NAMES)
 
 
 @micropython.viper
@@ -54,19 +54,19 @@ def _put_number(target: ptr8, at: int, value: int, decimals: int) -> int:
 def thousandths(snapshot: "Snapshot", block: int) -> int:
     """The temperature in a block of registers. Only for one that has not failed."""
     image = snapshot.image
-    return (((image[block + registers.X1000] ^ 0x8000) - 0x8000) << 16) + image[block + registers.X1000 + 1]
+    return (((image[block + addresses.X1000] ^ 0x8000) - 0x8000) << 16) + image[block + addresses.X1000 + 1]
 
 
 def put_line(target: bytearray, at: int, snapshot: "Snapshot", pieces: "tuple[bytes, ...]") -> int:
     image = snapshot.image
-    health = image[registers.HEALTH]
-    at = _put_number(target, _put(target, at, pieces[0]), image[registers.SAMPLE], 0)
+    health = image[addresses.HEALTH]
+    at = _put_number(target, _put(target, at, pieces[0]), image[addresses.SAMPLE], 0)
     at = _put_temperature(target, _put(target, at, pieces[1]), snapshot, 0, health == codes.FAILURE, pieces)
-    at = _put(target, _put(target, at, pieces[2]), _UNITS[image[registers.UNIT]])
+    at = _put(target, _put(target, at, pieces[2]), _UNITS[image[addresses.UNIT]])
     at = _put_number(target, _put(target, at, pieces[3]), health, 0)
     piece = 4
-    for block in registers.SENSOR_BLOCKS:
-        fault = image[block + registers.FAULT]
+    for block in addresses.SENSOR_BLOCKS:
+        fault = image[block + addresses.FAULT]
         at = _put_temperature(target, _put(target, at, pieces[piece]), snapshot, block, fault != 0, pieces)
         at = _put_number(target, _put(target, at, pieces[piece + 1]), fault, 0)
         piece += 2

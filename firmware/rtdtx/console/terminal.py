@@ -1,10 +1,10 @@
 """Lines in and out over USB, never blocking, whatever the host does."""
 
-from rtdtx.buffers import copy
-from rtdtx.compat import TYPE_CHECKING, const, ticks_diff
+from rtdtx.support.buffers import copy
+from rtdtx.support.compat import TYPE_CHECKING, const, ticks_diff
 
 if TYPE_CHECKING:
-    from rtdtx.hardware import Hardware
+    from rtdtx.board.hardware import Hardware
 
 MAX_LINE = const(520)  # room for the longest Modbus request in hex
 OUTPUT_SIZE = const(576)  # room for the longest reply line

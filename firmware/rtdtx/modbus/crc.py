@@ -1,6 +1,6 @@
 """The Modbus CRC-16."""
 
-from rtdtx.compat import micropython, ptr8
+from rtdtx.support.compat import micropython, ptr8
 
 
 def _remainder(value: int) -> int:

@@ -2,7 +2,7 @@
 
 from array import array
 
-from rtdtx.compat import const
+from rtdtx.support.compat import const
 
 # Each counter is known by the sub-function that reads it.
 BUS_MESSAGES = const(0x0B)

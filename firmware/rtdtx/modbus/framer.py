@@ -6,9 +6,9 @@ a full silence might be hidden in it. Only in such a place may a frame start mid
 a request that lies inside another device's data from ever being taken for one.
 """
 
-from rtdtx.buffers import copy
 from rtdtx.modbus import crc
 from rtdtx.modbus.protocol import BROADCAST, MAX_FRAME, request_length
+from rtdtx.support.buffers import copy
 
 CAPACITY = 2 * MAX_FRAME
 

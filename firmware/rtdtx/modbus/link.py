@@ -1,12 +1,12 @@
 """The RS-485 side: silences, reply timing and the driver-enable pin. Never waits for long."""
 
-from rtdtx.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
 from rtdtx.modbus import crc, diagnostics
 from rtdtx.modbus.framer import Framer
 from rtdtx.modbus.protocol import BROADCAST, MAX_FRAME, READ_INPUT_REGISTERS, request_length
+from rtdtx.support.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
 
 if TYPE_CHECKING:
-    from rtdtx.hardware import Hardware
+    from rtdtx.board.hardware import Hardware
     from rtdtx.modbus.server import Server
 
 IDLE = const(0)

@@ -1,6 +1,6 @@
 """Function codes, exception codes, and the length that each request must have."""
 
-from rtdtx.compat import const
+from rtdtx.support.compat import const
 
 BROADCAST = const(0)
 MAX_FRAME = const(256)

@@ -4,13 +4,13 @@ address, value.
 A handler returns the reply's length so far, 0 for silence, or minus an exception code.
 """
 
-from rtdtx.buffers import copy
-from rtdtx.compat import TYPE_CHECKING, const
 from rtdtx.modbus import diagnostics, protocol
 from rtdtx.modbus.protocol import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE
+from rtdtx.support.buffers import copy
+from rtdtx.support.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from rtdtx.register_map import RegisterMap
+    from rtdtx.registers.register_map import RegisterMap
 
 _LOOPBACK = const(0x00)
 _RESTART = const(0x01)

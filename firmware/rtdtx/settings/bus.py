@@ -1,7 +1,7 @@
 """Which bus settings are in force, so that no change can lock a master out for good."""
 
-from rtdtx.compat import const
 from rtdtx.settings import schema
+from rtdtx.support.compat import const
 
 DEFAULT = tuple(setting.default for setting in schema.BUS)
 _TRIAL_MS = const(60_000)

@@ -1,16 +1,16 @@
 """Holds the settings: the one way in for every change, and the way from there to flash."""
 
-from rtdtx import refusal
-from rtdtx.compat import TYPE_CHECKING, const
-from rtdtx.refusal import Refused
 from rtdtx.settings import bus, schema, validator
 from rtdtx.settings.store import Store
 from rtdtx.settings.wear import SaveTimer
+from rtdtx.support import refusal
+from rtdtx.support.compat import TYPE_CHECKING, const
+from rtdtx.support.refusal import Refused
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from rtdtx.hardware import Hardware
+    from rtdtx.board.hardware import Hardware
 
 _CHANGES_SAVED_SOON = const(2)  # a value, and the correction of a slip
 _SAVE_COMMANDS_OBEYED = const(10)

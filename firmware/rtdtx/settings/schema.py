@@ -4,9 +4,10 @@ Bounds and defaults are scaled integers, as in the registers. A name's suffix is
 Temperatures are in Celsius whatever `unit` says, so that changing the unit moves no limit.
 """
 
-from rtdtx.measure import output, sensors, tolerance
-from rtdtx.measure.codes import UNSET
-from rtdtx.measure.filters import MAX_AVERAGING
+from rtdtx.curves import sensors, tolerance
+from rtdtx.process import output
+from rtdtx.process.filters import MAX_AVERAGING
+from rtdtx.sampling.codes import UNSET
 from rtdtx.settings.setting import Choice, Decimal, Setting, Whole
 
 UNITS = ("C", "F", "K")

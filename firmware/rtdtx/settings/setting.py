@@ -1,8 +1,8 @@
 """The kinds of setting, and their text form."""
 
-from rtdtx import decimals, refusal
-from rtdtx.measure.codes import UNSET
-from rtdtx.refusal import Refused
+from rtdtx.sampling.codes import UNSET
+from rtdtx.support import decimals, refusal
+from rtdtx.support.refusal import Refused
 
 
 class Setting:

@@ -7,13 +7,13 @@ register address (u16) and value (i32), then the CRC-32 of all that.
 import binascii
 import struct
 
-from rtdtx.compat import TYPE_CHECKING, const
 from rtdtx.settings import schema
+from rtdtx.support.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from rtdtx.hardware import Files
+    from rtdtx.board.hardware import Files
 
 FORMAT_VERSION = const(1)
 # Two folders, because littlefs keeps small files inside their folder's own blocks.

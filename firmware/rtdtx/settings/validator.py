@@ -1,10 +1,12 @@
 """The one validator. Modbus, the console, stored files and the host tools all go through it."""
 
-from rtdtx import refusal
-from rtdtx.compat import TYPE_CHECKING
-from rtdtx.measure import codes, output, sensors, tolerance
-from rtdtx.refusal import Refused
+from rtdtx.curves import sensors, tolerance
+from rtdtx.process import output
+from rtdtx.sampling import codes
 from rtdtx.settings import schema
+from rtdtx.support import refusal
+from rtdtx.support.compat import TYPE_CHECKING
+from rtdtx.support.refusal import Refused
 
 if TYPE_CHECKING:
     from collections.abc import Iterable

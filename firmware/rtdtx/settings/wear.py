@@ -1,6 +1,6 @@
 """Decides when changes made over Modbus go to flash: soon, unless a PLC keeps making them."""
 
-from rtdtx.compat import const
+from rtdtx.support.compat import const
 
 _SOON_MS = const(750)
 _PATIENCE_MS = const(500)

@@ -17,8 +17,8 @@ def build(
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: rtdtx-BOARD.uf2.")] = None,
 ) -> None:
     """Make one UF2 to drag onto the board."""
-    from rtdtx_tools import board as boards
-    from rtdtx_tools import settings_text
+    from rtdtx_tools.files import board as boards
+    from rtdtx_tools.files import settings_text
     from rtdtx_tools.image import contents
 
     board = boards.load(board_name)
@@ -41,10 +41,10 @@ def deploy(
     from rich.console import Console
     from rich.progress import Progress
 
-    from rtdtx_tools import board as boards
     from rtdtx_tools.device import ports
     from rtdtx_tools.device.transmitter import Target, connect
     from rtdtx_tools.device.update import update
+    from rtdtx_tools.files import board as boards
 
     board = boards.load(board_name) if board_name else None
     name = port or ports.find()

@@ -47,8 +47,8 @@ def leads(
     yes: Yes = False,
 ) -> None:
     """Find the resistance of 2-wire leads, or the imbalance of 3-wire ones."""
-    from rtdtx import commands
-    from rtdtx_tools.reading.numbers import parse_ohms
+    from rtdtx.settings import commands
+    from rtdtx_tools.files.numbers import parse_ohms
 
     if (length is None) != (cross_section is None) or (length is not None and ohms is not None):
         raise UserError("give either --ohms, or both --length and --cross-section")
@@ -72,7 +72,7 @@ def leads(
 
 
 def _size(text: str, what: str, unit: str) -> float:
-    from rtdtx_tools.reading.numbers import parse_number
+    from rtdtx_tools.files.numbers import parse_number
 
     number = text.lower().replace("mm2", "mm").replace("mm²", "mm").strip().removesuffix(unit)
     size = float(parse_number(number, what, lambda value: unit == "m"))
@@ -91,8 +91,8 @@ def reference(
     yes: Yes = False,
 ) -> None:
     """Correct the reference resistor's value from a known resistor."""
-    from rtdtx import commands
-    from rtdtx_tools.reading.numbers import parse_ohms
+    from rtdtx.settings import commands
+    from rtdtx_tools.files.numbers import parse_ohms
 
     with connect(target) as device:
         known = parse_ohms(ohms or ask("The precision resistor's value, in ohms:"), "resistor")
@@ -118,8 +118,8 @@ def trim(
     yes: Yes = False,
 ) -> None:
     """Trim the temperature at one point or two."""
-    from rtdtx import commands
-    from rtdtx_tools.reading.numbers import parse_temperature
+    from rtdtx.settings import commands
+    from rtdtx_tools.files.numbers import parse_temperature
 
     given = [parse_temperature(text, "--at") for text in at or ()]
     if len(given) > 2 or (len(given) == 2 and abs(given[0] - given[1]) < 10):

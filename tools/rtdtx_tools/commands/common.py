@@ -70,7 +70,7 @@ def connect(target: "Target") -> "Transmitter":
 
 
 def assignments(prefix: str = "", /, **texts: str | None) -> dict[str, int]:
-    from rtdtx_tools.settings_text import parse_assignment
+    from rtdtx_tools.files.settings_text import parse_assignment
 
     values: dict[str, int] = {}
     for name, text in texts.items():

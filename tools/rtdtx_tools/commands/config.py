@@ -21,7 +21,7 @@ _NO_SERIAL = ("f" * 16, "0" * 16)
 @with_target
 def show(target: "Target", as_json: Json = False) -> None:
     """Show every setting. A star marks those that are not at their default."""
-    from rtdtx_tools.settings_text import shown
+    from rtdtx_tools.files.settings_text import shown
 
     with connect(target) as device:
         values = device.settings()
@@ -38,7 +38,7 @@ def show(target: "Target", as_json: Json = False) -> None:
 @with_target
 def get(target: "Target", name: str) -> None:
     """Print one setting's value."""
-    from rtdtx_tools.settings_text import find
+    from rtdtx_tools.files.settings_text import find
 
     setting = find(name)
     with connect(target) as device:
@@ -52,7 +52,7 @@ def set_values(
     pairs: Annotated[list[str], typer.Argument(metavar="NAME VALUE...", help="Or NAME=VALUE.")],
 ) -> None:
     """Change settings together, save them, and read them back."""
-    from rtdtx_tools.settings_text import parse_assignment
+    from rtdtx_tools.files.settings_text import parse_assignment
 
     words = [word for pair in pairs for word in pair.split("=", 1) if word]
     if len(words) % 2 or not words:
@@ -68,7 +68,7 @@ def set_values(
 @with_target
 def export(target: "Target", file: Annotated[Path | None, typer.Argument()] = None, force: Force = False) -> None:
     """Write the settings as commented TOML."""
-    from rtdtx_tools.settings_text import to_toml
+    from rtdtx_tools.files.settings_text import to_toml
 
     if file:
         check_new_file(file, force)
@@ -85,7 +85,7 @@ def export(target: "Target", file: Annotated[Path | None, typer.Argument()] = No
 @with_target
 def diff(target: "Target", file: Path) -> None:
     """Compare the transmitter with a file. Exit status 3 if they differ."""
-    from rtdtx_tools.settings_text import read_file
+    from rtdtx_tools.files.settings_text import read_file
 
     values, _ = read_file(file)
     with connect(target) as device:
@@ -103,7 +103,7 @@ def import_file(
     with_calibration: Annotated[bool, typer.Option("--with-calibration", help="Even from another unit.")] = False,
 ) -> None:
     """Check a file whole, write it, and read it back. Another unit's address and calibration stay out."""
-    from rtdtx_tools.settings_text import is_calibration, read_file, shown
+    from rtdtx_tools.files.settings_text import is_calibration, read_file, shown
 
     values, serial = read_file(file)
     with connect(target) as device:
@@ -130,9 +130,9 @@ def import_file(
 
 def apply(device: "Transmitter", changes: dict[str, int], restores: bool = False) -> None:
     """`restores` also ends the failure that follows lost settings."""
-    from rtdtx import commands, registers
-    from rtdtx.measure import sensors
-    from rtdtx.settings import schema, validator
+    from rtdtx.curves import sensors
+    from rtdtx.registers import addresses
+    from rtdtx.settings import commands, schema, validator
 
     before = device.change(changes)
     print("Saved." if show_changes(before, changes) else "Nothing changed.")
@@ -149,7 +149,7 @@ def apply(device: "Transmitter", changes: dict[str, int], restores: bool = False
                 note(f"warning: {warning}")
             device.reading()  # by which time a custom curve is built
             readings = device.readings()
-            if readings["status"] & registers.CUT_SHORT << index:
+            if readings["status"] & addresses.CUT_SHORT << index:
                 span = f"{readings[prefix + 'range_low']:.1f} to {readings[prefix + 'range_high']:.1f}"
                 unit = schema.UNITS[values["unit"]]
                 note(f"warning: the reference resistor leaves sensor {index + 1} only {span} {unit}")

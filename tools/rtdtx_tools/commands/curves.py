@@ -11,7 +11,7 @@ from rtdtx_tools.commands.common import assignments, note
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
-    from rtdtx_tools.curves import Element
+    from rtdtx_tools.metrology.curves import Element
 
 SensorName = Annotated[str, typer.Option("--sensor", help="Such as pt100, pt200, ni1000 or custom.")]
 Unit = Annotated[str, typer.Option(help="C, F or K.")]
@@ -22,9 +22,9 @@ _HEADINGS = {"C": "celsius", "F": "fahrenheit", "K": "kelvin"}
 
 
 def _settings(unit: str, **texts: str | None) -> tuple[dict[str, int], str]:
-    from rtdtx.measure import sensors
+    from rtdtx.curves import sensors
     from rtdtx.settings import schema
-    from rtdtx_tools import settings_text
+    from rtdtx_tools.files import settings_text
 
     given = assignments("ch1.", **texts)
     kind = given["ch1.sensor"]
@@ -39,7 +39,7 @@ def _settings(unit: str, **texts: str | None) -> tuple[dict[str, int], str]:
 
 def _limits(values: dict[str, int], element: "Element", celsius: float) -> tuple[float, float, bool] | None:
     """The class's tolerance in kelvin and in ohms, and whether the class holds here."""
-    from rtdtx.measure import tolerance
+    from rtdtx.curves import tolerance
 
     found = tolerance.from_settings(values, "ch1.")
     if not found:
@@ -66,8 +66,8 @@ def convert(
     c: Coefficient = None,
 ) -> None:
     """Convert between resistance and temperature."""
-    from rtdtx_tools.curves import Element
-    from rtdtx_tools.reading import numbers
+    from rtdtx_tools.files import numbers
+    from rtdtx_tools.metrology.curves import Element
 
     texts = {"class": tolerance_class, "construction": construction, "r0_ohms": r0, "a": a, "b": b, "c": c}
     values, unit = _settings("F" if fahrenheit else unit, sensor=sensor, rref_ohms="10000", **texts)
@@ -110,7 +110,7 @@ def table(
     c: Coefficient = None,
 ) -> None:
     """Print a sensor's table as CSV."""
-    from rtdtx_tools.curves import Element
+    from rtdtx_tools.metrology.curves import Element
 
     texts = {"class": tolerance_class, "construction": construction, "r0_ohms": r0, "a": a, "b": b, "c": c}
     values, unit = _settings(unit, sensor=sensor, rref_ohms=rref or ("430" if codes else "10000"), **texts)
@@ -131,11 +131,11 @@ def table(
 
 
 def _by_code(values: dict[str, int], unit: str) -> Iterator[tuple[float, list[str]]]:
-    from rtdtx.decimals import show_fixed
-    from rtdtx.measure.curve import convert as to_thousandths
-    from rtdtx.measure.sensors import Sensor
+    from rtdtx.curves.curve import convert as to_thousandths
+    from rtdtx.curves.sensors import Sensor
+    from rtdtx.registers.snapshot import in_unit
     from rtdtx.settings.schema import UNITS
-    from rtdtx.snapshot import in_unit
+    from rtdtx.support.decimals import show_fixed
 
     sensor = Sensor(values, "ch1.")
     curve, circuit, nodes = sensor.curve, sensor.circuit(values), sensor.load_nodes()
@@ -152,7 +152,7 @@ def _by_code(values: dict[str, int], unit: str) -> Iterator[tuple[float, list[st
 def _by_temperature(element: "Element", step_text: str, unit: str) -> Iterator[tuple[float, list[str]]]:
     import math
 
-    from rtdtx_tools.reading import numbers
+    from rtdtx_tools.files import numbers
 
     step = float(numbers.parse_number(step_text, "--step", lambda _: False))
     if not 0.001 <= step <= 100:

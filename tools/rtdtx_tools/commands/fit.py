@@ -24,7 +24,7 @@ from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
     from rtdtx_tools.device.transmitter import Target
-    from rtdtx_tools.fitting import Fit
+    from rtdtx_tools.metrology.fitting import Fit
 
 _POOR_FIT_K = 0.05
 
@@ -45,7 +45,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Find a probe's R0, A, B and C from its certificate."""
-    from rtdtx_tools import fitting
+    from rtdtx_tools.metrology import fitting
 
     given = {name: text for name, text in (("r0", r0), ("alpha", alpha), ("delta", delta), ("beta", beta)) if text}
     if bool(file) == bool(given):
@@ -83,9 +83,9 @@ def fit(
 
 
 def _from_constants(texts: dict[str, str]) -> "Fit":
-    from rtdtx_tools.curves import IEC_C, from_alpha_delta_beta
-    from rtdtx_tools.fitting import Fit
-    from rtdtx_tools.reading.numbers import parse_number, parse_ohms
+    from rtdtx_tools.files.numbers import parse_number, parse_ohms
+    from rtdtx_tools.metrology.curves import IEC_C, from_alpha_delta_beta
+    from rtdtx_tools.metrology.fitting import Fit
 
     if "alpha" not in texts or "delta" not in texts:
         raise UserError("both --alpha and --delta are needed")
@@ -99,7 +99,7 @@ def _from_constants(texts: dict[str, str]) -> "Fit":
 
 def _doubts(result: "Fit", texts: dict[str, str]) -> list[str]:
     from rtdtx.settings import schema
-    from rtdtx_tools import settings_text
+    from rtdtx_tools.files import settings_text
 
     doubts = []
     if result.outlier:

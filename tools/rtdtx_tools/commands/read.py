@@ -39,9 +39,9 @@ def command(
     yes: Yes = False,
 ) -> None:
     """Simulate a value for a loop check, clear latches, restart, or restore the defaults."""
-    from rtdtx import commands
-    from rtdtx_tools.reading.numbers import parse_temperature
-    from rtdtx_tools.reading.toml import suggestion
+    from rtdtx.settings import commands
+    from rtdtx_tools.files.numbers import parse_temperature
+    from rtdtx_tools.files.toml import suggestion
 
     known = {row[1]: row[0] for row in commands.COMMANDS if "SENSOR" not in row[2] and row[0] != commands.APPLY_BUS}
     code = known.get(name.lower())

@@ -14,7 +14,8 @@ def registers(
     form: Annotated[str, typer.Option("--format", help="csv, json or markdown.")] = "csv",
 ) -> None:
     """Print the register map, for a PLC's or SCADA's tag list."""
-    from rtdtx_tools import reference_pages, register_list
+    from rtdtx_tools.device import register_list
+    from rtdtx_tools.generators import reference_pages
 
     rows = [
         {

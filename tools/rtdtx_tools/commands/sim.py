@@ -22,11 +22,11 @@ def sim(
     strict_baud: Annotated[bool, typer.Option("--strict-baud", help="Ignore a master at another rate.")] = False,
 ) -> None:
     """Run a virtual transmitter on two serial ports."""
-    from rtdtx.measure import sensors
-    from rtdtx_tools import board as boards
-    from rtdtx_tools import settings_text
-    from rtdtx_tools.curves import Element
+    from rtdtx.curves import sensors
+    from rtdtx_tools.files import board as boards
+    from rtdtx_tools.files import settings_text
     from rtdtx_tools.image import contents
+    from rtdtx_tools.metrology.curves import Element
     from rtdtx_tools.sim import controls
     from rtdtx_tools.sim.realtime import Simulation
     from rtdtx_tools.sim.rig import Rig

@@ -13,7 +13,7 @@ from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
     from rtdtx_tools.device.transmitter import Target, Transmitter
-    from rtdtx_tools.verification import Check, Judge
+    from rtdtx_tools.metrology.verification import Check, Judge
 
 _FAILED_EXIT = 3
 
@@ -34,8 +34,9 @@ def verify(
     force: Force = False,
 ) -> None:
     """Check against a decade box or a bath, and write an HTML report. Exit status 3 on a fail."""
-    from rtdtx.measure import codes, tolerance
-    from rtdtx_tools import report, settings_text
+    from rtdtx.curves import tolerance
+    from rtdtx.sampling import codes
+    from rtdtx_tools.files import report, settings_text
 
     now = datetime.now().astimezone()
     with common.connect(target) as device:
@@ -87,10 +88,10 @@ def verify(
 
 
 def _judge(device: "Transmitter", values: dict[str, int], channel: int, bath: bool) -> "Judge":
-    from rtdtx.measure import sensors, tolerance
-    from rtdtx_tools import settings_text
-    from rtdtx_tools.curves import Element
-    from rtdtx_tools.verification import Judge
+    from rtdtx.curves import sensors, tolerance
+    from rtdtx_tools.files import settings_text
+    from rtdtx_tools.metrology.curves import Element
+    from rtdtx_tools.metrology.verification import Judge
 
     prefix = f"ch{channel}."
     if values[prefix + "sensor"] == sensors.NONE:
@@ -103,7 +104,7 @@ def _judge(device: "Transmitter", values: dict[str, int], channel: int, bath: bo
 
 
 def _ask_for_points(judge: "Judge") -> Iterator[tuple[float, None]]:
-    from rtdtx_tools.reading.numbers import parse_ohms, parse_temperature
+    from rtdtx_tools.files.numbers import parse_ohms, parse_temperature
 
     question = (
         "Let the bath settle, and type its temperature in C" if judge.with_probe else "Set the box, and type its ohms"

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-from rtdtx import registers
 from rtdtx.console.reports import names_of_bits
-from rtdtx.measure import codes
-from rtdtx_tools.reading.numbers import to_celsius
+from rtdtx.registers import addresses
+from rtdtx.sampling import codes
+from rtdtx_tools.files.numbers import to_celsius
 
 
 @dataclass(frozen=True)
@@ -44,13 +44,13 @@ class Reading:
         known = [each for each in tolerances if each]
         return cls(
             temperature=None if health == codes.FAILURE else values["temperature_x1000"] / 1000,
-            unit=registers.UNIT_NAMES[values["reading_unit"]],
+            unit=addresses.UNIT_NAMES[values["reading_unit"]],
             tolerance_k=known[0] if len(tolerances) == 1 and known and health < codes.FUNCTION_CHECK else None,
             health=health,
             health_name=codes.HEALTH_NAMES[health],
             diagnostics=names_of_bits(values["diagnostics"], codes.DIAGNOSTICS),
             alarms=names_of_bits(values["alarms"], codes.ALARMS),
-            notices=names_of_bits(values["status"], registers.STATUS_BITS),
+            notices=names_of_bits(values["status"], addresses.STATUS_BITS),
             sample=values["sample"],
             age_ms=values["age_ms"],
             sensors=sensors,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
-from rtdtx import registers
+from rtdtx.registers import addresses
 from rtdtx_tools.device import ports
 from rtdtx_tools.device.links import Bus, ConsoleLink, ExceptionReply, NoReply, RtuLink
 from rtdtx_tools.device.transmitter import Transmitter
@@ -57,7 +57,7 @@ def search(
 
 def _probe(link: RtuLink) -> Found | None:
     try:
-        if link.read(registers.PRODUCT, 1) != [registers.PRODUCT_ID]:
+        if link.read(addresses.PRODUCT, 1) != [addresses.PRODUCT_ID]:
             return None
     except (NoReply, ExceptionReply):
         return None

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import fmean
 
-from rtdtx.measure import codes, sensors
-from rtdtx.measure.channel import STEADY_SPREAD
+from rtdtx.curves import sensors
+from rtdtx.process.channel import STEADY_SPREAD
+from rtdtx.sampling import codes
 from rtdtx.settings import schema
 from rtdtx_tools.device.reading import SensorReading, sensor_celsius
 from rtdtx_tools.device.transmitter import Transmitter

@@ -4,14 +4,15 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from rtdtx import commands, refusal, registers
-from rtdtx.measure import codes
-from rtdtx.settings import schema
-from rtdtx_tools import register_list, settings_text
-from rtdtx_tools.device import ports
+from rtdtx.registers import addresses
+from rtdtx.sampling import codes
+from rtdtx.settings import commands, schema
+from rtdtx.support import refusal
+from rtdtx_tools.device import ports, register_list
 from rtdtx_tools.device.links import Bus, ConsoleLink, ExceptionReply, Link, NoReply, RtuLink
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.files import settings_text
 
 _TEST_BYTES = bytes.fromhex("42F6E979")
 _WORD_ORDER = schema.BY_NAME["word_order"].address
@@ -62,14 +63,14 @@ class Transmitter:
         self.link.close()
 
     def _identify(self) -> dict[str, Any]:
-        image = self._read(registers.VERSION, registers.PRODUCT + 1)
-        if image[registers.PRODUCT] != registers.PRODUCT_ID:
+        image = self._read(addresses.VERSION, addresses.PRODUCT + 1)
+        if image[addresses.PRODUCT] != addresses.PRODUCT_ID:
             raise UserError(f"the device on {self.link.name} is not an rtdtx; check --address, or try `rtdtx scan`")
         return self._decode(image)
 
     def readings(self) -> dict[str, Any]:
-        image = self._read(0, registers.READINGS_END)
-        test = image[registers.TEST_VALUE].to_bytes(2) + image[registers.TEST_VALUE + 1].to_bytes(2)
+        image = self._read(0, addresses.READINGS_END)
+        test = image[addresses.TEST_VALUE].to_bytes(2) + image[addresses.TEST_VALUE + 1].to_bytes(2)
         self._order = next((order for order in range(4) if register_list.reorder(test, order) == _TEST_BYTES), 0)
         return self._decode(image)
 
@@ -90,7 +91,7 @@ class Transmitter:
         return bool(readings["diagnostics"] & codes.SETTINGS_LOST)
 
     def settings(self) -> dict[str, int]:
-        image = self._read(schema.BUS[0].address, _SENSORS_START) | self._read(_SENSORS_START, registers.HISTORY_START)
+        image = self._read(schema.BUS[0].address, _SENSORS_START) | self._read(_SENSORS_START, addresses.HISTORY_START)
         self._order = image[_WORD_ORDER]
         values = self._decode(image)
         for setting in schema.SETTINGS:
@@ -130,7 +131,7 @@ class Transmitter:
     def save(self) -> None:
         self.command(commands.SAVE)
         for _ in range(25):
-            if not self._read_one(registers.STATUS) & registers.UNSAVED:
+            if not self._read_one(addresses.STATUS) & addresses.UNSAVED:
                 return
             time.sleep(0.1)
         raise UserError("the change is in force but not yet in flash; keep the power on, and see `rtdtx read`")
@@ -140,15 +141,15 @@ class Transmitter:
             raise UserError(f"{value:g} is out of range")
         self._read_word_order()
         argument = register_list.BY_NAME["command_value"].encode(round(1000 * value), self._order)
-        self._write(registers.COMMAND, [code, sensor, *argument])
+        self._write(addresses.COMMAND, [code, sensor, *argument])
 
     def _apply_bus(self, bus: Bus) -> None:
-        is_jumpered = self._read_one(registers.STATUS) & registers.DEFAULT_BUS
+        is_jumpered = self._read_one(addresses.STATUS) & addresses.DEFAULT_BUS
         self.command(commands.APPLY_BUS)
         if isinstance(self.link, RtuLink) and not is_jumpered:
             self.link.switch(bus)
             try:
-                self._read_one(registers.STATUS)  # the request that makes the change last
+                self._read_one(addresses.STATUS)  # the request that makes the change last
             except NoReply as error:
                 raise UserError(f"no reply at {bus}; the old bus settings come back within 60 s") from error
 
@@ -185,7 +186,7 @@ class Transmitter:
         try:
             self.link.write(start, block)
         except ExceptionReply as error:
-            cause, address = self._read(registers.REFUSAL, registers.REFUSED_ADDRESS + 1).values()
+            cause, address = self._read(addresses.REFUSAL, addresses.REFUSED_ADDRESS + 1).values()
             names = [each.name + ": " for each in schema.SETTINGS if each.address == address]
             why = refusal.CAUSES[cause] if 0 < cause < len(refusal.CAUSES) else "update rtdtx to learn why"
             raise UserError(f"refused: {''.join(names)}{why} ({error})") from error

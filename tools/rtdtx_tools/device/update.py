@@ -14,10 +14,10 @@ from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
 from rtdtx.settings import schema, store
-from rtdtx_tools import settings_text
-from rtdtx_tools.board import Board
 from rtdtx_tools.device.links import NoReply, open_console
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.files import settings_text
+from rtdtx_tools.files.board import Board
 from rtdtx_tools.image import contents, runtime
 
 _CHUNK = 4096

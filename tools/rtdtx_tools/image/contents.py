@@ -11,8 +11,8 @@ import mpy_cross
 
 from rtdtx.settings import store
 from rtdtx_tools import resources
-from rtdtx_tools.board import Board
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.files.board import Board
 from rtdtx_tools.image import filesystem, linker, runtime, uf2
 
 FOLDERS = ("/fw0", "/fw1")  # an update goes into the one that is not running

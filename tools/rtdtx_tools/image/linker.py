@@ -24,7 +24,7 @@ from typing import Any
 from rtdtx_tools import resources
 
 ENTRY = resources.PACKAGE / "pico.py"
-_COMPAT = "rtdtx.compat"  # its names are MicroPython's own
+_COMPAT = "rtdtx.support.compat"  # its names are MicroPython's own
 _Scope = ast.FunctionDef | ast.Lambda | ast.ClassDef | ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
 
 

@@ -1,9 +1,9 @@
 """What the user can type at a running simulation."""
 
-from rtdtx_tools.curves import Element
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.reading.numbers import parse_ohms, parse_temperature
-from rtdtx_tools.settings_text import parse_assignment
+from rtdtx_tools.files.numbers import parse_ohms, parse_temperature
+from rtdtx_tools.files.settings_text import parse_assignment
+from rtdtx_tools.metrology.curves import Element
 from rtdtx_tools.sim.probe import FAULTS, Probe
 from rtdtx_tools.sim.rig import Rig
 

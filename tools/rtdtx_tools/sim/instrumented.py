@@ -6,8 +6,8 @@ from typing import Any
 
 from rp2040py.gpio_pin import GPIOPinState
 
-from rtdtx_tools import board as boards
-from rtdtx_tools.board import Board
+from rtdtx_tools.files import board as boards
+from rtdtx_tools.files.board import Board
 from rtdtx_tools.image import contents
 from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 

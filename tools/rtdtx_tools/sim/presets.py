@@ -1,6 +1,6 @@
 """The heaviest configuration, for tests and benchmarks."""
 
-from rtdtx_tools.settings_text import parse_assignment
+from rtdtx_tools.files.settings_text import parse_assignment
 
 _BOTH_SENSORS = (
     "sensor=custom r0_ohms=100.02 a=3.9102e-3 wires=2 lead_ohms=0.4 cable_c=35 trim_point_c=10 "

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from rtdtx_tools.curves import PT100, Element
+from rtdtx_tools.metrology.curves import PT100, Element
 
 FULL_SCALE = "full scale"
 ZERO = "near zero"

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from rtdtx_tools.board import Board
+from rtdtx_tools.files.board import Board
 from rtdtx_tools.sim.chip import Chip
 from rtdtx_tools.sim.flash import Operation
 from rtdtx_tools.sim.line import Line, Station

@@ -12,7 +12,7 @@ from rp2040py.device.base_device import BaseDevice, ResetCause
 from rp2040py.execute_batch import execute_batch
 from rp2040py.gpio_pin import GPIOPinState
 
-from rtdtx_tools.board import Board
+from rtdtx_tools.files.board import Board
 from rtdtx_tools.image import contents, uf2
 from rtdtx_tools.sim.chip import Chip
 from rtdtx_tools.sim.clock import Clock

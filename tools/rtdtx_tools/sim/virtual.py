@@ -4,11 +4,11 @@ import traceback
 from collections.abc import Iterator
 from functools import partial
 
-from rtdtx import hardware
-from rtdtx.compat import ticks_diff
-from rtdtx.supervisor import Supervisor
-from rtdtx.transmitter import Transmitter
-from rtdtx_tools.board import Board
+from rtdtx.board import hardware
+from rtdtx.loop.supervisor import Supervisor
+from rtdtx.loop.transmitter import Transmitter
+from rtdtx.support.compat import ticks_diff
+from rtdtx_tools.files.board import Board
 from rtdtx_tools.image import contents, filesystem
 from rtdtx_tools.sim.chip import Chip
 from rtdtx_tools.sim.clock import Clock
@@ -228,7 +228,7 @@ class VirtualTransmitter(Rig):
         self.led_level = level
         return level
 
-    # The rest of rtdtx.hardware.Hardware.
+    # The rest of rtdtx.board.hardware.Hardware.
 
     def ticks_us(self) -> int:
         return int(self.clock.now_us() - self._epoch_us) & _TICKS_MASK

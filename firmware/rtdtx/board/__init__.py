@@ -1,0 +1,1 @@
+"""What the firmware needs of a board, and what the board remembers across a reset."""

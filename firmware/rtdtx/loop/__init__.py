@@ -1,0 +1,1 @@
+"""The one loop that drives every other part, and its supervision."""

@@ -1,0 +1,251 @@
+"""One sensor: judges each conversion, and turns the good ones into a temperature."""
+
+from array import array
+
+from rtdtx.curves import sensors, tolerance
+from rtdtx.curves.curve import convert
+from rtdtx.process.filters import Average, Damping
+from rtdtx.sampling import codes, max31865
+from rtdtx.support.compat import TYPE_CHECKING, const, ticks_diff
+from rtdtx.support.fixed import divide, mul_q27
+
+if TYPE_CHECKING:
+    from rtdtx.sampling.history import History
+
+_RECENT_CODES = const(8)
+STEADY_SPREAD = const(24)  # codes; eight times the chip's rms noise
+_CYCLE_BITS = const(0x38)
+
+
+class Channel:
+    def __init__(self, index: int, history: "History") -> None:
+        self.index = index
+        self.prefix = "ch%d." % (index + 1)
+        self.fault = codes.NOT_FITTED
+        self.finding = codes.NO_FAULT  # what was wrong with the latest conversion
+        self.diagnostics = 0  # BRIDGED, BEYOND_CURVE and BEYOND_CLASS
+        self.class_void = False
+        self.temperature_mc = codes.UNSET  # the last good value
+        self.good_at_ms = 0
+        self.milliohms = 0
+        self.tolerance_mk = 0
+        self.code = 0
+        self.chip_status = 0
+        self.bad_samples = 0
+        self.spikes = 0
+        self.converter_errors = 0
+        self.recovering = False  # failed, but the latest conversion was good
+        self.is_ohms = False
+        self.sensor: "sensors.Sensor | None" = None
+        self.nodes = array("i")
+        self.has_table = False  # a custom curve takes a moment to build
+        self.first_code = 0
+        self.last_code = 0
+        self.low_mc = 0
+        self.cut_short = False
+        self._history = history
+        self._scale = array("i")
+        self._high_mc = 0
+        self._short_code = 0
+        self._has_sense_leads = False
+        self._rref = self._lead = 0
+        self._trim_point_mc = self._trim_offset_mk = self._trim_slope_q27 = 0
+        self._spike_mk = 0
+        self._undamped_mc = 0
+        self._average: "Average | None" = None
+        self._damping: "Damping | None" = None
+        self._class: "tolerance.Tolerance | None" = None
+        self._samples_beyond_class = 0
+        self._is_overdue = False
+        self._recent = array("H", bytes(2 * _RECENT_CODES))
+        self._recent_count = 0
+
+    def set_sensor(self, values: "dict[str, int]") -> None:
+        """Start afresh. Call `set_circuit` and `set_processing` next."""
+        kind = values[self.prefix + "sensor"]
+        self.sensor = None if kind == sensors.NONE else sensors.Sensor(values, self.prefix)
+        self.nodes = self.sensor.load_nodes() if self.sensor else array("i")
+        self.has_table = self.sensor is not None and not self.sensor.custom
+        self.is_ohms = kind == sensors.OHMS
+        self.fault = codes.NO_SAMPLE if self.sensor else codes.NOT_FITTED
+        self.temperature_mc = codes.UNSET
+        self.diagnostics = self.milliohms = self.tolerance_mk = self.code = self.chip_status = 0
+        self.cut_short = self.recovering = False
+        self.finding = codes.NO_FAULT
+        self._recent_count = 0
+
+    def set_circuit(self, values: "dict[str, int]") -> None:
+        if not self.sensor:
+            return
+        curve = self.sensor.curve
+        circuit = self.sensor.circuit(values)
+        self._scale = circuit.scale(curve)
+        self.low_mc = curve.low_mc
+        self._high_mc = curve.high_mc
+        self.first_code, self.last_code = circuit.readable_codes(curve)
+        self.cut_short = not self.is_ohms and circuit.code_below(curve.w_high) > self.last_code
+        self._short_code = circuit.code_below(curve.w_min >> 1)
+        self._has_sense_leads = values[self.prefix + "wires"] > 2
+        self._rref = circuit.rref
+        self._lead = sensors.lead_resistance(values, self.prefix)
+
+    def set_processing(self, values: "dict[str, int]") -> None:
+        prefix = self.prefix
+        self._trim_point_mc = values[prefix + "trim_point_c"]
+        self._trim_offset_mk = values[prefix + "trim_offset_k"]
+        self._trim_slope_q27 = divide(values[prefix + "trim_slope"] << 27, 10_000_000)
+        self._spike_mk = values[prefix + "spike_k"]
+        length = values[prefix + "averaging"]
+        self._average = Average(length) if length > 1 else None
+        lag_ms = values["damping_s"]
+        self._damping = Damping(lag_ms, values["period_ms"], 5 if self.is_ohms else 9) if lag_ms else None
+        self._class = tolerance.from_settings(values, prefix)
+        self._samples_beyond_class = 0
+
+    def recalculate(self) -> None:
+        """Show a new calibration at once, not after the next sample and the filters' delay."""
+        self.milliohms = self._milliohms(self.code)
+        if self.fault or self.finding:
+            return
+        if self.first_code <= self.code <= self.last_code:
+            self._restart_filters()
+            self._use(self._trimmed(self.code), False, 0)
+        else:
+            self.fault = self._diagnose(self.code, 0)
+
+    def give_up_if_starved(self, now_ms: int, limit_ms: int) -> bool:
+        """Samples have stopped coming, as when a master keeps restarting the converter with new settings.
+
+        Only the second overdue call in a row counts, so that a sample that is on its way can arrive.
+        """
+        was_overdue = self._is_overdue
+        self._is_overdue = not self.fault and ticks_diff(now_ms, self.good_at_ms) > limit_ms
+        if not (was_overdue and self._is_overdue):
+            return False
+        self.fault = codes.NO_SAMPLE
+        self.diagnostics = self.tolerance_mk = 0
+        return True
+
+    def top_mc(self) -> int:
+        """The top of the curve's range, or what the reference resistor leaves of it."""
+        return min(self._high_mc, self.untrimmed_mc(self.last_code))
+
+    def untrimmed_mc(self, code: int) -> int:
+        return convert(self._scale, self.nodes, code)
+
+    def steady_code_x8(self) -> int:
+        """Eight times the mean of the latest codes, or -1 unless they agree."""
+        if self._recent_count < _RECENT_CODES or max(self._recent) - min(self._recent) > STEADY_SPREAD:
+            return -1
+        return sum(self._recent)
+
+    def accept(self, chip: max31865.Max31865, now_ms: int, elapsed_ms: int) -> None:
+        code = chip.code
+        status = chip.status
+        if chip.responding:
+            finding = self._diagnose(code, status)
+        else:
+            finding = codes.CONVERTER
+            code = status = 0
+            self.converter_errors = (self.converter_errors + 1) & 0xFFFF
+        self.code = code
+        self.chip_status = status
+        self.milliohms = self._milliohms(code)
+        self._remember(code, chip.responding and not status & (_CYCLE_BITS | max31865.VOLTAGE))
+
+        temperature_mc = 0
+        if not finding:
+            temperature_mc = self._trimmed(code)
+            # A jump counts once the next sample has not come back.
+            if self._spike_mk and not self.fault and not self.finding:
+                if abs(temperature_mc - self._undamped_mc) > self._spike_mk:
+                    finding = codes.SPIKE
+        if finding:
+            self._reject(finding)
+        elif self.fault > codes.NO_SAMPLE and not self.recovering:
+            # This conversion may have begun while the fault was still there.
+            self.recovering = True
+        else:
+            if self.fault:
+                self._restart_filters()
+            self.fault = codes.NO_FAULT
+            self.recovering = False
+            self.good_at_ms = now_ms
+            self._use(temperature_mc, chip.checked, elapsed_ms)
+        self.finding = finding
+
+    def _diagnose(self, code: int, status: int) -> int:
+        """The datasheet's Tables 10 to 12."""
+        if status & max31865.VOLTAGE:
+            return codes.VOLTAGE
+        if status & _CYCLE_BITS:
+            is_open = code == max31865.FULL_SCALE and status & _CYCLE_BITS == max31865.REFIN_HIGH
+            return codes.OPEN if is_open else codes.WIRING
+        if code < self.first_code:
+            return codes.SHORT if code <= self._short_code else codes.BELOW_RANGE
+        if code <= self.last_code:
+            return codes.NO_FAULT
+        # A broken RTDIN+ lead and too large a resistance look the same. The lead gives itself away
+        # by jumping there straight from a good reading.
+        if code == max31865.FULL_SCALE and self._has_sense_leads and self.last_code < code - 1:
+            was_good = not (self.fault or self.finding or self.diagnostics & codes.BEYOND_CURVE)
+            if was_good or self.finding == codes.OPEN:
+                return codes.OPEN
+        return codes.ABOVE_RANGE
+
+    def _remember(self, code: int, usable: bool) -> None:
+        count = self._recent_count
+        self._recent[count % _RECENT_CODES] = code
+        count = count + 1 if count < 2 * _RECENT_CODES - 1 else _RECENT_CODES
+        self._recent_count = count if usable and code < max31865.FULL_SCALE else 0
+
+    def _reject(self, finding: int) -> None:
+        if finding != self.finding:
+            self._history.add(self.index + 1, finding, self.chip_status, self.code)
+        if finding == codes.SPIKE:
+            self.spikes = (self.spikes + 1) & 0xFFFF
+        else:
+            self.bad_samples = (self.bad_samples + 1) & 0xFFFF
+        self._samples_beyond_class = 0
+        self.recovering = False
+        if self.fault or self.finding:
+            self.fault = finding
+            self.diagnostics = self.tolerance_mk = 0
+        else:
+            self.diagnostics |= codes.BRIDGED
+
+    def _milliohms(self, code: int) -> int:
+        return (mul_q27(code << 12, self._rref) - self._lead + 5) // 10 if code else 0
+
+    def _trimmed(self, code: int) -> int:
+        temperature_mc = convert(self._scale, self.nodes, code)
+        if self._trim_slope_q27:
+            temperature_mc += mul_q27(temperature_mc - self._trim_point_mc, self._trim_slope_q27)
+        return temperature_mc + self._trim_offset_mk
+
+    def _restart_filters(self) -> None:
+        if self._average:
+            self._average.restart()
+        if self._damping:
+            self._damping.restart()
+
+    def _use(self, temperature_mc: int, checked: bool, elapsed_ms: int) -> None:
+        self._undamped_mc = temperature_mc
+        self.diagnostics = 0 if self.low_mc <= temperature_mc <= self._high_mc else codes.BEYOND_CURVE
+        limits = self._class
+        if limits:
+            beyond = not limits.low_mc <= temperature_mc <= limits.high_mc
+            if beyond:
+                self.diagnostics |= codes.BEYOND_CLASS
+            # Two samples in a row rule out a spike; the fault cycle after them rules out the wiring.
+            if self._samples_beyond_class < 2:
+                self._samples_beyond_class = self._samples_beyond_class + 1 if beyond else 0
+            if self._samples_beyond_class == 2 and checked:
+                self.class_void = True
+                self._samples_beyond_class = 1 if beyond else 0
+        if self._average:
+            temperature_mc = self._average.add(temperature_mc)
+        if self._damping:
+            temperature_mc = self._damping.add(temperature_mc, elapsed_ms)
+        self.temperature_mc = temperature_mc
+        self.tolerance_mk = limits.at(temperature_mc) if limits else 0

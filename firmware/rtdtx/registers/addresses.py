@@ -1,0 +1,123 @@
+"""Every register that is not a setting, declared once. Addresses are fixed: add, never move."""
+
+from rtdtx.sampling import history
+from rtdtx.support.compat import const
+
+MAP_VERSION = const(1)
+PRODUCT_ID = const(0x5254)  # "RT"
+
+READINGS_END = const(96)
+INFORMATION_END = const(128)
+SETTINGS_START = const(200)
+HISTORY_START = const(400)
+HISTORY_STRIDE = const(8)
+END = HISTORY_START + HISTORY_STRIDE * history.LENGTH
+SENSOR_BLOCKS = (32, 64)
+
+# Rows of (address, name, type, help). In SENSOR and HISTORY the address is an offset into a block.
+DEVICE: "list[tuple[int, str, str, str]]" = []
+SENSOR: "list[tuple[int, str, str, str]]" = []
+HISTORY: "list[tuple[int, str, str, str]]" = []
+
+
+def _add(rows: "list[tuple[int, str, str, str]]", address: int, name: str, kind: str, help: str) -> int:
+    rows.append((address, name, kind, help))
+    return address
+
+
+# fmt: off
+# The process value and each sensor share this shape, so one routine writes all three.
+X10 = _add(DEVICE, 0, "temperature_x10", "int16", "Temperature x 10")
+HEALTH = _add(DEVICE, 1, "health", "uint16", "0 good to 4 failure")
+FLOAT = _add(DEVICE, 2, "temperature", "float32", "Temperature")
+X1000 = _add(DEVICE, 4, "temperature_x1000", "int32", "Temperature x 1000")
+DIAGNOSTICS = _add(DEVICE, 6, "diagnostics", "uint16", "Bits: why health is not 0")
+ALARMS = _add(DEVICE, 7, "alarms", "uint16", "Bits: 0 low-low, 1 low, 2 high, 3 high-high")
+SAMPLE = _add(DEVICE, 8, "sample", "uint16", "Sample counter; wraps")
+AGE_MS = _add(DEVICE, 9, "age_ms", "uint16", "Age of the last good sample; saturates")
+MINIMUM = _add(DEVICE, 10, "minimum", "float32", "Lowest since cleared; NaN before a sample")
+MAXIMUM = _add(DEVICE, 12, "maximum", "float32", "Highest since cleared; NaN before a sample")
+X100 = _add(DEVICE, 14, "temperature_x100", "int16", "Temperature x 100; saturates")
+TEST_VALUE = _add(DEVICE, 16, "test_value", "float32", "Always 123.456 (42F6 E979)")
+STATUS = _add(DEVICE, 18, "status", "uint16", "Bits: notices that leave health alone")
+UNIT = _add(DEVICE, 19, "reading_unit", "uint16", "0 C, 1 F, 2 K, 3 ohm")
+SOURCES = _add(DEVICE, 20, "sources", "uint16", "Bits: the sensors behind the value")
+
+_add(SENSOR, X10, "temperature_x10", "int16", "Temperature x 10")
+FAULT = _add(SENSOR, 1, "fault", "uint16", "Fault code")
+_add(SENSOR, FLOAT, "temperature", "float32", "Temperature")
+_add(SENSOR, X1000, "temperature_x1000", "int32", "Temperature x 1000")
+MILLIOHMS = _add(SENSOR, 6, "milliohms", "int32", "Resistance after lead compensation")
+CODE = _add(SENSOR, 8, "code", "uint16", "Raw 15-bit code")
+CHIP_STATUS = _add(SENSOR, 9, "chip_status", "uint16", "The chip's fault status")
+TOLERANCE_MK = _add(SENSOR, 10, "tolerance_mk", "uint16", "The class's tolerance at this temperature")
+BAD_SAMPLES = _add(SENSOR, 11, "bad_samples", "uint16", "Faulty samples since start; wraps")
+SPIKES = _add(SENSOR, 12, "spikes", "uint16", "Samples held back by the spike filter; wraps")
+CONVERTER_ERRORS = _add(SENSOR, 13, "converter_errors", "uint16", "Bad samples due to the converter; wraps")
+RANGE_LOW = _add(SENSOR, 14, "range_low", "float32", "Bottom of the measuring range")
+RANGE_HIGH = _add(SENSOR, 16, "range_high", "float32", "Top of the range that the reference allows")
+
+VERSION = _add(DEVICE, 96, "map_version", "uint16", "Version of this map")
+FIRMWARE = _add(DEVICE, 97, "firmware_major", "uint16", "Firmware version, first part")
+_add(DEVICE, 98, "firmware_minor", "uint16", "Second part")
+_add(DEVICE, 99, "firmware_patch", "uint16", "Third part")
+SERIAL = _add(DEVICE, 100, "serial", "bytes8", "The flash chip's unique ID, first byte first")
+UPTIME_S = _add(DEVICE, 104, "uptime_s", "int32", "Time since the last start")
+RESET_CAUSE = _add(DEVICE, 106, "reset_cause", "uint16", "Why the device last started")
+RESET_HISTORY = _add(DEVICE, 107, "reset_history", "uint16", "The last four causes, newest in bits 0-3")
+WATCHDOG_RESETS = _add(DEVICE, 108, "watchdog_resets", "uint16", "Since power-on")
+CRASHES = _add(DEVICE, 109, "crashes", "uint16", "Since power-on")
+CONVERTERS = _add(DEVICE, 110, "converters", "uint16", "MAX31865s on this board")
+PRODUCT = _add(DEVICE, 111, "product_id", "uint16", "Always 21076 (5254 hex)")
+SAVES = _add(DEVICE, 112, "saves", "int32", "Times the settings have been written to flash")
+
+COMMAND = _add(DEVICE, 200, "command", "uint16", "Write a command code; reads 0")
+COMMAND_SENSOR = _add(DEVICE, 201, "command_sensor", "uint16", "1 or 2, in the same write as the command")
+COMMAND_VALUE = _add(DEVICE, 202, "command_value", "int32", "Its value x 1000, in the same write")
+REFUSAL = _add(DEVICE, 210, "refusal", "uint16", "Why the latest write was refused; 0 if it was not")
+REFUSED_ADDRESS = _add(DEVICE, 211, "refused_address", "uint16", "The register at fault")
+
+EVENT_UPTIME_S = _add(HISTORY, 0, "uptime_s", "int32", "When the fault began")
+EVENT_SENSOR = _add(HISTORY, 2, "sensor", "uint16", "1 or 2; 0 for an unused entry")
+_add(HISTORY, 3, "fault", "uint16", "Fault code")
+_add(HISTORY, 4, "chip_status", "uint16", "The chip's fault status")
+_add(HISTORY, 5, "code", "uint16", "Raw code")
+# fmt: on
+
+OHM_UNIT = const(3)
+UNIT_NAMES = ("C", "F", "K", "ohm")
+
+# Bits of `status`. Those that come in pairs are shifted left by the sensor's index.
+UNSAVED = const(0x001)
+WRITE_PROTECTED = const(0x002)
+READ_ONLY = const(0x004)
+DEFAULT_BUS = const(0x008)
+BUS_NOT_APPLIED = const(0x010)
+BUS_ON_TRIAL = const(0x020)
+CUT_SHORT = const(0x040)
+CLASS_SPOILT = const(0x100)
+STATUS_BITS = (
+    "there are unsaved changes",
+    "the write-protect jumper is fitted",
+    "Modbus is read-only",
+    "the default-bus jumper is fitted",
+    "new bus settings wait for apply-bus",
+    "new bus settings are on trial",
+    "the reference resistor cuts sensor 1's range short",
+    "the reference resistor cuts sensor 2's range short",
+    "sensor 1 cannot keep its class on two wires",
+    "sensor 2 cannot keep its class on two wires",
+)
+
+
+def all_rows() -> "list[tuple[int, str, str, str]]":
+    rows = DEVICE[:]
+    blocks = [(SENSOR, start, "ch%d." % (index + 1)) for index, start in enumerate(SENSOR_BLOCKS)]
+    for age in range(history.LENGTH):
+        blocks.append((HISTORY, HISTORY_START + age * HISTORY_STRIDE, "fault%d." % (age + 1)))
+    for block, start, prefix in blocks:
+        rows += [(start + offset, prefix + name, kind, help) for offset, name, kind, help in block]
+    return rows
+
+
+WIDE = tuple(row[0] for row in all_rows() if row[2].endswith("32"))

@@ -1,0 +1,86 @@
+"""Paces one converter, and hands each of its samples to its channel."""
+
+from rtdtx.sampling.max31865 import SAMPLE_READY, Max31865
+from rtdtx.support.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from rtdtx.board.hardware import Hardware
+    from rtdtx.process.channel import Channel
+
+_RETRY_US = const(1_000_000)  # a bad sample is followed up this soon, however long the period
+_EVERY_CONVERSION_US = const(21_000)
+_NEXT_LOOK_US = const(13_000)
+_OFF_US = const(60_000_000)
+
+
+class Acquisition:
+    def __init__(self, hardware: "Hardware", channel: "Channel") -> None:
+        self.chip = Max31865(hardware.converters[channel.index], hardware.ticks_us)
+        self.channel = channel
+        self.due_us = 0
+        self.is_fresh = False  # the channel holds a sample that is not yet published
+        self.is_resting = True
+        self.sampled_at_ms = 0
+        self._ticks_us = hardware.ticks_us
+        self._ticks_ms = hardware.ticks_ms
+        self._period_us = 0
+        self._follows_chip = False
+        self._steps: "Iterator[int]" = iter(())
+
+    def start(self, values: "dict[str, int]", measuring: bool, now_us: int) -> None:
+        prefix = self.channel.prefix
+        self._period_us = 1000 * values["period_ms"]
+        rref_ohms = values[prefix + "rref_ohms"] // 10_000
+        self.chip.configure(values[prefix + "wires"], values["mains_hz"], rref_ohms, self._period_us)
+        self._follows_chip = self._period_us <= _EVERY_CONVERSION_US and values["mains_hz"] == 50
+        self.is_resting = not (measuring and self.channel.sensor)
+        self._steps = self._rest() if self.is_resting else self._run(now_us)
+        self.due_us = now_us
+        self.sampled_at_ms = self._ticks_ms()
+
+    def set_limits(self) -> None:
+        self.chip.set_limits(self.channel.first_code - 1, self.channel.last_code + 1)
+
+    def step(self) -> None:
+        wait_us = next(self._steps)
+        self.due_us = ticks_add(self._ticks_us(), wait_us)
+
+    def _rest(self) -> "Iterator[int]":
+        while True:
+            self.chip.shut_down()
+            yield _OFF_US
+
+    def _run(self, slot_us: int) -> "Iterator[int]":
+        channel = self.channel
+        chip = self.chip
+        if not channel.has_table and channel.sensor and channel.sensor.custom:
+            chip.shut_down()
+            for wait_us in channel.sensor.custom.fill(channel.sensor.curve, channel.nodes):
+                self.sampled_at_ms = self._ticks_ms()  # this is progress too, for the watchdog
+                yield wait_us
+            channel.has_table = True
+        for wait_us in chip.samples():
+            if wait_us != SAMPLE_READY:
+                yield wait_us
+                continue
+            yield 0
+            now_ms = self._ticks_ms()
+            channel.accept(chip, now_ms, ticks_diff(now_ms, self.sampled_at_ms))
+            self.sampled_at_ms = now_ms
+            self.is_fresh = True
+
+            # Slots lie on a grid that both sensors share.
+            now_us = self._ticks_us()
+            wait_us = ticks_diff(slot_us, now_us)
+            if wait_us <= 0:
+                wait_us = wait_us % self._period_us or self._period_us
+                slot_us = ticks_add(now_us, wait_us)
+            if channel.recovering or (chip.continuous and not chip.running):
+                wait_us = 0
+            elif self._follows_chip:  # its own clock sets the pace; be early, so that none is lost
+                wait_us = _NEXT_LOOK_US
+            elif channel.finding and wait_us > _RETRY_US:
+                wait_us = _RETRY_US
+            yield wait_us

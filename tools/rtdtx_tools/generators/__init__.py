@@ -1,0 +1,1 @@
+"""What is written from the firmware's declarations: curve tables and reference pages."""

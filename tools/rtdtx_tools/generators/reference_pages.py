@@ -1,0 +1,189 @@
+"""Writes the reference pages under docs/ from the firmware's declarations: `make docs`."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from rtdtx.board import resets
+from rtdtx.curves import tolerance
+from rtdtx.registers import addresses
+from rtdtx.sampling import codes, history
+from rtdtx.settings import commands, schema
+from rtdtx.settings.setting import Choice, Setting
+from rtdtx.support import refusal
+from rtdtx_tools.device import register_list
+from rtdtx_tools.metrology import curves
+
+_NOTICE = "<!-- Made by `make docs` from the firmware's declarations. Do not edit. -->"
+
+
+def table(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join("| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines)
+
+
+def _register_table(start: int, end: int) -> str:
+    rows = [
+        (
+            _span(each.address, each.words),
+            30001 + each.address,
+            40001 + each.address,
+            f"`{each.name}`",
+            each.type,
+            each.description,
+        )
+        for each in register_list.ALL
+        if start <= each.address < end
+    ]
+    return table(("Address", "Input", "Holding", "Name", "Type", "Meaning"), rows)
+
+
+def _span(address: int, words: int) -> str:
+    return f"{address}-{address + words - 1}" if words > 1 else str(address)
+
+
+def registers_page() -> str:
+    first, second = addresses.SENSOR_BLOCKS
+    stride = addresses.HISTORY_STRIDE
+    return f"""{_NOTICE}
+# Register map, version {addresses.MAP_VERSION}
+
+Functions 3 and 4 read the same registers. Any read within 0-127 or within 200-{addresses.END - 1} succeeds;
+spare addresses read 0. Temperatures are signed and in the configured `unit`. Every 32-bit value
+follows `word_order`. [Settings](settings.md) lie at 220-399. [For the PLC programmer](plc.md) says
+how to use all this, and `rtdtx registers` exports it.
+
+## Process value
+
+{_register_table(0, first)}
+
+## Sensor 1
+
+Sensor 2 has the same registers, {second - first} higher.
+
+{_register_table(first, second)}
+
+## Device
+
+The reset counts and history last until the power is cut.
+
+{_register_table(addresses.READINGS_END, addresses.INFORMATION_END)}
+
+## Commands
+
+{_register_table(addresses.COMMAND, schema.BUS[0].address)}
+
+The console has the same commands by name. SENSOR goes into 201, and CELSIUS or OHMS into 202-203.
+
+{table(("Code", "Name", "Takes", "Does"), [(code, f"`{name}`", *rest) for code, name, *rest in commands.COMMANDS])}
+
+## Fault history
+
+The newest of {history.LENGTH} entries; each older one lies {stride} higher. It is kept in RAM, so a restart empties it.
+
+{_register_table(addresses.HISTORY_START, addresses.HISTORY_START + stride)}
+
+## Codes
+
+{table(("Health", "Meaning, after NAMUR NE 107"), enumerate(codes.HEALTH_NAMES))}
+
+{table(("Fault", "Name", "What to do"), [(code, *row) for code, row in enumerate(codes.FAULTS)])}
+
+Fault 10 appears only in the history. Functions 1 and 2 read the alarm bits at 0-3 and the
+diagnostic bits from 16.
+
+{table(("Diagnostic bit", "Meaning"), enumerate(codes.DIAGNOSTICS))}
+
+{table(("Status bit", "Meaning"), enumerate(addresses.STATUS_BITS))}
+
+{table(("Refusal", "Cause"), enumerate(refusal.CAUSES))}
+
+{table(("Reset cause", "Meaning"), list(enumerate(resets.CAUSES))[1:])}
+"""
+
+
+def _settings_table(settings: Iterable[Setting]) -> str:
+    rows = []
+    for each in settings:
+        if each.name == "ch1.sensor":
+            allowed, coding = "see [Sensors](#sensors)", ""
+        elif isinstance(each, Choice):
+            allowed, coding = register_list.coding(each), ""
+        else:
+            allowed, coding = each.allowed(), register_list.coding(each)
+        rows.append(
+            (
+                f"`{each.name}`",
+                each.show(each.default),
+                allowed,
+                each.help,
+                _span(each.address, each.words),
+                coding,
+            )
+        )
+    return table(("Name", "Default", "Allowed", "Meaning", "Address", "Register"), rows)
+
+
+def _class_rows() -> Iterable[tuple[str, ...]]:
+    for code, name in enumerate(tolerance.NAMES):
+        wound, film = (tolerance.find(code, 1, is_film) for is_film in (False, True))
+        if wound and film:
+            law = f"{wound.at(0) / 1000:g} + {(wound.at(1_000_000) - wound.at(0)) / 1e6:g} abs(t)"
+            yield (
+                f"`{name}`",
+                law,
+                *(f"{each.low_mc // 1000} to {each.high_mc // 1000}" for each in (wound, film)),
+            )
+
+
+def settings_page() -> str:
+    sensors = []
+    for code, each in enumerate(curves.SENSORS):
+        formula = curves.FORMULAS.get("iec" if each.formula == "custom" else each.formula)
+        span = f"{formula.low_c:g} to {formula.high_c:g}{' ohm' if each.name == 'ohms' else ' C'}" if formula else ""
+        r0 = "" if each.name in ("none", "ohms") else f"{each.r0_ohms:.10g}" if each.r0_ohms else "`r0_ohms`"
+        sensors.append((code, f"`{each.name}`", r0, span, each.description))
+    return f"""{_NOTICE}
+# Settings
+
+Change them with `rtdtx config set NAME VALUE`, with the console's `set`, or over Modbus. A name's
+suffix is its unit. Temperatures here are always in Celsius, so that changing `unit` moves no limit.
+A setting in two registers is a signed 32-bit integer, scaled as the last column says.
+[Measuring](measuring.md) and [For the PLC programmer](plc.md) explain what they do.
+
+## Bus
+
+{_settings_table(schema.BUS)}
+
+## Device
+
+{_settings_table(schema.GENERAL)}
+
+## Each sensor
+
+The same settings start with `ch2.` and lie 50 higher for sensor 2. The board file gives the defaults
+of `rref_ohms` and `wires`.
+
+{_settings_table(each for each in schema.SETTINGS if each.name.startswith("ch1."))}
+
+## Sensors
+
+{table(("Code", "Name", "R0, ohm", "Range", "Curve"), sensors)}
+
+## Tolerance classes
+
+For platinum sensors:
+
+{table(("Class", "Tolerance, K", "Range if wound, C", "Range if film, C"), _class_rows())}
+
+The 1966 sensors have `standard` and, but for nickel, `special`; see [Measuring](measuring.md#tolerance).
+"""
+
+
+def pages() -> dict[str, str]:
+    return {"registers.md": registers_page(), "settings.md": settings_page()}
+
+
+if __name__ == "__main__":
+    for name, text in pages().items():
+        Path(sys.argv[1], name).write_text(text, encoding="utf-8")

@@ -1,0 +1,1 @@
+"""Curves, fits and verdicts, in floating point. No files, devices or terminals."""
