@@ -30,7 +30,7 @@ soak: $(READY)
 	RTDTX_SOAK=1 $(BIN)/python -m pytest -n 3 --maxschedchunk 1 -m soak -rP
 
 mutants: $(READY)
-	$(BIN)/python host_tests/mutants.py
+	$(BIN)/python host_tests/helpers/mutants.py
 
 bench: $(READY)
 	$(BIN)/python bench/run.py $(UMODBUS)

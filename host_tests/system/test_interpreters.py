@@ -10,6 +10,7 @@ import pytest
 
 import traffic
 from on_device import arithmetic, whole_firmware
+from paths import ON_DEVICE
 from rtdtx.curves import sensors
 from rtdtx_tools import resources
 from rtdtx_tools.image import linker
@@ -17,7 +18,7 @@ from rtdtx_tools.sim import presets
 from rtdtx_tools.sim.instrumented import run_program
 from support import R, frame, sized
 
-PROGRAMS = Path(__file__).parent / "on_device"
+PROGRAMS = ON_DEVICE
 MICROPYTHON = Path(sys.executable).with_name("micropython")
 unix_port = pytest.mark.skipif(sys.platform != "linux", reason="the Unix port is packaged only for Linux")
 

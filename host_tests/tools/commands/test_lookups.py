@@ -1,15 +1,13 @@
 import csv
 import io
 import json
-from pathlib import Path
 
 import pytest
 from rtd_sensor import pt100
 
+from paths import ROOT
 from programs import rtdtx
 from rtdtx_tools.generators import reference_pages
-
-ROOT = Path(__file__).parents[1]
 
 
 def table(*arguments):

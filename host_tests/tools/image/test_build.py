@@ -4,10 +4,10 @@ import struct
 import subprocess
 import sys
 import urllib.request
-from pathlib import Path
 
 import pytest
 
+from paths import DATA
 from programs import rtdtx
 from rtdtx.settings import store
 from rtdtx_tools import resources
@@ -17,7 +17,6 @@ from rtdtx_tools.files import board, settings_text
 from rtdtx_tools.image import contents, linker, runtime
 from rtdtx_tools.sim.flash import Files
 
-DATA = Path(__file__).parent / "data"
 PICO = (resources.BOARDS / "pico.toml").read_text()
 
 

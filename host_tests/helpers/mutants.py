@@ -7,7 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+from paths import ROOT
+
 # What is broken, in which file of firmware/rtdtx, and how.
 MUTANTS = (
     ("the sign of C", "curves/custom.py", "divide(c_e18 << 59", "divide(-c_e18 << 59"),
@@ -44,7 +45,9 @@ MUTANTS = (
 
 
 def failing_test(folder):
-    slow = [f"--ignore=host_tests/test_{name}.py" for name in ("commissioning", "stock_masters", "package", "fit")]
+    slow = [
+        f"--ignore=host_tests/{name}" for name in ("tools", "system/test_stock_masters.py", "system/test_package.py")
+    ]
     command = [sys.executable, "-m", "pytest", "-q", "-x", "-n2", "-m", "not emulated", "-p", "no:cacheprovider", *slow]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(["firmware", "tools"]), "PYTHONDONTWRITEBYTECODE": "1"}
     result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)

@@ -1,9 +1,9 @@
 import math
 import struct
-from pathlib import Path
 
 import pytest
 
+from paths import DOCS
 from rtdtx_tools.metrology.curves import Element, cvd
 from support import HALF_CODE_K, int32, start, write_request
 
@@ -314,7 +314,7 @@ def dual(text):
 
 def output_table():
     """The rows of the table in the manual."""
-    page = (Path(__file__).parents[1] / "docs/measuring.md").read_text()
+    page = (DOCS / "measuring.md").read_text()
     lines = page.partition("| `output` |")[2].partition("\n\n")[0].splitlines()[2:]
     rows = [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines]
     assert len(rows) == 7

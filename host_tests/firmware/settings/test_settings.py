@@ -2,10 +2,10 @@
 
 import struct
 import zlib
-from pathlib import Path
 
 import pytest
 
+from paths import DATA
 from rtdtx.settings import schema
 from rtdtx_tools.device.register_list import ALL
 from rtdtx_tools.files.settings_text import read_file
@@ -339,7 +339,7 @@ def test_a_power_cut_at_every_flash_operation_leaves_the_old_or_the_new_settings
 
 
 def test_a_settings_file_of_format_1_opens_whole():
-    data = Path(__file__).parent / "data"
+    data = DATA
     plc = start(board_name="pico-dual")
     plc.power_cycle(damaged(plc, COPIES, lambda _: (data / "settings-format-1.bin").read_bytes()))
     expected, _ = read_file(data / "export-format-1.toml")

@@ -11,6 +11,7 @@ from rtd_sensor import pt100, pt500, pt1000
 from rtd_sensor import tolerance as their_tolerance
 
 import oracle
+from paths import DATA
 from rtdtx.curves import packing, sensors, tables, tolerance
 from rtdtx.curves.curve import convert
 from rtdtx.registers import words
@@ -21,8 +22,6 @@ from rtdtx.support.refusal import Refused
 from rtdtx_tools.generators import tables as generate_tables
 from rtdtx_tools.metrology.curves import PT100, Element
 from rtdtx_tools.sim import presets
-
-DATA = Path(__file__).parent / "data"
 
 
 def rows(name):

@@ -6,12 +6,12 @@ import json
 import threading
 import tomllib
 from contextlib import ExitStack
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 import serial
 
+from paths import DATA
 from programs import rtdtx
 from rtdtx_tools.device import ports, search
 from rtdtx_tools.files import board
@@ -22,7 +22,6 @@ from rtdtx_tools.sim.realtime import Simulation
 from rtdtx_tools.sim.virtual import VirtualTransmitter
 from support import started
 
-DATA = Path(__file__).parent / "data"
 QUICK = ("--settle", "0", "--yes")
 
 

@@ -1,13 +1,13 @@
 import json
 import random
-from pathlib import Path
 
 import pytest
 
 import oracle
+from paths import DATA
 from programs import rtdtx
 
-CERTIFICATE = Path(__file__).parent / "data/certificate.csv"
+CERTIFICATE = DATA / "certificate.csv"
 TRUE = {"r0": 100.0213, "a": 3.9102e-3, "b": -5.81e-7, "c": -4.3e-12}
 CELSIUS = (-80, -40, 0, 50, 100, 200, 300, 420)
 

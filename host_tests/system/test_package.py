@@ -6,10 +6,9 @@ import sys
 import zipfile
 from pathlib import Path
 
+from paths import ROOT
 from programs import running_sim
 from rtdtx_tools.image import runtime
-
-ROOT = Path(__file__).parents[1]
 
 
 def test_the_wheel_carries_the_firmware_and_the_boards(tmp_path):
