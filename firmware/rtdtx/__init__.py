@@ -1,3 +1,13 @@
 """RTD temperature transmitter firmware. The same files run on MicroPython and CPython."""
 
-VERSION = "1.0.0"
+import sys
+
+from rtdtx.support.compat import TYPE_CHECKING
+
+VERSION = "1.1.0"
+
+if not TYPE_CHECKING and sys.implementation.name == "cpython":
+    from rtdtx.old_paths import MOVED
+    from rtdtx.support.forwarding import forward
+
+    forward(MOVED)
