@@ -27,8 +27,9 @@ _BUSY, _SLEEPING, _WATCHING, _PAUSING = range(4)
 
 
 class _Converter:
-    def __init__(self, chip: Chip, has_drdy: bool) -> None:
+    def __init__(self, chip: Chip, has_drdy: bool, chips: list[Chip]) -> None:
         self._chip = chip
+        self._others = [other for other in chips if other is not chip]
         self.spi: hardware.Spi = self
         self.cs: hardware.Pin = self._select
         self.drdy: hardware.Pin | None = (lambda level=0: chip.drdy_pin) if has_drdy else None
@@ -40,6 +41,12 @@ class _Converter:
 
     def write_readinto(self, sent: bytearray, received: bytearray) -> None:
         received[:] = map(self._chip.exchange, sent)
+        # SDO is shared, and low wins. A chip that leaves it alone for the first byte is asked no further.
+        for other in self._others:
+            first = other.exchange(sent[0])
+            if first != 0xFF:
+                for index, byte in enumerate(sent):
+                    received[index] &= other.exchange(byte) if index else first
 
 
 class _Uart:
@@ -88,7 +95,7 @@ class VirtualTransmitter(Rig):
         self.in_maintenance = False
         self.exceptions: list[BaseException] = []
         self.converters: list[hardware.Converter] = [
-            _Converter(chip, wiring["drdy"] is not None)
+            _Converter(chip, wiring["drdy"] is not None, self.chips)
             for chip, wiring in zip(self.chips, board.config["converters"], strict=True)
         ]
         self.defaults: dict[str, int] = board.config["defaults"]
