@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _WATCHDOG_MS = const(8000)
 _ABANDONED_S = const(120)
-_MAX_FILE_BYTES = const(1536)
+_MAX_FILE_BYTES = const(3072)
 _SCRATCH = 0x4005800C  # four words; the SDK owns the fifth
 
 # Buffer control of the CDC data endpoints, in USB DPRAM. Each packet toggles a bit in it.

@@ -12,6 +12,7 @@ from rtdtx_tools.files import settings_text
 from rtdtx_tools.files.numbers import parse_number
 from rtdtx_tools.files.toml import read_entries
 
+_PREFIXES = tuple(f"ch{number}." for number in range(1, 9))
 _CHANNEL_KEYS = ("cs", "drdy", "rref_ohms", "filter_nf", "wires")
 _KEYS = (
     *("flash.size_kib", "flash.filesystem_kib", "spi.bus", "spi.miso", "spi.sck", "spi.mosi"),
@@ -24,7 +25,7 @@ _KEYS = (
         "panel.write_protect",
         "panel.default_bus",
     ),
-    *(prefix + key for prefix in schema.PREFIXES for key in _CHANNEL_KEYS),
+    *(prefix + key for prefix in _PREFIXES for key in _CHANNEL_KEYS),
 )
 _UART_TX_PINS = ((0, 12, 16, 28), (4, 8, 20, 24))
 _MAX_FILTER_US = 2000  # slower, and a lasting fault could not show within a second
@@ -78,18 +79,26 @@ class _Reader:
             config[key] = self._pin("rs485." + key, choices, f"UART{uart} {key.upper()}")
         for name in ("rs485.de", "panel.led", "panel.write_protect", "panel.default_bus"):
             config[name.partition(".")[2]] = self._pin(name) if name in self._entries else None
-        is_dual = any(name.startswith("ch2.") for name in self._entries)
-        config["defaults"] = {} if is_dual else {"ch2.sensor": sensors.NONE}
-        for prefix in schema.PREFIXES[: 1 + is_dual]:
+        prefixes = self._prefixes()
+        config["defaults"] = {"ch2.sensor": sensors.NONE} if len(prefixes) == 1 else {}
+        for prefix in prefixes:
             self._add_converter(config, prefix)
         flash_kib = self._whole("flash.size_kib", 1024, 16384)
         return Board(self._path.stem, flash_kib, self._whole("flash.filesystem_kib", 256, flash_kib), config)
+
+    def _prefixes(self) -> list[str]:
+        given = [prefix for prefix in _PREFIXES if any(name.startswith(prefix) for name in self._entries)]
+        for expected, found in zip(_PREFIXES, given, strict=False):
+            if found != expected:
+                raise UserError(f"{self._path}: [{found[:-1]}] needs [{expected[:-1]}]; number the sensors from 1")
+        return given or [_PREFIXES[0]]
 
     def _add_converter(self, config: dict[str, Any], prefix: str) -> None:
         for name in (prefix + "rref_ohms", prefix + "wires"):
             text = self._text(name)
             try:
-                config["defaults"] |= settings_text.parse_assignment(name, text)
+                known = name if name in schema.BY_NAME else name.replace(prefix, _PREFIXES[0])
+                config["defaults"][name] = settings_text.parse_assignment(known, text)[known]
             except UserError as error:
                 raise UserError(f"{self._entries[name].where}: {error}") from error
         rref_ohms = config["defaults"][prefix + "rref_ohms"] / 1e4

@@ -11,8 +11,8 @@ from rtdtx_tools.files.board import Board
 from rtdtx_tools.image import contents
 from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 
-_LOCK_PIN = 5
-_COLLECTING_PIN = 6
+_LOCK_PIN = 27  # free on every Pico board file
+_COLLECTING_PIN = 28
 _PRELUDE = f"""
 import gc, machine, micropython
 from rtdtx import pico
