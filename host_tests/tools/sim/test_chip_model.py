@@ -83,7 +83,7 @@ def test_continuous_conversion_follows_the_input_but_not_without_the_bias_bit(cl
     driver.auto_convert = True
     clock.run(0.06)
     chip.probe.celsius = 80
-    clock.run(0.018)
+    clock.run(0.036)  # the conversion under way, and one more
     assert driver.temperature == pytest.approx(80, abs=0.02)
     chip.transfer(b"\x80\x40")
     chip.probe.celsius = 20
