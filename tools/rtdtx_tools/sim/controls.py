@@ -1,14 +1,20 @@
 """What the user can type at a running simulation."""
 
+import re
+
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.numbers import parse_ohms, parse_temperature
+from rtdtx_tools.files.numbers import parse_number, parse_ohms, parse_temperature
 from rtdtx_tools.files.settings_text import parse_assignment
 from rtdtx_tools.metrology.curves import Element
-from rtdtx_tools.sim.probe import FAULTS, Probe
+from rtdtx_tools.sim import faults
+from rtdtx_tools.sim.probe import Probe
 from rtdtx_tools.sim.rig import Rig
+from rtdtx_tools.sim.thermal import COLDEST_C, HOTTEST_C
 
 HELP = """\
   temp 80          set the temperature (80, 176F, 353K)
+  ramp 2 [to 80]   move it at 2 K/s, or until it is 80; `ramp 0` stops
+  lag 5            the probe's time constant, in seconds
   ohms 110         put a resistor in place of the element
   break, short     break a wire, or short the element
   fault NAME       any other fault; `fault` lists them
@@ -16,21 +22,29 @@ HELP = """\
   probe pt1000     fit another element
   wires 3          set the board's jumpers
   leads 0.5        ohms in each lead
-  ch2 ...          any of those, for the second sensor
+  cable 300        metres of shielded cable, for its capacitance
+  leakage 5        nA out of each of the chip's inputs
+  pull-up on|off   10 Mohm from RTDIN+ to BIAS
+  ch2 ...          any of those, for another sensor (ch1 to ch8)
   jumper write-protect|default-bus on|off
   power            cut the power and restore it
   unplug, plug     take the ports away, and bring them back
   quit"""
+
+# Each control's field of the probe, its unit, and its range.
+_QUANTITIES = {
+    "lag": ("lag_s", "s", 0, 10_000),
+    "cable": ("cable_m", "m", 0, 10_000),
+    "leakage": ("leakage_na", "nA", -1000, 1000),
+}
 
 
 def apply(rig: Rig, line: str) -> str:
     """Returns what to tell the user."""
     words = line.lower().split()
     probe = rig.probes[0]
-    if words and words[0] in ("ch1", "ch2"):
-        if words[0] == "ch2" and len(rig.probes) < 2:
-            raise UserError("this board has one sensor; start with --board pico-dual")
-        probe = rig.probes[int(words.pop(0)[2]) - 1]
+    if words and re.fullmatch(r"ch[0-9]{1,3}", words[0]):
+        probe = _find_probe(rig, int(words.pop(0)[2:]))
     if not words or words[0] == "help":
         return HELP
     name, rest = words[0], " ".join(words[1:])
@@ -47,12 +61,21 @@ def apply(rig: Rig, line: str) -> str:
             rig.board.settings({"ch1.rref_ohms": 10**8} | parse_assignment("ch1.sensor", rest))
         )
     elif name == "wires":
-        probe.wires, probe.fault = parse_assignment("ch1.wires", rest)["ch1.wires"], None
+        probe.fault, probe.wires = None, parse_assignment("ch1.wires", rest)["ch1.wires"]
     elif name in ("ohms", "leads"):
         ohms = parse_ohms(rest, name)
         if ohms < 0:
             raise UserError(f"{name} cannot be negative")
         setattr(probe, "fixed_ohms" if name == "ohms" else "lead_ohms", ohms)
+    elif name in _QUANTITIES:
+        field, unit, low, high = _QUANTITIES[name]
+        setattr(probe, field, _parse_quantity(rest, name, unit, low, high))
+    elif name == "ramp":
+        _set_ramp(probe, rest)
+    elif name in ("pull-up", "pullup"):
+        if rest not in ("on", "off"):
+            raise UserError("pull-up is on or off")
+        probe.has_sense_pull_up = rest == "on"
     elif name in ("temp", "celsius") or name[-1:].isdigit() or name[:1] in "+-0123456789":
         set_temperature(probe, rest if name in ("temp", "celsius") else " ".join(words))
     else:
@@ -61,14 +84,46 @@ def apply(rig: Rig, line: str) -> str:
 
 
 def set_temperature(probe: Probe, text: str) -> None:
-    celsius = parse_temperature(text, "temperature")
-    if not -240 <= celsius <= 1500:
-        raise UserError("the temperature must be from -240 to 1500 C")
+    celsius = _parse_celsius(text)
+    probe.ramp_k_per_s = 0
     probe.set_celsius(celsius)
 
 
+def _find_probe(rig: Rig, number: int) -> Probe:
+    count = len(rig.probes)
+    if 1 <= number <= count:
+        return rig.probes[number - 1]
+    if not 1 <= number <= 8:
+        raise UserError("the sensors are ch1 to ch8")
+    board = "pico-dual" if number == 2 else "pico-quad" if number <= 4 else "pico-octo"
+    raise UserError(f"this board has {'one sensor' if count == 1 else f'{count} sensors'}; start with --board {board}")
+
+
+def _parse_celsius(text: str) -> float:
+    celsius = parse_temperature(text, "temperature")
+    if not COLDEST_C <= celsius <= HOTTEST_C:
+        raise UserError(f"the temperature must be from {COLDEST_C:g} to {HOTTEST_C:g} C")
+    return celsius
+
+
+def _parse_quantity(text: str, name: str, unit: str, low: float, high: float) -> float:
+    value = float(parse_number(text.removesuffix(unit.lower()), name, lambda value: low <= value <= high))
+    if not low <= value <= high:
+        raise UserError(f"{name} must be from {low} to {high} {unit}")
+    return value
+
+
+def _set_ramp(probe: Probe, text: str) -> None:
+    rate_text, has_end, end_text = text.partition(" to ")
+    rate = _parse_quantity(rate_text, "ramp", "K/s", -1000, 1000)
+    until_c = _parse_celsius(end_text) if has_end else None
+    if until_c is not None:
+        rate = abs(rate) if until_c > probe.celsius else -abs(rate)
+    probe.fixed_ohms, probe.ramp_k_per_s = None, 0
+    probe.ramp_until_c, probe.ramp_k_per_s = until_c, rate
+
+
 def _set_fault(probe: Probe, fault: str | None) -> None:
-    possible = [name for name, wirings in FAULTS.items() if probe.wires in wirings]
-    if fault is not None and fault not in possible:
-        raise UserError(f"the faults of a {probe.wires}-wire sensor are: {'; '.join(possible)}")
+    if fault is not None and fault not in faults.by_name(probe.wires):
+        raise UserError(faults.listing(probe.wires))
     probe.fault = fault
