@@ -23,6 +23,12 @@ def compile_program(entry: Path = linker.ENTRY) -> bytes:
 
 
 @functools.cache
+def _firmware_program() -> bytes:
+    """Linking takes a second, which is longer than the emulated board takes to start."""
+    return compile_program()
+
+
+@functools.cache
 def _compile(source: str) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "linked.py"
@@ -36,7 +42,7 @@ def _compile(source: str) -> bytes:
 
 def firmware_files(config: dict[str, Any], folder: str = FOLDERS[0]) -> dict[str, bytes]:
     """In the order in which an update must write them: boot.py switches over, so it is last."""
-    files = {f"{folder}/rtdtx/pico.mpy": compile_program()}
+    files = {f"{folder}/rtdtx/pico.mpy": _firmware_program()}
     files[f"{folder}/board.json"] = json.dumps(config).encode()
     files["/main.py"] = (resources.STARTUP / "main.py").read_text(encoding="utf-8").encode()
     boot = (resources.STARTUP / "boot.py").read_text(encoding="utf-8")
