@@ -40,10 +40,10 @@ machine.Pin({_LOCK_PIN}, machine.Pin.IN).irq(lock)
 class InstrumentedTransmitter(EmulatedTransmitter):
     """Any allocation while the heap is locked crashes the firmware, which shows in `boots`."""
 
-    def __init__(self, board: Board, changes: dict[str, int] | None = None) -> None:
+    def __init__(self, board: Board, changes: dict[str, int] | None = None, slowdown: float = 1) -> None:
         files = contents.all_files(board, changes)
         files["/main.py"] = _PRELUDE.encode() + files["/main.py"]
-        super().__init__(board, changes, contents.build_uf2(board, files))
+        super().__init__(board, changes, contents.build_uf2(board, files), slowdown)
         self.collections_us: list[tuple[float, float]] = []  # start and end
         self._collecting_since_us: float | None = None
         self.mcu.gpio[_COLLECTING_PIN].add_listener(self._on_collecting)
@@ -68,7 +68,7 @@ class InstrumentedTransmitter(EmulatedTransmitter):
         return int(self.usb_output.rpartition(b"free ")[2].split()[0])
 
 
-def run_program(entry: Path, data: object = None, timeout_s: float = 20) -> Any:
+def run_program(entry: Path, data: object = None, timeout_s: float = 20, slowdown: float = 1) -> Any:
     """Link `entry`, call its `main(data)` on the emulated RP2040, and return the result, through JSON."""
     board = boards.load("pico")
     main = "import json, program\nprint('result', json.dumps(program.main(json.load(open('data.json')))))"
@@ -77,7 +77,7 @@ def run_program(entry: Path, data: object = None, timeout_s: float = 20) -> Any:
         "/data.json": json.dumps(data).encode(),
         "/main.py": main.encode(),
     }
-    rig = EmulatedTransmitter(board, None, contents.build_uf2(board, files))
+    rig = EmulatedTransmitter(board, None, contents.build_uf2(board, files), slowdown)
     while b">>>" not in rig.usb_output and rig.clock.now_us() < 1e6 * timeout_s:
         rig.clock.run(0.02)
     _, found, result = rig.usb_output.partition(b"result ")

@@ -9,7 +9,6 @@ from typing import Any
 
 from rp2040py.boards import BoardSpec
 from rp2040py.device.base_device import BaseDevice, ResetCause
-from rp2040py.execute_batch import execute_batch
 from rp2040py.gpio_pin import GPIOPinState
 
 from rtdtx_tools.files.board import Board
@@ -19,6 +18,7 @@ from rtdtx_tools.sim.clock import Clock
 from rtdtx_tools.sim.flash import Operation
 from rtdtx_tools.sim.line import Line
 from rtdtx_tools.sim.rig import Rig
+from rtdtx_tools.sim.rp2040_core import Core
 from rtdtx_tools.sim.rp2040_uart import PERIPHERAL_HZ, Uart
 from rtdtx_tools.sim.rp2040_usb import UsbHost
 
@@ -28,9 +28,9 @@ _PAGE_PROGRAM, _SECTOR_ERASE = 0x02, 0x20
 class _CoreClock(Clock):
     """Time passes by running the core."""
 
-    def __init__(self, simulator: Any) -> None:
+    def __init__(self, simulator: Any, core: Core) -> None:
         super().__init__()
-        self._simulator = simulator
+        self._core = core
         self._nanos = simulator.clock
         self._next_event = simulator.clock.create_alarm(self._fire)
         self._end = simulator.clock.create_alarm(partial(setattr, simulator, "stopped", True))
@@ -55,9 +55,7 @@ class _CoreClock(Clock):
         if time_us <= self.now_us():
             return
         self._end.schedule(1000 * time_us - self._nanos.nanos + 1)
-        self._simulator.stopped = False
-        while not self._simulator.stopped:
-            execute_batch(self._simulator, 1)
+        self._core.run()
 
     def skip(self, duration_us: float) -> None:
         """Let time pass while the core is held."""
@@ -65,15 +63,18 @@ class _CoreClock(Clock):
 
 
 class EmulatedTransmitter(Rig):
-    def __init__(self, board: Board, changes: dict[str, int] | None = None, image: bytes | None = None) -> None:
-        """`image` is a UF2; by default, the one that `rtdtx build` makes."""
+    def __init__(
+        self, board: Board, changes: dict[str, int] | None = None, image: bytes | None = None, slowdown: float = 1
+    ) -> None:
+        """`image` is a UF2; by default, the one that `rtdtx build` makes. `slowdown` slows the core alone."""
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "rtdtx.uf2"
             path.write_bytes(image or contents.build_uf2(board, contents.all_files(board, changes)))
             self._device = BaseDevice(board=BoardSpec(image=path))
         mcu: Any = self._device.mcu
         self.mcu = mcu
-        self._core_clock = _CoreClock(self._device.simulator)
+        self.core = Core(self._device.simulator, slowdown)
+        self._core_clock = _CoreClock(self._device.simulator, self.core)
         super().__init__(board, Line(self._core_clock), board.settings(changes))
         self._files = slice(1024 * (board.flash_kib - board.filesystem_kib), 1024 * board.flash_kib)
         config = board.config
