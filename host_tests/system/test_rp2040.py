@@ -1,13 +1,11 @@
-"""The real UF2 on the emulated RP2040. A boot costs seconds, so each test tells a longer story."""
+"""The real UF2 on the emulated RP2040. Each test tells a longer story, since a boot is slow without a C compiler."""
 
 import json
 import random
-import subprocess
-import sys
 
 import pytest
 
-from programs import mbpoll, running_sim
+from programs import mbpoll, rtdtx, running_sim
 from rtdtx_tools.files import board
 from rtdtx_tools.image import contents
 from rtdtx_tools.metrology.curves import Element, cvd
@@ -15,10 +13,10 @@ from rtdtx_tools.sim import presets
 from rtdtx_tools.sim.flash import Files
 from rtdtx_tools.sim.instrumented import InstrumentedTransmitter
 from rtdtx_tools.sim.line import Format
-from rtdtx_tools.sim.realtime import Simulation
 from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 from rtdtx_tools.sim.virtual import VirtualTransmitter
 from support import HALF_CODE_K, A, Plc, R, frame, int32, read_request, sized
+from usb_cable import plugged_into, run_mpremote
 
 pytestmark = pytest.mark.emulated
 PICO = board.load("pico")
@@ -31,10 +29,9 @@ def await_reading(plc):
     return plc
 
 
-def run(*command):
-    result = subprocess.run(command, capture_output=True, text=True, timeout=170)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
+def deploy(rig):
+    with plugged_into(rig) as port:
+        return rtdtx("deploy", "--port", port).ok
 
 
 @pytest.mark.soak
@@ -48,9 +45,7 @@ def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_the_old_or_the_new_
     image = rig.filesystem()
     name = frame("01 2B 0E 04 04")
     assert b"OLD" in plc.ask(name)
-    with Simulation(rig).in_background() as simulation:
-        output = run(sys.executable, "-m", "rtdtx_tools", "deploy", "--timeout", "90", "--port", simulation.usb)
-    assert "79.682 F, health 0" in output
+    assert "79.682 F, health 0" in deploy(rig)
     plc.master.take()
     assert b"RTD" in plc.ask(name)
 
@@ -73,8 +68,7 @@ def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_the_old_or_the_new_
         assert b"OLD" in await_reading(plc).ask(name)
         Files(image).write(program, b"M\6 damaged")
         rig.power_cycle(image)
-        with Simulation(rig).in_background() as simulation:
-            assert "79.682 F" in run(sys.executable, "-m", "rtdtx_tools", "deploy", "--port", simulation.usb)
+        assert "79.682 F" in deploy(rig)
 
 
 @pytest.mark.soak
@@ -87,7 +81,7 @@ def test_a_two_wire_custom_probe_survives_a_power_cut_in_the_save():
     plc.set("ch1.wires 2 ch1.lead_ohms 1.8 ch1.sensor custom ch1.r0_ohms 100.2 ch1.a 3.92e-3 ch1.b -6e-7 ch1.c -4e-12")
     operations = list(rig.flash_log)
     old, new = [1, 4, *int32(4_300_000), *int32(1_000_000)], [5, 2, *int32(4_300_000), *int32(1_002_000)]
-    for count in range(sized(len(operations) - 1, 0), len(operations)):
+    for count in range(sized(len(operations) - 3, 0), len(operations)):
         image = bytearray(before)
         for number, operation in enumerate(operations[: count + 1]):
             operation.apply(image, 1 if number < count else 0.05)
@@ -196,29 +190,23 @@ def test_usb_never_stalls_modbus_on_a_board_that_hears_its_own_echo():
     assert plc.master.take() == b"" and rig.boots == 1
 
 
-@pytest.mark.soak
 def test_maintenance_lets_mpremote_in_and_returns_to_service_when_abandoned():
     plc = await_reading(Plc(EmulatedTransmitter(PICO)))
     rig = plc.rig
     assert rig.console("maintenance")[0] == "ok"
-    with Simulation(rig).in_background() as simulation:
-        # mpremote gives up on a soft reset after 10 s, which a busy emulator can exceed.
-        assert "boot.py" in run(sys.executable, "-m", "mpremote", "connect", simulation.usb, "resume", "ls")
-    rig.usb_send(b"\r\x01\x04")  # the soft reset that mpremote sends unless told to resume
+    assert "boot.py" in run_mpremote(rig, "ls")  # which begins with a soft reset
     plc.run(100)
-    assert b"soft reboot" in rig.usb_take() and rig.boots == 1 and plc.ask(R) == b"" and not rig.station.de
+    assert rig.boots == 1 and plc.ask(R) == b"" and not rig.station.de
     while rig.boots == 1 and rig.clock.now_us() < 130e6:
         plc.run(0.05)
     assert rig.boots == 2
-    if sized(False, True):
-        assert await_reading(plc)["reset_cause"] == 5
-        rig.usb_take()
-        rig.console("maintenance")
-        with Simulation(rig).in_background() as simulation:
-            assert "boot.py" in run(sys.executable, "-m", "mpremote", "connect", simulation.usb, "ls")
-        rig.usb_send(b"\r\x02\x04")  # Ctrl-D at the REPL
-        await_reading(plc).run(130)
-        assert plc.health == 0 and rig.boots == 2
+    assert await_reading(plc)["reset_cause"] == 5
+    rig.usb_take()
+    rig.console("maintenance")
+    assert "boot.py" in run_mpremote(rig, "resume", "ls")
+    rig.usb_send(b"\r\x02\x04")  # Ctrl-D at the REPL
+    await_reading(plc).run(130)
+    assert plc.health == 0 and rig.boots == 2
 
 
 def test_a_crash_and_a_hang_both_end_in_a_restart_with_de_low():
