@@ -6,6 +6,7 @@ from typing import Any
 from rtdtx.console.reports import names_of_bits
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes
+from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.numbers import to_celsius
 
 
@@ -55,6 +56,12 @@ class Reading:
             age_ms=values["age_ms"],
             sensors=sensors,
         )
+
+    def sensor(self, number: int) -> SensorReading:
+        for each in self.sensors:
+            if each.number == number:
+                return each
+        raise UserError(f"sensor {number} is not fitted")
 
     def lines(self) -> list[str]:
         value = "no valid reading" if self.temperature is None else f"{self.temperature:.3f} {self.unit}"

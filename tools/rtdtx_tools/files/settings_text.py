@@ -113,6 +113,11 @@ def shown(values: Mapping[str, int], converters: int) -> Iterable[Setting]:
     return [each for each in schema.SETTINGS if each.name in values and (converters > 1 or each.name[:4] != "ch2.")]
 
 
+def differences(before: Mapping[str, int], after: Mapping[str, int]) -> list[str]:
+    changed = [each for each in schema.SETTINGS if after.get(each.name, before[each.name]) != before[each.name]]
+    return [f"{each.name}: {each.show(before[each.name])} -> {each.show(after[each.name])}" for each in changed]
+
+
 def to_toml(values: Mapping[str, int], converters: int, serial: str = "") -> str:
     document = tomlkit.document()
     document.add(tomlkit.comment("rtdtx settings, for `rtdtx config import` and `rtdtx build --config`."))
