@@ -12,8 +12,9 @@ import typer
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
-    from rtdtx_tools.device.settling import Settled
+    from rtdtx_tools.device.settling import Settled, Steady
     from rtdtx_tools.device.transmitter import Target, Transmitter
+    from rtdtx_tools.jobs.change import Proposal
 
 _PANEL = "Connection"
 Port = Annotated[
@@ -21,10 +22,12 @@ Port = Annotated[
     typer.Option("--port", "-p", envvar="RTDTX_PORT", help="Needed if there are several.", rich_help_panel=_PANEL),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not wait for Enter.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not wait for Enter, and go on in spite of a warning.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 Channel = Annotated[int, typer.Option("--channel", "-c", min=1, max=2, help="Which sensor.")]
-Settle = Annotated[float, typer.Option(min=0, max=3600, help="Seconds for which a reading must be steady.")]
+Settle = Annotated[
+    float, typer.Option(min=0, max=3600, help="Fewest seconds to be steady for; under 10 skips the proof.")
+]
 BoardName = Annotated[str, typer.Option("--board", help="pico, pico-dual, pico-auto, or a board file.")]
 Runtime = Annotated[Path | None, typer.Option("--micropython", help="The stock MicroPython UF2.")]
 ConfigFile = Annotated[Path | None, typer.Option("--config", help="Settings to start with, as exported.")]
@@ -80,12 +83,12 @@ def assignments(prefix: str = "", /, **texts: str | None) -> dict[str, int]:
 
 
 def show_changes(before: dict[str, int], after: dict[str, int]) -> int:
-    from rtdtx.settings import schema
+    from rtdtx_tools.files.settings_text import differences
 
-    changed = [each for each in schema.SETTINGS if after.get(each.name, before[each.name]) != before[each.name]]
-    for setting in changed:
-        print(f"{setting.name}: {setting.show(before[setting.name])} -> {setting.show(after[setting.name])}")
-    return len(changed)
+    lines = differences(before, after)
+    for line in lines:
+        print(line)
+    return len(lines)
 
 
 def note(text: str) -> None:
@@ -105,12 +108,50 @@ def wait_for_user(instruction: str, yes: bool) -> None:
 
 
 def steady_reading(device: "Transmitter", channel: int, settle_s: float, any_resistance: bool = False) -> "Settled":
+    from rtdtx_tools.device.settling import Steady
+
+    return watch_until_steady(device, channel, Steady(settle_s, None, not any_resistance, any_resistance))
+
+
+def watch_until_steady(device: "Transmitter", channel: int, steady: "Steady") -> "Settled":
+    """With the reading and its slope live on stderr."""
     from rich.console import Console
 
-    from rtdtx_tools.device.settling import await_steady
+    from rtdtx_tools.device.settling import wait_until_steady
 
     with Console(stderr=True).status("waiting for a steady reading") as status:
-        return await_steady(device, channel, settle_s, status.update, any_resistance)
+        return wait_until_steady(device, channel, steady, lambda progress: status.update(str(progress)))
+
+
+def confirm_and_commit(device: "Transmitter", proposal: "Proposal", yes: bool, question: str = "") -> None:
+    """Show a change and commit it. One in doubt, or with a `question`, needs a typed yes or `yes`."""
+    from rtdtx_tools.jobs.change import commit
+
+    for line in proposal.lines():
+        print(line, flush=True)
+    for line in (*proposal.notes, *(f"warning: {doubt}" for doubt in proposal.doubts)):
+        note(line)
+    if (proposal.doubts or question) and not yes:
+        untrim = "untrim to save it without the old trim, " if proposal.stale_trims else ""
+        try:
+            answer = input(f"{question or 'Save it all the same?'} Type yes, {untrim}or Enter for no: ").strip().lower()
+        except EOFError as error:
+            raise UserError("nothing was changed, as no answer came; in a script, add --yes") from error
+        if answer == "untrim" and untrim:
+            return confirm_and_commit(device, proposal.without_stale_trims(), yes, question)
+        if answer != "yes":
+            raise UserError("nothing was changed")
+    outcome = commit(device, proposal, confirmed=True)
+    print("Saved." if outcome.changed else "Nothing changed.", *outcome.notes, sep="\n")
+    for warning in outcome.warnings:
+        note(f"warning: {warning}")
+
+
+def mention_saved_calibration(device: "Transmitter") -> None:
+    from rtdtx_tools.jobs.recording import saved_calibration_note
+
+    if text := saved_calibration_note(device):
+        note(text)
 
 
 def check_new_file(path: Path, force: bool) -> None:

@@ -1,0 +1,59 @@
+"""Proposing a change, and committing it."""
+
+import pytest
+
+from desk import Desk
+from rtdtx_tools.errors import UserError
+from rtdtx_tools.files.journal import Journal
+from rtdtx_tools.jobs.change import Unconfirmed, commit, propose
+from rtdtx_tools.sim.presets import settings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ch1.rref_ohms=428",
+        "ch1.sensor=custom ch1.r0_ohms=100.31 ch1.a=3.92e-3",
+        "ch1.trim_point_c=50 ch1.trim_offset_k=-2 ch1.trim_slope=0.01",
+        "ch1.lead_ohms=1.72",
+    ],
+)
+def test_the_effect_shown_is_what_the_transmitter_then_does(text):
+    desk = Desk("ch1.wires=2 ch1.trim_offset_k=0.4")
+    desk.control("temp 99.6")
+    desk.clock.sleep(3)
+    before = desk.plc.celsius
+    proposal = propose(desk.device, settings(text), "test")
+    (shift,) = [each for each in proposal.effects[0].shifts if each.before_c == 100]
+    assert not desk.rig.flash_log
+    assert commit(desk.device, proposal, confirmed=True).changed
+    assert desk.device.reading().temperature - before == pytest.approx(shift.shift_k, abs=0.003)
+
+
+@pytest.mark.parametrize(
+    ("text", "slip"),
+    [
+        ("ch1.sensor=custom ch1.r0_ohms=100.31", ""),
+        ("ch1.sensor=custom ch1.r0_ohms=101.72", "without the leads"),
+        ("ch1.sensor=custom ch1.b=-0.775e-7", "signs and units"),
+        ("ch1.sensor=custom ch1.r0_ohms=1000.3", "another type of probe"),
+        ("ch1.trim_offset_k=16", "sign and unit"),
+    ],
+)
+def test_a_change_that_class_and_converter_cannot_explain_needs_a_yes(text, slip):
+    desk = Desk()
+    proposal = propose(desk.device, settings(text), "test")
+    assert [slip in doubt for doubt in proposal.doubts] == ([True] if slip else [])
+    if slip:
+        with pytest.raises(Unconfirmed):
+            commit(desk.device, proposal)
+        assert not desk.rig.flash_log and not Journal(desk.device.serial).numbers()
+
+
+def test_nothing_is_committed_over_what_someone_else_changed_meanwhile():
+    desk = Desk()
+    proposal = propose(desk.device, settings("ch1.trim_offset_k=0.2"), "test")
+    desk.plc.set("ch1.rref_ohms 430.2")
+    with pytest.raises(UserError, match="rref_ohms was changed meanwhile"):
+        commit(desk.device, proposal)
+    assert desk.values["ch1.trim_offset_k"] == 0

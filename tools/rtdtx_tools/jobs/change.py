@@ -1,0 +1,140 @@
+"""The last steps of every job: `propose` a change, let the user look at it, then `commit` it once."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+
+from rtdtx.curves import sensors
+from rtdtx.settings import commands, schema, validator
+from rtdtx_tools.device.transmitter import Transmitter
+from rtdtx_tools.errors import UserError
+from rtdtx_tools.files import settings_text
+from rtdtx_tools.jobs import recording, slips
+from rtdtx_tools.metrology.effect import TRIM, Effect, effect
+
+
+class Unconfirmed(UserError):
+    pass
+
+
+@dataclass(frozen=True)
+class Proposal:
+    action: str  # for the journal
+    serial: str
+    before: dict[str, int]  # every setting
+    changes: dict[str, int]
+    effects: tuple[Effect, ...] = ()
+    doubts: tuple[str, ...] = ()  # with any, the user must say yes
+    notes: tuple[str, ...] = ()
+    stale_trims: tuple[int, ...] = ()  # the sensors whose old trim this makes wrong
+    restores: bool = False  # it is a whole calibration, so it ends the failure that follows lost settings
+    undoes: int = 0
+
+    @property
+    def after(self) -> dict[str, int]:
+        return self.before | self.changes
+
+    def lines(self) -> list[str]:
+        moves = [line for each in self.effects for line in each.lines()]
+        return settings_text.differences(self.before, self.changes) + moves
+
+    def without_stale_trims(self) -> "Proposal":
+        """The same change, and with it the removal of the trims that it makes wrong."""
+        changes = self.changes | {f"ch{number}.{key}": 0 for number in self.stale_trims for key in TRIM}
+        settled = {slips.stale_trim(self.before, number) for number in self.stale_trims}
+        doubts = tuple(doubt for doubt in self.doubts if doubt not in settled)
+        effects = _effects(self.before, self.before | changes)
+        return replace(self, changes=changes, effects=effects, doubts=doubts, stale_trims=())
+
+
+@dataclass(frozen=True)
+class Outcome:
+    changed: bool
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]  # such as how to reach the transmitter from now on
+
+
+def propose(
+    device: Transmitter,
+    changes: Mapping[str, int],
+    action: str,
+    slip: str = "",
+    doubts: Iterable[str] = (),
+    explained: Collection[str] = (),
+    before: dict[str, int] | None = None,
+) -> Proposal:
+    """Check a change and work out its effect. Nothing is written.
+
+    `slip` is the likely cause, should the effect be too large. Settings in `explained` may have any effect.
+    `before` is what the changes were worked out from, if that was a while ago.
+    """
+    before = before or device.settings_in_force()
+    device.check_change(before, changes)
+    after = before | dict(changes)
+    effects = _effects(before, after)
+    baseline = before | {name: after[name] for name in explained if name in after}
+    found = [slips.too_large(each, baseline, after, slip) for each in _effects(baseline, after)]
+    stale = tuple(each.number for each in effects if slips.spoils_trim(each, before, changes))
+    found += [*doubts, *(slips.stale_trim(before, number) for number in stale)]
+    notes = tuple(filter(None, [device.staged_bus_note(before, changes), recording.saved_calibration_note(device)]))
+    return Proposal(action, device.serial, before, dict(changes), effects, tuple(filter(None, found)), notes, stale)
+
+
+def commit(device: Transmitter, proposal: Proposal, confirmed: bool = False) -> Outcome:
+    """Write, save, read back and journal. `confirmed` says that the user has seen the doubts and said yes."""
+    if proposal.doubts and not confirmed:
+        raise Unconfirmed(f"nothing was changed, because {proposal.doubts[0]}")
+    present = device.settings_in_force()
+    _check_still_true(device, proposal, present)
+    after = present | proposal.changes
+    with recording.journalled(device, proposal.action, present, after, proposal.undoes) as warnings:
+        device.change(proposal.changes)
+        if proposal.restores and device.has_lost_settings():
+            device.command(commands.CONFIRM)
+            device.save()
+    warnings += _warnings(device, after, proposal.changes)
+    return Outcome(after != present, tuple(warnings), tuple(_how_to_reach(device, present, after)))
+
+
+def sensor_numbers(values: Mapping[str, int]) -> list[int]:
+    return [number for number, prefix in enumerate(schema.PREFIXES, 1) if prefix + "sensor" in values]
+
+
+def _effects(before: Mapping[str, int], after: Mapping[str, int]) -> tuple[Effect, ...]:
+    return tuple(filter(None, (effect(before, after, number) for number in sensor_numbers(before))))
+
+
+def _check_still_true(device: Transmitter, proposal: Proposal, present: dict[str, int]) -> None:
+    """Minutes may have passed, in which a cable was moved or someone else calibrated."""
+    if device.present_serial() != proposal.serial:
+        raise UserError(f"nothing was changed: this is no longer the transmitter {proposal.serial}")
+    prefixes = tuple(f"ch{each.number}." for each in proposal.effects)
+    for name, value in proposal.before.items():
+        shapes = settings_text.is_calibration(name, present) or name.endswith((".sensor", ".wires", ".r0_ohms"))
+        if name.startswith(prefixes) and shapes and present[name] != value:
+            raise UserError(f"nothing was changed: {name} was changed meanwhile, so start again")
+
+
+def _warnings(device: Transmitter, values: dict[str, int], changes: Mapping[str, int]) -> list[str]:
+    if device.has_lost_settings():
+        return ["its stored settings were lost; check them all, then run `rtdtx command confirm`"]
+    found = []
+    for number in sensor_numbers(values):
+        prefix = f"ch{number}."
+        if values[prefix + "sensor"] != sensors.NONE and any(name.startswith(prefix) for name in changes):
+            found += validator.warnings(values, prefix)
+            if span := device.shortened_range(number):
+                unit = schema.UNITS[values["unit"]]
+                found.append(
+                    f"the reference resistor leaves sensor {number} only {span[0]:.1f} to {span[1]:.1f} {unit}"
+                )
+    return found
+
+
+def _how_to_reach(device: Transmitter, before: dict[str, int], after: dict[str, int]) -> list[str]:
+    line = schema.BUS[:4]
+    if all(before[each.name] == after[each.name] for each in line):
+        return []
+    needed = [each for each in line if after[each.name] != each.default]
+    options = " ".join(f"--{each.name.replace('_', '-')} {each.show(after[each.name])}" for each in needed)
+    when = "Once the default-bus jumper is off" if device.is_bus_jumpered() else "From now on"
+    return [f"{when}, commands over RS-485 need {options or 'no --address, --baud or --parity'}."]

@@ -1,0 +1,116 @@
+"""Keeps the journal in step with a transmitter, and notices one that has lost what the journal remembers."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+from rtdtx.settings import schema
+from rtdtx_tools.device.transmitter import Transmitter
+from rtdtx_tools.errors import UserError
+from rtdtx_tools.files.journal import Entry, Journal
+from rtdtx_tools.files.settings_text import is_calibration
+from rtdtx_tools.metrology.effect import has_fitted_curve, nominal_reference_ohms
+
+FOUND_AT_DEFAULTS = "found at its defaults"
+DEFAULTS = "command defaults"
+
+
+@contextmanager
+def journalled(
+    device: Transmitter, action: str, before: dict[str, int], meant: dict[str, int] | None, undoes: int = 0
+) -> Iterator[list[str]]:
+    """Around a change; `meant` is None where only the transmitter knows the result. Yields a list of warnings.
+
+    The entry is written first, so that the old values outlive a pulled cable. A journal that cannot be written
+    holds nothing up.
+    """
+    journal = Journal(device.serial)
+    warnings: list[str] = []
+    entry = None
+    if meant != before:
+        try:
+            record_loss(device, before)
+            entry = journal.add(action, before, meant or before | _defaults(before), False, undoes)
+        except OSError as error:
+            warnings.append(f"this change cannot be undone, as {journal.folder} cannot be written: {error.strerror}")
+    try:
+        yield warnings
+    except BaseException:
+        if entry:
+            with suppress(UserError, OSError):
+                _correct(journal, entry, device.settings_in_force(), meant)
+        raise
+    if entry:
+        with suppress(OSError):
+            journal.write(replace(entry, after=meant or device.settings_in_force(), is_confirmed=True))
+
+
+def _defaults(values: Mapping[str, int]) -> dict[str, int]:
+    return {name: schema.BY_NAME[name].default for name in values}
+
+
+def _correct(journal: Journal, entry: Entry, present: dict[str, int], meant: dict[str, int] | None) -> None:
+    """After a failure: record what did change."""
+    after = entry.before | {name: present[name] for name in (entry.changed if meant else present)}
+    if after == entry.before:
+        journal.remove(entry)
+    else:
+        journal.write(replace(entry, after=after, is_confirmed=True, undoes=entry.undoes if after == meant else 0))
+
+
+def is_calibrated(values: Mapping[str, int]) -> bool:
+    """Boards differ in their reference resistor, so any usual value of that counts as a default."""
+    for name, value in values.items():
+        if name.endswith(".sensor") and has_fitted_curve(values, name.removesuffix("sensor")):
+            return True
+        if name.endswith(".rref_ohms"):
+            if value != 1e4 * nominal_reference_ohms(value / 1e4):
+                return True
+        elif is_calibration(name, values) and value != schema.BY_NAME[name].default:
+            return True
+    return False
+
+
+def unrecorded_loss(device: Transmitter, present: dict[str, int] | None = None) -> Entry | None:
+    """The latest entry, if the transmitter has since lost its calibration by other means than rtdtx."""
+    latest = next(Journal(device.serial).newest_first(), None) if device.has_serial else None
+    if not latest or not latest.is_confirmed or not is_calibrated(latest.after):
+        return None
+    return None if is_calibrated(present or device.settings_in_force()) else latest
+
+
+def record_loss(device: Transmitter, present: dict[str, int]) -> None:
+    """Before the next entry buries it."""
+    with suppress(UserError):
+        if latest := unrecorded_loss(device, present):
+            Journal(device.serial).add(FOUND_AT_DEFAULTS, latest.after, present)
+
+
+def saved_calibration(device: Transmitter) -> tuple[Entry, dict[str, int]] | None:
+    """If the transmitter has no calibration but once had: the entry that knows it, and the settings of that time."""
+    if latest := unrecorded_loss(device):
+        return latest, latest.after
+    for entry in Journal(device.serial).newest_first() if device.has_serial else ():
+        if is_calibrated(entry.after):
+            break
+        if is_calibrated(entry.before):
+            is_lost = entry.action in (FOUND_AT_DEFAULTS, DEFAULTS) and not is_calibrated(device.settings())
+            return (entry, entry.before) if is_lost else None
+    return None
+
+
+def saved_calibration_note(device: Transmitter) -> str:
+    """Empty unless the transmitter is at its defaults, and this computer has its calibration."""
+    try:
+        saved = saved_calibration(device)
+    except UserError:
+        return ""  # a damaged journal is for `config history` to report
+    if not saved:
+        return ""
+    entry = saved[0]
+    if entry.action == DEFAULTS and entry.number != Journal(device.serial).numbers()[-1]:
+        return ""  # it was erased on purpose, and has been set up anew
+    return (
+        f"This transmitter's calibration is at its defaults, but a saved calibration exists on this computer "
+        f"({entry.time:%Y-%m-%d}). To restore it, run `rtdtx config restore`."
+    )
