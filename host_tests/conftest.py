@@ -32,6 +32,7 @@ def pytest_terminal_summary(terminalreporter):
 def no_hidden_crash(request, monkeypatch, tmp_path):
     """The firmware restarts after an exception, which could let a test pass over one."""
     monkeypatch.setenv("RTDTX_SIMULATIONS", str(tmp_path / "simulations"))
+    monkeypatch.setenv("RTDTX_JOURNAL", str(tmp_path / "journal"))
     monkeypatch.delenv("RTDTX_PORT", raising=False)
     support.started.clear()
     yield
