@@ -58,7 +58,10 @@ class Reports:
             block = addresses.SENSOR_BLOCKS[channel.index]
             fault = image[block + addresses.FAULT]
             if fault:
-                text = "fault %d %s: %s" % ((fault,) + codes.FAULTS[fault])
+                name, advice = codes.FAULTS[fault]
+                if fault == codes.CONVERTER:
+                    advice = codes.CONVERTER_CHECKS[channel.failed_check]
+                text = "fault %d %s: %s" % (fault, name, advice)
             else:
                 unit = addresses.UNIT_NAMES[snapshot.units[channel.index]]
                 value = show_fixed(thousandths(snapshot, block), 3)

@@ -36,6 +36,7 @@ class Measurement:
         self.due_us = hardware.ticks_us()
         self.status = 0  # this side's bits of the status register
         self.flash_trouble = False
+        self.is_ready = False  # each sensor's first sample has been judged, and published
         self._lost = 0
         self._hardware = hardware
         self._period_ms = 0
@@ -180,5 +181,10 @@ class Measurement:
             yield
             snapshot.draft_output()
             snapshot.show(self._is_new_sample)
+            if not self.is_ready:
+                self.is_ready = True
+                for acquisition in self.acquisitions:
+                    if acquisition.channel.fault == codes.NO_SAMPLE and not acquisition.is_resting:
+                        self.is_ready = False
             self._is_publishing = self._is_new_sample = False
             yield

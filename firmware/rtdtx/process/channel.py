@@ -1,11 +1,11 @@
-"""One sensor: judges each conversion, and turns the good ones into a temperature."""
+"""One sensor: turns the samples that its judge accepts into a temperature."""
 
 from array import array
 
 from rtdtx.curves import sensors, tolerance
 from rtdtx.curves.curve import convert
 from rtdtx.process.filters import Average, Damping
-from rtdtx.sampling import codes, max31865
+from rtdtx.sampling import codes, judge, max31865
 from rtdtx.support.compat import TYPE_CHECKING, const, ticks_diff
 from rtdtx.support.fixed import divide, mul_q27
 
@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from rtdtx.sampling.history import History
 
 _RECENT_CODES = const(8)
-STEADY_SPREAD = const(24)  # codes; eight times the chip's rms noise
-_CYCLE_BITS = const(0x38)
+STEADY_SPREAD = const(judge.NOISE_CODES)
+_AGREEMENT_MK = const(2000)
 
 
 class Channel:
@@ -34,7 +34,9 @@ class Channel:
         self.bad_samples = 0
         self.spikes = 0
         self.converter_errors = 0
-        self.recovering = False  # failed, but the latest conversion was good
+        self.failed_check = 0  # the latest that the converter failed
+        self.lead_milliohms = 0
+        self.judge = judge.Judge(self.untrimmed_mc)
         self.is_ohms = False
         self.sensor: "sensors.Sensor | None" = None
         self.nodes = array("i")
@@ -46,8 +48,6 @@ class Channel:
         self._history = history
         self._scale = array("i")
         self._high_mc = 0
-        self._short_code = 0
-        self._has_sense_leads = False
         self._rref = self._lead = 0
         self._trim_point_mc = self._trim_offset_mk = self._trim_slope_q27 = 0
         self._spike_mk = 0
@@ -59,6 +59,7 @@ class Channel:
         self._is_overdue = False
         self._recent = array("H", bytes(2 * _RECENT_CODES))
         self._recent_count = 0
+        self._lead_codes: "int | None" = None
 
     def set_sensor(self, values: "dict[str, int]") -> None:
         """Start afresh. Call `set_circuit` and `set_processing` next."""
@@ -70,7 +71,10 @@ class Channel:
         self.fault = codes.NO_SAMPLE if self.sensor else codes.NOT_FITTED
         self.temperature_mc = codes.UNSET
         self.diagnostics = self.milliohms = self.tolerance_mk = self.code = self.chip_status = 0
-        self.cut_short = self.recovering = False
+        self.cut_short = False
+        self.lead_milliohms = 0
+        self._lead_codes = None
+        self.judge.forget()
         self.finding = codes.NO_FAULT
         self._recent_count = 0
 
@@ -84,8 +88,10 @@ class Channel:
         self._high_mc = curve.high_mc
         self.first_code, self.last_code = circuit.readable_codes(curve)
         self.cut_short = not self.is_ohms and circuit.code_below(curve.w_high) > self.last_code
-        self._short_code = circuit.code_below(curve.w_min >> 1)
-        self._has_sense_leads = values[self.prefix + "wires"] > 2
+        self.judge.first_code = self.first_code
+        self.judge.last_code = self.last_code
+        self.judge.short_code = circuit.code_below(curve.w_min >> 1)
+        self.judge.wires = values[self.prefix + "wires"]
         self._rref = circuit.rref
         self._lead = sensors.lead_resistance(values, self.prefix)
 
@@ -95,6 +101,9 @@ class Channel:
         self._trim_offset_mk = values[prefix + "trim_offset_k"]
         self._trim_slope_q27 = divide(values[prefix + "trim_slope"] << 27, 10_000_000)
         self._spike_mk = values[prefix + "spike_k"]
+        self.judge.agreement_mk = _AGREEMENT_MK
+        # Less than the agreement, since the last value has noise of its own.
+        self.judge.jump_mk = min(_AGREEMENT_MK * 3 >> 2, self._spike_mk or _AGREEMENT_MK)
         length = values[prefix + "averaging"]
         self._average = Average(length) if length > 1 else None
         lag_ms = values["damping_s"]
@@ -111,7 +120,9 @@ class Channel:
             self._restart_filters()
             self._use(self._trimmed(self.code), False, 0)
         else:
-            self.fault = self._diagnose(self.code, 0)
+            self.fault = self.judge.diagnose(self.code, 0)
+            self.judge.state = judge.FAILED
+            self.diagnostics = self.tolerance_mk = 0
 
     def give_up_if_starved(self, now_ms: int, limit_ms: int) -> bool:
         """Samples have stopped coming, as when a master keeps restarting the converter with new settings.
@@ -123,6 +134,7 @@ class Channel:
         if not (was_overdue and self._is_overdue):
             return False
         self.fault = codes.NO_SAMPLE
+        self.judge.state = judge.STARTING
         self.diagnostics = self.tolerance_mk = 0
         return True
 
@@ -140,58 +152,58 @@ class Channel:
         return sum(self._recent)
 
     def accept(self, chip: max31865.Max31865, now_ms: int, elapsed_ms: int) -> None:
+        """The sample that the judge has just weighed."""
+        verdict = self.judge
+        finding = verdict.finding
         code = chip.code
         status = chip.status
-        if chip.responding:
-            finding = self._diagnose(code, status)
-        else:
-            finding = codes.CONVERTER
+        if finding == codes.CONVERTER:
             code = status = 0
+            self.failed_check = chip.failed_check
             self.converter_errors = (self.converter_errors + 1) & 0xFFFF
         self.code = code
         self.chip_status = status
         self.milliohms = self._milliohms(code)
-        self._remember(code, chip.responding and not status & (_CYCLE_BITS | max31865.VOLTAGE))
-
-        temperature_mc = 0
-        if not finding:
-            temperature_mc = self._trimmed(code)
-            # A jump counts once the next sample has not come back.
-            if self._spike_mk and not self.fault and not self.finding:
-                if abs(temperature_mc - self._undamped_mc) > self._spike_mk:
-                    finding = codes.SPIKE
+        is_out_of_range = finding == codes.SHORT or codes.ABOVE_RANGE <= finding <= codes.BELOW_RANGE
+        self._remember(code, not finding or is_out_of_range)
         if finding:
-            self._reject(finding)
-        elif self.fault > codes.NO_SAMPLE and not self.recovering:
-            # This conversion may have begun while the fault was still there.
-            self.recovering = True
+            self._reject(finding, verdict.state == judge.FAILED)
         else:
-            if self.fault:
-                self._restart_filters()
-            self.fault = codes.NO_FAULT
-            self.recovering = False
-            self.good_at_ms = now_ms
-            self._use(temperature_mc, chip.checked, elapsed_ms)
+            if verdict.wild_code >= 0:
+                self._count_spike(verdict.wild_code)
+            if verdict.has_other_mode and verdict.wires == 3 and 0 <= chip.other_mode_code < max31865.FULL_SCALE:
+                self._note_lead(chip.other_mode_code - code, verdict.rise_codes)
+            finding = self._follow(self._trimmed(code), chip.checked, now_ms, elapsed_ms)
         self.finding = finding
 
-    def _diagnose(self, code: int, status: int) -> int:
-        """The datasheet's Tables 10 to 12."""
-        if status & max31865.VOLTAGE:
-            return codes.VOLTAGE
-        if status & _CYCLE_BITS:
-            is_open = code == max31865.FULL_SCALE and status & _CYCLE_BITS == max31865.REFIN_HIGH
-            return codes.OPEN if is_open else codes.WIRING
-        if code < self.first_code:
-            return codes.SHORT if code <= self._short_code else codes.BELOW_RANGE
-        if code <= self.last_code:
-            return codes.NO_FAULT
-        # A broken RTDIN+ lead and too large a resistance look the same. The lead gives itself away
-        # by jumping there straight from a good reading.
-        if code == max31865.FULL_SCALE and self._has_sense_leads and self.last_code < code - 1:
-            was_good = not (self.fault or self.finding or self.diagnostics & codes.BEYOND_CURVE)
-            if was_good or self.finding == codes.OPEN:
-                return codes.OPEN
-        return codes.ABOVE_RANGE
+    def _follow(self, temperature_mc: int, checked: bool, now_ms: int, elapsed_ms: int) -> int:
+        if self.fault:
+            self._restart_filters()
+            self.fault = codes.NO_FAULT
+        elif self._spike_mk and not self.finding and abs(temperature_mc - self._undamped_mc) > self._spike_mk:
+            # A jump counts once the next sample has not come back.
+            self._count_spike(self.code)
+            self._samples_beyond_class = 0
+            self.diagnostics |= codes.BRIDGED
+            return codes.SPIKE
+        self.good_at_ms = now_ms
+        self._use(temperature_mc, checked, elapsed_ms)
+        return codes.NO_FAULT
+
+    def _count_spike(self, code: int) -> None:
+        self.spikes = (self.spikes + 1) & 0xFFFF
+        self._history.add(self.index + 1, codes.SPIKE, 0, code)
+
+    def _note_lead(self, lead_codes: int, rise_codes: int) -> None:
+        """Without the 3-wire bit the chip reads one lead more. A change counts once it has been repeated."""
+        if abs(rise_codes) > judge.NOISE_CODES:
+            lead_codes -= rise_codes  # the temperature has moved on by as much again
+        before = self._lead_codes
+        self._lead_codes = lead_codes
+        if before is None or abs(lead_codes - before) <= 2 * judge.NOISE_CODES:
+            self.lead_milliohms = (mul_q27(max(lead_codes, 0) << 12, self._rref) + 5) // 10
+        else:
+            self.judge.audit_next()
 
     def _remember(self, code: int, usable: bool) -> None:
         count = self._recent_count
@@ -199,16 +211,13 @@ class Channel:
         count = count + 1 if count < 2 * _RECENT_CODES - 1 else _RECENT_CODES
         self._recent_count = count if usable and code < max31865.FULL_SCALE else 0
 
-    def _reject(self, finding: int) -> None:
+    def _reject(self, finding: int, has_failed: bool) -> None:
         if finding != self.finding:
             self._history.add(self.index + 1, finding, self.chip_status, self.code)
-        if finding == codes.SPIKE:
-            self.spikes = (self.spikes + 1) & 0xFFFF
-        else:
-            self.bad_samples = (self.bad_samples + 1) & 0xFFFF
+        self.bad_samples = (self.bad_samples + 1) & 0xFFFF
         self._samples_beyond_class = 0
-        self.recovering = False
-        if self.fault or self.finding:
+        # After a held-back jump there is no value left to bridge with.
+        if has_failed or self.finding:
             self.fault = finding
             self.diagnostics = self.tolerance_mk = 0
         else:

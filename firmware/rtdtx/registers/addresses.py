@@ -56,6 +56,7 @@ SPIKES = _add(SENSOR, 12, "spikes", "uint16", "Samples held back by the spike fi
 CONVERTER_ERRORS = _add(SENSOR, 13, "converter_errors", "uint16", "Bad samples due to the converter; wraps")
 RANGE_LOW = _add(SENSOR, 14, "range_low", "float32", "Bottom of the measuring range")
 RANGE_HIGH = _add(SENSOR, 16, "range_high", "float32", "Top of the range that the reference allows")
+LEAD_MILLIOHMS = _add(SENSOR, 18, "lead_milliohms", "int32", "One lead, as measured; 0 unless 3-wire")
 
 VERSION = _add(DEVICE, 96, "map_version", "uint16", "Version of this map")
 FIRMWARE = _add(DEVICE, 97, "firmware_major", "uint16", "Firmware version, first part")

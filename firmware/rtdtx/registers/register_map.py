@@ -121,7 +121,7 @@ class RegisterMap:
         self._snapshot.refresh(self._ticks_ms())
         return self._image[addresses.ALARMS] | (8 << self._image[addresses.HEALTH]) & 0xF0
 
-    def write(self, start: int, count: int, data: bytearray, at: int, over_usb: bool) -> int:
+    def write(self, start: int, count: int, data: bytearray, at: int, over_usb: bool, broadcast: bool = False) -> int:
         """Returns a Modbus exception code, or 0. Only a write that changes something allocates."""
         end = start + count
         is_command = start == addresses.COMMAND and count <= _COMMAND_WORDS

@@ -66,6 +66,7 @@ class Snapshot:
         self._put_temperature(start, channel.temperature_mc, channel.fault, self.units[channel.index], False)
         draft[start + addresses.FAULT] = channel.fault
         put_int32(draft, start + addresses.MILLIOHMS, channel.milliohms)
+        put_int32(draft, start + addresses.LEAD_MILLIOHMS, channel.lead_milliohms)
         draft[start + addresses.CODE] = channel.code
         draft[start + addresses.CHIP_STATUS] = channel.chip_status
         draft[start + addresses.TOLERANCE_MK] = channel.tolerance_mk

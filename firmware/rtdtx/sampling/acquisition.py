@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from rtdtx.process.channel import Channel
 
 _RETRY_US = const(1_000_000)  # a bad sample is followed up this soon, however long the period
+_DEAD_RETRY_US = const(1_100_000)  # a dead converter is waited for longer, with its bias on
 _EVERY_CONVERSION_US = const(21_000)
 _NEXT_LOOK_US = const(13_000)
 _OFF_US = const(60_000_000)
@@ -18,6 +19,7 @@ _OFF_US = const(60_000_000)
 class Acquisition:
     def __init__(self, hardware: "Hardware", channel: "Channel") -> None:
         self.chip = Max31865(hardware.converters[channel.index], hardware.ticks_us)
+        self.chip.referee = self._weigh
         self.channel = channel
         self.due_us = 0
         self.is_fresh = False  # the channel holds a sample that is not yet published
@@ -35,6 +37,7 @@ class Acquisition:
         rref_ohms = values[prefix + "rref_ohms"] // 10_000
         self.chip.configure(values[prefix + "wires"], values["mains_hz"], rref_ohms, self._period_us)
         self._follows_chip = self._period_us <= _EVERY_CONVERSION_US and values["mains_hz"] == 50
+        self.channel.judge.begin(self._ticks_ms(), self.is_resting)
         self.is_resting = not (measuring and self.channel.sensor)
         self._steps = self._rest() if self.is_resting else self._run(now_us)
         self.due_us = now_us
@@ -46,6 +49,9 @@ class Acquisition:
     def step(self) -> None:
         wait_us = next(self._steps)
         self.due_us = ticks_add(self._ticks_us(), wait_us)
+
+    def _weigh(self, chip: Max31865) -> int:
+        return self.channel.judge.weigh(chip, self._ticks_ms())
 
     def _rest(self) -> "Iterator[int]":
         while True:
@@ -77,10 +83,12 @@ class Acquisition:
             if wait_us <= 0:
                 wait_us = wait_us % self._period_us or self._period_us
                 slot_us = ticks_add(now_us, wait_us)
-            if channel.recovering or (chip.continuous and not chip.running):
+            if chip.continuous and not chip.running:
                 wait_us = 0
             elif self._follows_chip:  # its own clock sets the pace; be early, so that none is lost
                 wait_us = _NEXT_LOOK_US
+            elif not chip.responding and self._period_us >= _RETRY_US:
+                wait_us = _DEAD_RETRY_US if channel.fault else min(wait_us, _RETRY_US)
             elif channel.finding and wait_us > _RETRY_US:
                 wait_us = _RETRY_US
             yield wait_us

@@ -38,6 +38,19 @@ FAULTS = (
     ("spike", "check the shield and cable routing"),
 )
 
+# Which check a converter failed.
+READ_BACK = const(1)
+READS_DIFFER = const(2)
+FAULT_CYCLE = const(3)
+NO_CONVERSION = const(4)
+CONVERTER_CHECKS = (
+    "",
+    "its registers do not read back; check its supply and SPI wires",
+    "two reads of a result differ; shorten the SPI wires, or lower the SPI clock",
+    "its fault cycle does not end; replace the MAX31865",
+    "it answers, but no conversion ends in time; check its supply, or replace the MAX31865",
+)
+
 # Diagnostic bits. Those that come in pairs are shifted left by the sensor's index.
 SENSOR_FAILED = const(0x0001)
 CLASS_VOID = const(0x0004)
@@ -50,6 +63,7 @@ SIMULATED = const(0x0200)
 DRDY_MISSING = const(0x0400)
 SETTINGS_LOST = const(0x0800)
 FLASH_TROUBLE = const(0x1000)
+LEAD_HIGH = const(0x2000)
 DIAGNOSTICS = (
     "sensor 1 has failed",
     "sensor 2 has failed",
@@ -64,6 +78,7 @@ DIAGNOSTICS = (
     "DRDY is declared but not wired",
     "the stored settings are lost; restore them or confirm the defaults",
     "the settings could not be saved",
+    "a lead's resistance is above its limit; check the terminals",
 )
 
 ALARMS = ("low_low", "low", "high", "high_high")

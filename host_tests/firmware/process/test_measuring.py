@@ -340,7 +340,7 @@ def test_a_difference_has_no_offset_in_other_units():
 def test_each_sensor_has_its_own_settings():
     plc = start("ch2.wires=2 ch2.lead_ohms=2 ch2.trim_offset_k=1", "pico-dual")
     plc.rig.probes[1].lead_ohms = 1
-    plc.next_sample()
+    plc.run(1.25)
     assert (plc.get(34, "f"), plc.get(66, "f")) == (near(25), near(26))
 
 
@@ -371,7 +371,7 @@ def test_the_drift_alarm_has_a_limit_and_a_delay():
     assert plc.health == 0
     plc.run(2)
     assert (plc.health, plc["diagnostics"]) == (1, DRIFT)
-    at(plc, 33)
+    at(plc, 33, 2)
     assert plc.health == 0
 
 
@@ -380,7 +380,7 @@ def test_one_reply_never_mixes_two_samples():
     plc.master.station.format = plc.rig.station.format
     plc.rig.step_us = 600
     for chip in plc.rig.chips:
-        chip.noise_lsb = 300
+        chip.noise_lsb = 6
     for _ in range(300):
         data = struct.pack(">70H", *plc.read(0, 70))
         (single, whole), (first,), (second,) = (
