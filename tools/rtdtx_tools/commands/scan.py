@@ -29,7 +29,7 @@ def scan(
 
     bauds = [100 * assignments(baud=text)["baud"] for text in baud or ()]
     parities = [schema.BY_NAME["parity"].show(assignments(parity=text)["parity"]) for text in parity or ()]
-    plan = search.plan(_parse_addresses(addresses), bauds, parities)
+    plan = search.plan(parse_addresses(addresses), bauds, parities)
     name = port or ports.find()
     found = []
     with suppress(KeyboardInterrupt), Progress(console=Console(stderr=True), transient=True) as progress:
@@ -45,14 +45,20 @@ def scan(
     if as_json:
         print(json.dumps([vars(each.bus) | {"serial": each.serial, "firmware": each.firmware} for each in found]))
     if not found:
-        raise UserError(f"no transmitter found on {name}; check the power, swap D0 and D1, or raise --timeout")
+        also = " and the gateway's baud rate and parity" if ports.is_network(name) else ""
+        raise UserError(f"no transmitter found on {name}; check the power{also}, swap D0 and D1, or raise --timeout")
     bus = found[0].bus
-    note(f"Connect with: --port {name} --address {bus.address} --baud {bus.baud} --parity {bus.parity}")
+    line_format = "" if ports.is_network(name) else f" --baud {bus.baud} --parity {bus.parity}"
+    note(f"Connect with: --port {name} --address {bus.address}{line_format}")
 
 
-def _parse_addresses(text: str) -> list[int]:
+def parse_addresses(text: str) -> list[int]:
+    from rtdtx_tools.files.text import plain
+
     addresses: set[int] = set()
-    for part in re.split("[,;]", text):
+    for part in re.split(r"[,;\s]+", re.sub(r"\s*-\s*", "-", plain(text)).strip(",; ")):
+        if part.count("-") > 1:
+            raise UserError(f"cannot read the addresses {part[:40]!r}; write such as 1-20,100")
         first, last = (assignments(address=end)["address"] for end in (part.split("-") * 2)[:2])
         addresses.update(range(min(first, last), max(first, last) + 1))
     return sorted(addresses)

@@ -1,13 +1,15 @@
-"""The two ways to carry a Modbus request: RTU on RS-485, and the console's `modbus` command."""
+"""The ways to carry a Modbus request: RTU, a Modbus TCP gateway, and the console's `modbus` command."""
 
 import logging
 import struct
 import time
 from collections.abc import Callable
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import serial
-from pymodbus.client import ModbusSerialClient
+from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
 from pymodbus.pdu import ModbusPDU
 
@@ -18,16 +20,24 @@ from rtdtx_tools.errors import UserError
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 _CONSOLE_TIMEOUT_S = 15
-_EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure"}
+_GATEWAY_WAIT_S = 1  # a gateway takes its own time to give up on a silent unit
+_NO_PATH, _NO_RESPONSE = 10, 11
+_EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "busy"}
+_T = TypeVar("_T")
 
 
 class NoReply(UserError):
     pass
 
 
+class LostPort(UserError):
+    pass
+
+
 class ExceptionReply(UserError):
     def __init__(self, code: int) -> None:
         super().__init__(f"Modbus exception {code}, {_EXCEPTIONS.get(code, 'unknown')}")
+        self.code = code
 
 
 @dataclass(frozen=True)
@@ -51,11 +61,28 @@ class Bus:
 
 
 def _unplugged(name: str) -> UserError:
-    return UserError(f"lost the port {name}; check the cable")
+    return LostPort(f"lost the port {name}; check the {'gateway' if ports.is_network(name) else 'cable'}")
 
 
 class _Client(ModbusSerialClient):
+    _request = b""
+
+    def send(self, request: bytes, addr: tuple[object, ...] | None = None) -> int:
+        self._request = request
+        return super().send(request, addr)
+
     def recv(self, size: int | None) -> bytes:
+        """Less the echo, on an adapter that hears itself. No reply to function 3 or 16 repeats the request."""
+        request, self._request = self._request, b""
+        data = self._read_some()
+        # A reply begins as its request does, so pymodbus's `handle_local_echo` would eat a slow one.
+        while data and len(data) < len(request) and request.startswith(data) and (more := self._read_some()):
+            data += more
+        if request and data.startswith(request):
+            return data[len(request) :] or self._read_some()
+        return data
+
+    def _read_some(self) -> bytes:
         """The stock one polls `in_waiting`, which a socket:// port answers with 1 at most."""
         assert self.socket
         data = self.socket.read(1)
@@ -70,9 +97,10 @@ class RtuLink:
         self.bus = bus
         self.timeout_s = timeout_s
         self.retries = retries
+        self.has_heard = False  # any reply, a gateway's own too
         self._client = self._open()
 
-    def _open(self) -> _Client:
+    def _open(self) -> ModbusSerialClient | ModbusTcpClient:
         bus = self.bus
         character_s = 12 / bus.baud
         self._port = ports.open_port(self.name, bus.baud, bus.parity[0].upper(), bus.stop_bit_count, self.timeout_s)
@@ -105,15 +133,68 @@ class RtuLink:
                 raise _unplugged(self.name) from error
             except ModbusException:
                 continue
-            if reply.isError():
-                raise ExceptionReply(reply.exception_code)
-            return list(reply.registers)
+            self.has_heard = True
+            return _registers(reply)
         raise NoReply(
             f"no reply on {self.name} from {self.bus}; check the power, D0/D1 and those settings, or try `rtdtx scan`"
         )
 
     def close(self) -> None:
         self._port.close()
+
+
+def _registers(reply: ModbusPDU) -> list[int]:
+    if reply.isError():
+        raise ExceptionReply(reply.exception_code)
+    return list(reply.registers)
+
+
+class TcpLink(RtuLink):
+    """The RS-485 bus behind a Modbus TCP gateway. Of `bus` only the address counts: the gateway sets the format."""
+
+    def _open(self) -> ModbusTcpClient:
+        host, port = ports.endpoint(self.name)
+        client = ModbusTcpClient(host, port=port, retries=0)
+        client.socket = ports.open_connection(self.name, self.timeout_s + _GATEWAY_WAIT_S)
+        return client
+
+    def switch(self, bus: Bus) -> None:
+        self.bus = bus
+
+    def _ask(self, send: Callable[[], ModbusPDU], length: int) -> list[int]:
+        why = "the gateway is silent too; check it and the address, or raise --timeout"
+        for _ in range(self.retries + 1):
+            try:
+                reply = self._exchange(send)
+            except ModbusException:
+                self.close()  # or the rest of a late reply would be taken for the start of the next
+                continue
+            self.has_heard = True
+            if reply.exception_code == _NO_PATH:
+                why = "the gateway has no route to it (exception 10); check the gateway's list of addresses"
+                break
+            if reply.exception_code != _NO_RESPONSE:
+                return _registers(reply)
+            why = (
+                "the gateway hears nothing (exception 11); "
+                "check the power, D0/D1 and the gateway's baud rate and parity, or try `rtdtx scan`"
+            )
+        raise NoReply(f"no reply on {self.name} from address {self.bus.address}: {why}")
+
+    def _exchange(self, send: Callable[[], ModbusPDU]) -> ModbusPDU:
+        for _ in range(2):  # gateways drop a connection that has been idle, as during a calibration
+            if not self._client.socket:
+                self._client = self._open()
+            for parameters in (self._client.comm_params, self._client.transaction.comm_params):
+                parameters.timeout_connect = self.timeout_s + _GATEWAY_WAIT_S
+            try:
+                return send()
+            except (ConnectionException, OSError):
+                self.close()
+        raise _unplugged(self.name)
+
+    def close(self) -> None:
+        self._client.close()  # type: ignore[no-untyped-call]
 
 
 class ConsoleLink:
@@ -185,3 +266,36 @@ def open_console(name: str) -> serial.Serial:
 
 
 Link = RtuLink | ConsoleLink
+
+
+def open_bus(name: str, bus: Bus, timeout_s: float, retries: int = 2) -> RtuLink:
+    return (TcpLink if ports.is_modbus_tcp(name) else RtuLink)(name, bus, timeout_s, retries)
+
+
+def reach(name: str, via: str, bus: Bus, timeout_s: float, identify: Callable[[Link], _T]) -> _T:
+    """What `identify` makes of the first kind of link that answers. It must close a link that it gives up on."""
+    is_console = ports.is_console(name) if via == "auto" else via == "usb"
+    if is_console:
+        return identify(ConsoleLink(name, 5 * timeout_s))
+    link = open_bus(name, bus, timeout_s, 2 if is_console is False else 1)
+    try:
+        return identify(link)
+    except (NoReply, LostPort) as silence:
+        if is_console is None and isinstance(silence, NoReply):
+            with suppress(NoReply, LostPort):
+                return identify(ConsoleLink(name, timeout_s))
+        if link.has_heard or not ports.is_network(name):
+            raise
+        check_framing(name, bus, timeout_s)
+        other, framing = ports.other_framing(name)
+        raise type(silence)(f"{silence}. If it speaks {framing}, use --port {other}") from silence
+
+
+def check_framing(name: str, bus: Bus, timeout_s: float) -> None:
+    """After silence from a gateway: raises if it answers in the other framing. `name` must be closed."""
+    other, framing = ports.other_framing(name)
+    link = None
+    with suppress(UserError), closing(link := open_bus(other, bus, timeout_s, retries=0)):
+        link.read(0, 1)
+    if link and link.has_heard:
+        raise UserError(f"{name} speaks {framing}, not {ports.other_framing(other)[1]}; use --port {other}")

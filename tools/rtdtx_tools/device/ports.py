@@ -1,10 +1,13 @@
-"""Finding and opening serial ports."""
+"""Finding and opening serial ports and gateways."""
 
 import errno
 import json
 import os
+import re
+import socket
 import time
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import platformdirs
 import serial
@@ -14,6 +17,8 @@ from rtdtx_tools.errors import UserError
 
 _RASPBERRY_PI = 0x2E8A
 _HEARTBEAT_S = 10
+_MODBUS_TCP_PORT = 502
+_GATEWAYS = "tcp://HOST:PORT for Modbus TCP, or socket://HOST:PORT for RTU over TCP"
 
 
 def simulations_folder() -> Path:
@@ -35,7 +40,8 @@ def _simulations() -> list[dict[str, str]]:
 def find() -> str:
     found = list_ports.comports()
     names = [port.device for port in found if port.vid is not None]
-    names = names or [simulation["usb"] for simulation in _simulations()]
+    # Of several units, only the bus lets --address choose.
+    names = names or [simulation["rs485" if "usb2" in simulation else "usb"] for simulation in _simulations()]
     names = names or [port.device for port in found]  # built-in ports are rarely the ones meant
     if not names:
         raise UserError("no serial port found; plug in the transmitter or its RS-485 adapter, or start `rtdtx sim`")
@@ -46,16 +52,73 @@ def find() -> str:
 
 def is_console(name: str) -> bool | None:
     """Whether this is the transmitter's own USB port; None where only trying can tell."""
+    if is_modbus_tcp(name):
+        return False
     for simulation in _simulations():
         if name in simulation.values():
-            return name == simulation["usb"]
+            return name != simulation["rs485"]
     for port in list_ports.comports():
         if port.vid is not None and os.path.realpath(port.device).lower() == os.path.realpath(name).lower():
             return bool(port.vid == _RASPBERRY_PI)
     return None
 
 
+def is_modbus_tcp(name: str) -> bool:
+    return name.lower().startswith("tcp://")
+
+
+def is_network(name: str) -> bool:
+    """A gateway of either kind."""
+    return name.lower().startswith(("tcp://", "socket://"))
+
+
+def endpoint(name: str) -> tuple[str, int]:
+    """A gateway's host and port."""
+    try:
+        parts = urlsplit(name)
+        port = _MODBUS_TCP_PORT if parts.port is None and is_modbus_tcp(name) else parts.port
+        host = parts.hostname or ""
+        if port and re.fullmatch(r"[\w.:%-]+", host) and parts.path in ("", "/") and "@" not in parts.netloc:
+            return host, port
+    except ValueError:
+        pass
+    raise UserError(f"cannot read the port {name[:80]!r}; write {_GATEWAYS}, with a PORT from 1 to 65535")
+
+
+def url(scheme: str, host: str, port: int) -> str:
+    return f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+
+
+def other_framing(name: str) -> tuple[str, str]:
+    """The same host and port as the other kind of gateway, and what that kind is called."""
+    scheme, framing = ("socket", "RTU over TCP") if is_modbus_tcp(name) else ("tcp", "Modbus TCP")
+    return url(scheme, *endpoint(name)), framing
+
+
+def open_connection(name: str, timeout_s: float) -> socket.socket:
+    try:
+        return socket.create_connection(endpoint(name), timeout_s)
+    except (OSError, UnicodeError) as error:
+        why = getattr(error, "strerror", None) or error
+        raise UserError(f"cannot connect to {name} ({why}); check the gateway's address and port") from error
+
+
+def check_scheme(name: str) -> None:
+    """Refuse what is meant as a gateway but does not say of which kind."""
+    scheme, marker, _ = name.lower().partition("://")
+    if is_network(name):
+        endpoint(name)
+    elif re.fullmatch(r"[\w.-]+:\d+|[\d.]{7,}|(tcp|socket):.*", name.lower()) or (
+        marker and re.search("tcp|modbus|rtu|udp|http|telnet", scheme)
+    ):
+        raise UserError(f"cannot read the port {name[:80]!r}; for a gateway write {_GATEWAYS}")
+
+
 def open_port(name: str, baud: int, parity: str, stop_bits: int, timeout_s: float) -> serial.Serial:
+    if is_modbus_tcp(name):
+        raise UserError(f"{name} is a gateway, and this needs the transmitter's own USB port")
+    if not os.path.exists(name):
+        check_scheme(name)
     if os.path.realpath(name).startswith(("/dev/pts/", "/dev/ttys")):
         parity = "N"  # a pseudo-terminal has none, and may refuse it
     try:
@@ -69,6 +132,8 @@ def open_port(name: str, baud: int, parity: str, stop_bits: int, timeout_s: floa
 def _explain(name: str, error: Exception) -> str:
     number = getattr(error, "errno", None)
     text = str(error)
+    if is_network(name):
+        return f"there is no port {name} ({error.__context__ or text}); check the gateway's address and port"
     if number == errno.ENOENT or "FileNotFoundError" in text or "refused" in text:
         return f"there is no port {name}; check the cable and the name, or leave out --port"
     # Windows says "access is denied" of a port that is in use.

@@ -1,11 +1,12 @@
 """Looks for transmitters on a port."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 
 from rtdtx.registers import addresses
-from rtdtx_tools.device import ports
-from rtdtx_tools.device.links import Bus, ConsoleLink, ExceptionReply, NoReply, RtuLink
+from rtdtx_tools.device import links, ports
+from rtdtx_tools.device.links import Bus, ConsoleLink, ExceptionReply, LostPort, NoReply, RtuLink
 from rtdtx_tools.device.transmitter import Transmitter
 
 _BAUDS = (19200, 9600, 38400, 115200, 57600, 4800, 2400, 1200)
@@ -36,12 +37,16 @@ def search(
         with Transmitter(ConsoleLink(name, 5)) as device:
             yield Found(Bus.from_settings(device.settings()), device.serial, device.firmware)
         return
-    link = RtuLink(name, attempts[0], timeout_s, retries=0)
+    is_gateway = ports.is_network(name)
+    if is_gateway:  # it sets the format itself
+        attempts = list(dict.fromkeys(Bus(each.address) for each in attempts))
+        _check_gateway(name, attempts[0], max(timeout_s, 0.5))
+    link = links.open_bus(name, attempts[0], timeout_s, retries=0)
     done = 0
     try:
         while done < len(attempts):
             bus = attempts[done]
-            show(str(bus), done, len(attempts))
+            show(f"address {bus.address}" if is_gateway else str(bus), done, len(attempts))
             done += 1
             link.switch(bus)
             found = _probe(link)
@@ -55,6 +60,14 @@ def search(
         link.close()
 
 
+def _check_gateway(name: str, bus: Bus, timeout_s: float) -> None:
+    """So that the wrong framing is not tried on every address."""
+    with closing(links.open_bus(name, bus, timeout_s, retries=0)) as link, suppress(NoReply, LostPort, ExceptionReply):
+        link.read(addresses.PRODUCT, 1)
+    if not link.has_heard:
+        links.check_framing(name, bus, timeout_s)
+
+
 def _probe(link: RtuLink) -> Found | None:
     try:
         if link.read(addresses.PRODUCT, 1) != [addresses.PRODUCT_ID]:
@@ -64,5 +77,8 @@ def _probe(link: RtuLink) -> Found | None:
     quick = link.timeout_s
     link.timeout_s, link.retries = max(quick, 1), 2
     device = Transmitter(link)
+    bus = link.bus
+    if ports.is_network(link.name) and not device.readings()["status"] & addresses.DEFAULT_BUS:
+        bus = replace(Bus.from_settings(device.settings()), address=bus.address)
     link.timeout_s, link.retries = quick, 0
-    return Found(link.bus, device.serial, device.firmware)
+    return Found(bus, device.serial, device.firmware)
