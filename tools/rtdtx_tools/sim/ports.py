@@ -2,7 +2,11 @@
 
 import os
 import socket
+import struct
+import sys
 from pathlib import Path
+
+_NOT_LOCAL = struct.pack("i", 0)
 
 
 class PtyPort:
@@ -15,6 +19,7 @@ class PtyPort:
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
         link.symlink_to(os.ttyname(self._far))
+        self._was_local = False
 
     def baud(self) -> int | None:
         import termios
@@ -27,9 +32,27 @@ class PtyPort:
 
     def read(self) -> bytes:
         try:
-            return os.read(self._near, 4096)
+            data = os.read(self._near, 4096)
         except BlockingIOError:
-            return b""
+            data = b""
+        if sys.platform == "linux":
+            self._allow_parity(bool(data))
+        return data
+
+    def _allow_parity(self, is_in_use: bool) -> None:
+        """Linux drops a pseudo-terminal's parity, and Debian's tcsetattr then fails unless another flag has changed.
+
+        Serial programs all set CLOCAL, which means nothing here, so it is cleared for the next one to change.
+        """
+        import fcntl
+        import termios
+
+        is_local = any(fcntl.ioctl(self._far, termios.TIOCGSOFTCAR, _NOT_LOCAL))
+        # Not at first sight, which could be between tcsetattr's change and its check.
+        if is_local and (is_in_use or self._was_local):
+            fcntl.ioctl(self._far, termios.TIOCSSOFTCAR, _NOT_LOCAL)
+            is_local = False
+        self._was_local = is_local
 
     def write(self, data: bytes) -> int:
         try:
