@@ -1,15 +1,19 @@
 """`rtdtx sim` in its own process, read by programs that know nothing of this project."""
 
+import subprocess
+import sys
 import time
+from operator import itemgetter
 from pathlib import Path
 
 import minimalmodbus
 import pytest
 import serial
-from pymodbus.client import ModbusSerialClient
+from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 
 from programs import mbpoll, rtdtx, running_sim
 from rtdtx_tools.commands import demo
+from support import A, R
 
 
 def read_with_mbpoll(port):
@@ -66,3 +70,42 @@ def test_the_sockets_that_windows_gets_serve_both_ports():
 def test_the_demo_reads_everything_right(capsys):
     assert demo.main() == 0
     assert "9999.000            4 failure (open)" in capsys.readouterr().out
+
+
+def test_a_master_with_even_parity_can_open_the_port_again_and_again():
+    with running_sim() as (_, rs485, _):
+        for _ in range(5):
+            with serial.Serial(rs485, 19200, parity="E", timeout=30) as port:
+                port.write(R)
+                assert port.read(len(A)) == A
+
+
+def test_a_scenario_trips_an_alarm_and_breaks_a_wire_for_a_tcp_client_unattended(tmp_path):
+    (tmp_path / "unit.toml").write_text("period_ms = 50\nalarm.high_c = 80\nalarm.low_c = 40")
+    options = ("--tcp", "0", "--units", "2", "--config", tmp_path / "unit.toml", "--scenario", tmp_path / "steps.txt")
+    (tmp_path / "steps.txt").write_text(
+        "0 all temp 60\n0 unit 2 fix\n0.4 unit 2 ramp 100 to 90\n1.2 unit 2 break\n2 repeat"
+    )
+    x10_health_alarms = itemgetter(0, 1, 7)
+    with running_sim(*options) as (process, _, _):
+        name = next(line.split()[1] for line in process.stdout if line.startswith("TCP:"))
+        assert name.startswith("tcp://127.0.0.1:")
+        assert "in use" in rtdtx("sim", "--tcp", name.rpartition(":")[2]).error
+        with ModbusTcpClient("127.0.0.1", port=int(name.rpartition(":")[2]), timeout=30) as client:
+            for expected in ((600, 0, 0), (900, 0, 4), (32767, 4, 4)):
+                deadline_s = time.monotonic() + 60
+                while x10_health_alarms(client.read_input_registers(0, count=8, device_id=2).registers) != expected:
+                    assert time.monotonic() < deadline_s
+            assert client.read_input_registers(10).registers[0] in (0x426F, 0x4270)  # the minimum is 60, not 25
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a second loopback address")
+@pytest.mark.parametrize("host", ["127.0.0.1", "127.0.0.2"])
+def test_another_interface_takes_an_option_and_gets_a_warning(host):
+    options = ("--tcp-host", host) if host != "127.0.0.1" else ()
+    with running_sim("--tcp", "0", *options, stderr=subprocess.PIPE) as (process, _, _):
+        name = next(line.split()[1] for line in process.stdout if line.startswith("TCP:"))
+        assert name.startswith(f"tcp://{host}:") and rtdtx("read", "--port", name).ok.startswith("24.990 C")
+        print("quit", file=process.stdin, flush=True)
+        assert ("warning: Modbus has no password" in process.stderr.read()) == bool(options)
+        process.wait(30)

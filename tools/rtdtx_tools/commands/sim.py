@@ -4,11 +4,16 @@ import signal
 import sys
 import threading
 from contextlib import suppress
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtdtx_tools.commands.common import BoardName, ConfigFile, Runtime
+from rtdtx_tools.commands.common import BoardName, ConfigFile, Runtime, note
+from rtdtx_tools.errors import UserError
+
+if TYPE_CHECKING:
+    from rtdtx_tools.sim.gateway import Gateway
 
 
 def sim(
@@ -20,43 +25,46 @@ def sim(
     noise: Annotated[float, typer.Option(min=0, max=100, help="Converter noise, in codes rms.")] = 0,
     sockets: Annotated[bool, typer.Option("--socket", help="Offer loopback sockets, as on Windows.")] = False,
     strict_baud: Annotated[bool, typer.Option("--strict-baud", help="Ignore a master at another rate.")] = False,
+    tcp: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="Also serve Modbus TCP on this port; 0 picks a free one.")
+    ] = None,
+    tcp_host: Annotated[str | None, typer.Option(help="Serve it on this address, not on 127.0.0.1.")] = None,
+    units: Annotated[int, typer.Option(min=1, max=32, help="Transmitters on the bus, at consecutive addresses.")] = 1,
+    scenario_file: Annotated[Path | None, typer.Option("--scenario", help="Play these controls against time.")] = None,
+    real_time: Annotated[bool, typer.Option("--real-time", help="Let replies take their time on the wire.")] = False,
 ) -> None:
-    """Run a virtual transmitter on two serial ports."""
-    from rtdtx.curves import sensors
+    """Run a virtual transmitter on two serial ports, and on Modbus TCP."""
     from rtdtx_tools.files import board as boards
     from rtdtx_tools.files import settings_text
-    from rtdtx_tools.image import contents
-    from rtdtx_tools.metrology.curves import Element
-    from rtdtx_tools.sim import controls
+    from rtdtx_tools.sim import plant, scenario
     from rtdtx_tools.sim.realtime import Simulation
-    from rtdtx_tools.sim.rig import Rig
-    from rtdtx_tools.sim.virtual import VirtualTransmitter
 
+    if rp2040 and units > 1:
+        raise UserError("--rp2040 runs one unit only; leave out one of --rp2040 and --units")
     board = boards.load(board_name)
     changes = settings_text.read_file(config)[0] if config else None
-    values = board.settings(changes)
-    rig: Rig
+    steps = scenario.read(scenario_file, plant.Plant(plant.build(board, changes, units))) if scenario_file else []
+    rigs = plant.build_emulated(board, changes, micropython) if rp2040 else plant.build(board, changes, units)
+    plant.fit_probes(rigs, changes, celsius, noise)
+    scenario.set_the_scene(steps, plant.Plant(rigs))
+    gateway = _open_gateway(tcp, tcp_host)
     if rp2040:
-        from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
-
-        rig = EmulatedTransmitter(
-            board, changes, contents.build_uf2(board, contents.all_files(board, changes), micropython)
-        )
         print("Starting the emulated RP2040...", flush=True)
-    else:
-        rig = VirtualTransmitter(board, changes)
-    for number, chip in enumerate(rig.chips, 1):
-        chip.noise_lsb = noise
-        if values[f"ch{number}.sensor"] not in (sensors.NONE, sensors.OHMS):
-            chip.probe.element = Element.from_settings(values, f"ch{number}.")
-        controls.set_temperature(chip.probe, celsius)
-    rig.clock.run(1)
+    rigs[0].clock.run(1)
 
-    simulation = Simulation(rig, sockets, strict_baud)
+    simulation = Simulation(rigs[0], sockets, strict_baud, rigs[1:], gateway, real_time or bool(steps))
+    simulation.play(steps, lambda step, answer: print(f"{step.time_s:.10g} s: {step.control}: {answer}", flush=True))
     for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, lambda *_: simulation.submit("quit", lambda _: None))
     print(f"RS-485: {simulation.rs485}\nUSB:    {simulation.usb}")
-    print(f"Try `rtdtx read` in another terminal. Here you can type:\n{controls.HELP}", flush=True)
+    for number, name in enumerate(simulation.usbs[1:], 2):
+        print(f"USB {number}:".ljust(7), name)
+    if gateway:
+        print(f"TCP:    {gateway.name}")
+    if units > 1:
+        first = board.settings(changes)["address"]
+        print(f"Units 1 to {units} are at addresses {first} to {first + units - 1}.")
+    print(f"Try `rtdtx read` in another terminal. Here you can type:\n{plant.HELP}", flush=True)
 
     def pass_on_input() -> None:
         # Unbuffered, since a thread that holds the buffer's lock would abort the interpreter's exit.
@@ -67,3 +75,25 @@ def sim(
     threading.Thread(target=pass_on_input, daemon=True).start()
     with suppress(KeyboardInterrupt):
         simulation.run()
+
+
+def _open_gateway(port: int | None, host: str | None) -> "Gateway | None":
+    from ipaddress import ip_address
+
+    from rtdtx_tools.sim.gateway import LOOPBACK, Gateway
+
+    if port is None:
+        if host is not None:
+            raise UserError("--tcp-host needs --tcp PORT")
+        return None
+    try:
+        address = ip_address(LOOPBACK if host is None or host.lower() == "localhost" else host.strip("[]"))
+    except ValueError as error:
+        raise UserError(f"--tcp-host must be an IP address of this computer, not {host!r:.60}") from error
+    gateway = Gateway(port, str(address))
+    if str(address) != LOOPBACK:
+        note(
+            f"warning: Modbus has no password. Whoever can reach {gateway.name} can change the virtual transmitter, "
+            "and a real control system could take its values for real ones."
+        )
+    return gateway
