@@ -5,26 +5,29 @@ import itertools
 import time
 from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
-from rtdtx_tools.commands.common import connect, with_target
+from rtdtx_tools.commands.common import with_target
+from rtdtx_tools.commands.scan import parse_addresses
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
-    from rtdtx_tools.device.reading import Reading
-    from rtdtx_tools.device.transmitter import Target, Transmitter
+    from rich.console import Console
+    from rich.text import Text
 
-_COLUMNS = (
-    *("time", "temperature", "unit", "health", "sample"),
-    *(f"ch{number}{suffix}" for number in (1, 2) for suffix in ("", "_ohms", "_fault")),
-    "note",
-)
+    from rtdtx_tools.device.following import Follower
+    from rtdtx_tools.device.reading import Reading
+    from rtdtx_tools.device.transmitter import Target
+
 _TREND_POINTS = 300
+_LEAST_PLOT_LINES = 8
+_COLOURS = ("cyan", "magenta", "green", "blue", "orange", "red")
+_Trend = deque[tuple[float, float | None]]
 
 
 @with_target
@@ -33,95 +36,116 @@ def monitor(
     log: Annotated[Path | None, typer.Option("--csv", help="Also log to this new file.")] = None,
     interval: Annotated[float, typer.Option(min=0.02, max=86400, help="Seconds between readings.")] = 1,
     count: Annotated[int | None, typer.Option(min=1, help="Stop after this many. Default: at Ctrl-C.")] = None,
+    addresses: Annotated[str | None, typer.Option(help="Follow several units on one bus, such as 1-3,7.")] = None,
 ) -> None:
     """Watch live values, health and a trend; log them to CSV."""
     from rich.console import Console
     from rich.live import Live
-    from rich.text import Text
+
+    from rtdtx_tools.device.following import Follower
 
     if log and log.exists():
         raise UserError(f"{log} exists, and a log is never overwritten; choose another name")
+    several = None if addresses is None else parse_addresses(addresses)
     console = Console()
-    trend: deque[tuple[float, float | None]] = deque(maxlen=_TREND_POINTS)
     with ExitStack() as stack, suppress(KeyboardInterrupt):
-        device = stack.enter_context(connect(target))
-        writer = csv.writer(stack.enter_context(log.open("x", 1, encoding="utf-8", newline=""))) if log else None
-        if writer:
-            writer.writerow(_COLUMNS)
+        follower = stack.enter_context(closing(Follower(target, several)))
+        file = stack.enter_context(log.open("x", 1, encoding="utf-8", newline="")) if log else None
+        writer = _Log(file, follower, bool(several)) if file else None
         live = stack.enter_context(Live(console=console, auto_refresh=False)) if console.is_terminal else None
-        in_gap = False
-        for result in itertools.islice(_readings(target, device, interval), count):
-            now = datetime.now().astimezone().isoformat(timespec="milliseconds")
-            row: list[object]
-            if isinstance(result, str):
-                lines, row = [f"no contact: {result}"], [now, *[""] * (len(_COLUMNS) - 2), f"gap: {result}"]
-            else:
-                lines, row = result.lines(), _row(now, result, "contact restored" if in_gap else "")
-            if writer and not (in_gap and isinstance(result, str)):
-                writer.writerow(row)
-            in_gap = isinstance(result, str)
-            trend.append((time.monotonic(), None if isinstance(result, str) else result.temperature))
+        labels = {address: f"address {address}: " if several else "" for address in follower.addresses}
+        trends: dict[str, _Trend] = {label: deque(maxlen=_TREND_POINTS) for label in labels.values()}
+        latest: dict[str, Reading | str] = {}
+        for _ in itertools.islice(_ticks(interval), count):
+            for address, label in labels.items():
+                result = latest[label] = follower.read(address)
+                now = datetime.now().astimezone().isoformat(timespec="milliseconds")
+                trends[label].append((time.monotonic(), None if isinstance(result, str) else result.temperature))
+                if writer:
+                    writer.add(now, address, result)
+                if not live:
+                    print(now, label + _lines(result)[0], flush=True)
             if live:
-                style = (
-                    "bold red"
-                    if isinstance(result, str) or result.health == 4
-                    else "yellow"
-                    if result.health
-                    else "green"
-                )
-                plot = _plot(trend, console.width, max(8, min(20, console.height - len(lines) - 2)))
-                live.update(
-                    Text("\n").join([Text(lines[0], style), *map(Text, lines[1:]), Text.from_ansi(plot)]),
-                    refresh=True,
-                )
-            else:
-                print(now, lines[0], flush=True)
+                live.update(_screen(latest, trends, console), refresh=True)
 
 
-def _readings(target: "Target", first: "Transmitter", interval_s: float) -> Iterator["Reading | str"]:
-    """A reading, or why there is none. Reconnects, but only to the same unit."""
-    device: Transmitter | None = first
+def _ticks(interval_s: float) -> Iterator[None]:
     due_s = time.monotonic()
-    try:
-        while True:
-            try:
-                device = device or connect(target)
-                if device.serial != first.serial:
-                    raise UserError(f"another transmitter (serial {device.serial}) is on the port")
-                yield device.reading()
-            except UserError as error:
-                if device:
-                    device.link.close()
-                device = None
-                yield str(error)
-            due_s = max(due_s + interval_s, time.monotonic())
-            time.sleep(max(due_s - time.monotonic(), 0))
-    finally:
-        if device:
-            device.link.close()
+    while True:
+        yield
+        due_s = max(due_s + interval_s, time.monotonic())
+        time.sleep(max(due_s - time.monotonic(), 0))
 
 
-def _row(now: str, reading: "Reading", remark: str) -> list[object]:
-    row: list[object] = [now, reading.temperature, reading.unit, reading.health, reading.sample]
-    for sensor in reading.sensors:
-        row += [sensor.temperature, sensor.ohms, sensor.fault]
-    return row + [""] * (len(_COLUMNS) - len(row) - 1) + ["; ".join(filter(None, [remark, *reading.diagnostics]))]
+class _Log:
+    """A row for each reading, and one for each break in contact with a unit."""
+
+    def __init__(self, file: TextIO, follower: "Follower", names_units: bool) -> None:
+        from rtdtx.settings import schema
+
+        self._follower = follower
+        self._in_gap: set[int] = set()
+        # A unit that has not answered yet may turn out to have any number of sensors.
+        known = follower.known
+        most = max(known[each].converters if each in known else len(schema.PREFIXES) for each in follower.addresses)
+        sensors = [f"ch{number}{suffix}" for number in range(1, max(most, 2) + 1) for suffix in ("", "_ohms", "_fault")]
+        which = ["address", "serial"] if names_units else []
+        columns = ["time", *which, "temperature", "unit", "health", "sample", *sensors, "note"]
+        self._writer = csv.DictWriter(file, columns, extrasaction="ignore")
+        self._writer.writeheader()
+
+    def add(self, now: str, address: int, result: "Reading | str") -> None:
+        row: dict[str, object] = {"time": now, "address": address}
+        was_in_gap = address in self._in_gap
+        if isinstance(result, str):
+            self._in_gap.add(address)
+            if not was_in_gap:
+                self._writer.writerow(row | {"note": f"gap: {result}"})
+            return
+        self._in_gap.discard(address)
+        row |= {name: getattr(result, name) for name in ("temperature", "unit", "health", "sample")}
+        row["serial"] = self._follower.known[address].serial
+        for sensor in result.sensors:
+            name = f"ch{sensor.number}"
+            row |= {name: sensor.temperature, name + "_ohms": sensor.ohms, name + "_fault": sensor.fault}
+        self._writer.writerow(row | {"note": "; ".join(["contact restored"] * was_in_gap + result.diagnostics)})
 
 
-def _plot(trend: deque[tuple[float, float | None]], width: int, height: int) -> str:
+def _lines(result: "Reading | str") -> list[str]:
+    return [f"no contact: {result}"] if isinstance(result, str) else result.lines()
+
+
+def _screen(latest: dict[str, "Reading | str"], trends: dict[str, _Trend], console: "Console") -> "Text":
+    from rich.text import Text
+
+    has_room = len(latest) == 1 or sum(map(len, map(_lines, latest.values()))) + _LEAST_PLOT_LINES + 2 <= console.height
+    lines = []
+    for label, result in latest.items():
+        headline, *details = _lines(result)
+        style = "bold red" if isinstance(result, str) or result.health == 4 else "yellow" if result.health else "green"
+        lines += [Text(label + headline, style), *map(Text, details if has_room else ())]
+    plot = _plot(trends, console.width, max(_LEAST_PLOT_LINES, min(20, console.height - len(lines) - 2)))
+    return Text("\n").join([*lines, Text.from_ansi(plot)])
+
+
+def _plot(trends: dict[str, _Trend], width: int, height: int) -> str:
     import plotext
 
-    values = [value for _, value in trend if value is not None]
+    values = [value for trend in trends.values() for _, value in trend if value is not None]
     if not values:
         return ""
+    end_s = max(trend[-1][0] for trend in trends.values())
     plotext.clear_figure()
     plotext.theme("clear")
     plotext.plot_size(width, height)
-    for is_gap, run in itertools.groupby(trend, lambda point: point[1] is None):
-        if not is_gap:
-            times_s, temperatures = zip(*run, strict=True)
-            plotext.plot([each - trend[-1][0] for each in times_s], temperatures, color="cyan")
+    for (label, trend), colour in zip(trends.items(), itertools.cycle(_COLOURS)):
+        legend = label.rstrip(": ") or None
+        for is_gap, run in itertools.groupby(trend, lambda point: point[1] is None):
+            if not is_gap:
+                times_s, temperatures = zip(*run, strict=True)
+                plotext.plot([each - end_s for each in times_s], temperatures, color=colour, label=legend)
+                legend = None
     plotext.ylim(min(values) - 0.05, max(values) + 0.05)
-    plotext.xlim(min(trend[0][0] - trend[-1][0], -1), 0)
+    plotext.xlim(min(*(trend[0][0] - end_s for trend in trends.values()), -1), 0)
     plotext.xlabel("seconds")
     return str(plotext.build())

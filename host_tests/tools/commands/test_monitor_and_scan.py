@@ -1,0 +1,117 @@
+"""`rtdtx monitor` and `rtdtx scan`."""
+
+import csv
+import json
+
+import pytest
+
+from buses import obey, running_bus
+from programs import rtdtx
+from rtdtx_tools.commands import monitor, scan
+from rtdtx_tools.device import ports, search
+from rtdtx_tools.errors import UserError
+
+
+@pytest.fixture(autouse=True)
+def no_real_ports(monkeypatch):
+    monkeypatch.setattr(ports.list_ports, "comports", list)
+
+
+@pytest.fixture
+def watch(monkeypatch, tmp_path):
+    """Runs monitor for a round, and one more after each of `between`. Returns the log's rows and the output."""
+
+    def watch(bus, between, *options):
+        def ticks(_):
+            yield
+            for action in between:
+                action() if callable(action) else obey(bus, *filter(None, action.split(";")))
+                yield
+
+        monkeypatch.setattr(monitor, "_ticks", ticks)
+        shown = rtdtx("monitor", "--csv", tmp_path / "log.csv", *options).ok
+        with (tmp_path / "log.csv").open(encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file)), shown
+
+    return watch
+
+
+@pytest.mark.parametrize("via", ["usb", "rs485"])
+def test_monitor_logs_survives_unplugging_and_never_overwrites(watch, via, tmp_path):
+    with running_bus() as bus:
+        rows, shown = watch(bus, ["unplug", lambda: None, "plug"], "--port", getattr(bus, via))
+        assert (
+            ",".join(rows[0])
+            == "time,temperature,unit,health,sample,ch1,ch1_ohms,ch1_fault,ch2,ch2_ohms,ch2_fault,note"
+        )
+        assert [(row["temperature"], row["note"][:7]) for row in rows] == [
+            ("24.99", ""),
+            ("", "gap: lo"),
+            ("24.99", "contact"),
+        ]
+        assert shown.count("no contact") == 2
+        log = tmp_path / "log.csv"
+        before = log.read_bytes()
+        assert "never overwritten" in rtdtx("monitor", "--csv", log).error and log.read_bytes() == before
+
+
+def test_monitor_logs_nothing_from_a_unit_that_has_taken_the_place_of_its_own(watch):
+    with running_bus(units=2) as bus:
+        obey(bus, "unit 2 disconnect", "unit 2 temp 100")
+        assert rtdtx("config", "set", "address", "1", "--port", bus.usbs[1]).ok
+        swaps = ["unit 1 disconnect;unit 2 connect", "", "unit 2 disconnect;unit 1 connect"]
+        rows, shown = watch(bus, swaps, "--port", bus.rs485)
+    assert [row["temperature"] for row in rows] == ["24.99", "", "24.99"] and "100.0" not in shown
+    assert "another transmitter (serial 0000000000000002)" in rows[1]["note"]
+
+
+@pytest.mark.parametrize("via", ["rs485", "tcp"])
+def test_monitor_follows_several_addresses_into_one_log(watch, via):
+    with running_bus("address=5", units=3) as bus:
+        obey(bus, "unit 2 temp 100", "unit 3 disconnect")
+        between = ["unit 3 connect;unit 1 disconnect;unit 2 break"]
+        rows, shown = watch(bus, between, "--port", getattr(bus, via), "--addresses", "5-7", "--timeout", "0.4")
+    assert [(row["address"], row["serial"][-1:], row["temperature"], row["health"]) for row in rows] == [
+        *(("5", "1", "24.99", "0"), ("6", "2", "100.008", "0"), ("7", "", "", "")),
+        *(("5", "", "", ""), ("6", "2", "", "4"), ("7", "3", "24.99", "0")),
+    ]
+    assert "address 6: 100.008 C" in shown and "address 5: no contact" in shown
+
+
+def test_several_addresses_need_a_bus_on_which_one_answers(tmp_path):
+    with running_bus() as bus:
+        assert "needs RS-485" in rtdtx("monitor", "--addresses", "1,2", "--port", bus.usb).error
+        options = ("--addresses", "8,9", "--port", bus.rs485, "--timeout", "0.02", "--csv", tmp_path / "log.csv")
+        assert "no reply" in rtdtx("monitor", *options).error and not (tmp_path / "log.csv").exists()
+
+
+@pytest.mark.parametrize("options", [(), ("--addresses", "1,2")])
+def test_monitor_draws_a_trend_in_a_terminal(monkeypatch, options):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    with running_bus(units=2):
+        shown = rtdtx("monitor", "--interval", "0.05", "--count", "3", *options).ok
+    assert "24.990 C" in shown and "seconds" in shown and ("address 2: 24.990 C" in shown) == bool(options)
+
+
+@pytest.mark.parametrize("via", ["usb", "rs485"])
+def test_scan_finds_a_transmitter_at_another_address_and_rate(via):
+    options = "--addresses 2-4 --parity E --timeout 0.4 --baud 9600 --baud 38400 --json".split()
+    with running_bus("address=3 baud=38400", strict_baud=True) as bus:
+        (found,) = json.loads(rtdtx("scan", "--port", getattr(bus, via), *options).ok)
+    assert (found["address"], found["baud"], found["serial"]) == (3, 38400, "0000000000000001")
+
+
+def test_scan_tries_everything_once_and_likely_settings_first():
+    plan = search.plan(list(range(1, 248)), [], [])
+    assert len(set(plan)) == len(plan) == 247 * 8 * 3
+    assert [str(bus) for bus in plan[:3]] == ["address 1, 19200 8E1", "address 1, 19200 8N2", "address 1, 9600 8E1"]
+    with running_bus() as bus:
+        assert "no transmitter" in rtdtx("scan", "--port", bus.rs485, "--addresses", "9", "--baud", "19200").error
+
+
+def test_lists_of_addresses():
+    assert scan.parse_addresses("7, 3 – 1; 2 9,") == [1, 2, 3, 7, 9]
+    for text in ("", "0", "1-248", "1-2-3", "one", "5-"):
+        with pytest.raises(UserError, match="address"):
+            scan.parse_addresses(text)
