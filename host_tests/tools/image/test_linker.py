@@ -1,0 +1,193 @@
+"""Small programs, run as they are and linked. The linked one behaves alike, or is refused by file and line.
+
+In a program, `#: name` starts a module of the package, and `#:` starts the entry. `#!` marks the line to blame.
+"""
+
+import ast
+import re
+import shutil
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import pytest
+
+from rtdtx.support import symbols
+from rtdtx_tools import resources
+from rtdtx_tools.image import linker, runtime
+from rtdtx_tools.image.linking import runtime_names
+from rtdtx_tools.image.linking.tree import LinkError
+
+MICROPYTHON = Path(sys.executable).with_name("micropython")
+unix_port = pytest.mark.skipif(sys.platform != "linux", reason="the Unix port is packaged only for Linux")
+PROGRAMS = Path(__file__).with_name("programs")
+
+
+def programs_in(name):
+    parts = re.split(r"^=== (.*)\n", (PROGRAMS / name).read_text(encoding="utf-8"), flags=re.MULTILINE)
+    return [pytest.param(text, id=title) for title, text in zip(parts[1::2], parts[2::2], strict=True)]
+
+
+def write(folder, program):
+    """Returns the place of the line marked `#!`."""
+    (folder / "rtdtx/support").mkdir(parents=True)
+    (folder / "rtdtx/__init__.py").touch()
+    (folder / "rtdtx/support/__init__.py").touch()
+    shutil.copy(resources.PACKAGE / "support/compat.py", folder / "rtdtx/support")
+    parts = re.split(r"^#: ?(.*)\n", textwrap.dedent(program), flags=re.MULTILINE)
+    blamed = None
+    for name, text in [("", parts[0]), *zip(parts[1::2], parts[2::2], strict=True)]:
+        path = folder / (f"rtdtx/{name}.py" if name else "entry.py")
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+        if "#!" in text:
+            blamed = f"{path}:{text[: text.index('#!')].count(chr(10)) + 1}: "
+    return blamed
+
+
+def build(folder, program=None):
+    if program:
+        write(folder, program)
+    return linker.build(folder / "entry.py", folder / "rtdtx")
+
+
+def output_of(interpreter, folder, module):
+    script = f"import {module}; print(repr({module}.main()))"
+    result = subprocess.run([*interpreter, "-c", script], cwd=folder, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+@unix_port
+@pytest.mark.parametrize("program", programs_in("kept.txt"))
+def test_the_linked_program_does_on_micropython_what_its_source_does_on_cpython(tmp_path, program):
+    linked = build(tmp_path, program)
+    expected = output_of([sys.executable, "-S", "-B"], tmp_path, "entry")
+    shutil.rmtree(tmp_path / "rtdtx")
+    (tmp_path / "linked.py").write_text(linked.source, encoding="utf-8")
+    assert output_of([MICROPYTHON, "-O3"], tmp_path, "linked") == expected
+    assert linked.bytecode[:2] == b"M\6"
+
+
+@pytest.mark.parametrize("program", programs_in("refused.txt"))
+def test_what_cannot_be_kept_is_refused_by_file_and_line(tmp_path, program):
+    blamed = write(tmp_path, program)
+    with pytest.raises(LinkError) as refusal:
+        assert build(tmp_path).bytecode
+    assert str(refusal.value).startswith(blamed)
+
+
+def test_what_the_device_cannot_reach_is_left_out(tmp_path):
+    source = build(
+        tmp_path,
+        '''
+        #: lib
+        ROWS = []
+        def add(row):
+            ROWS.append(row)
+            return len(ROWS)
+        FIRST = add("host row")
+        class Base:
+            """host docstring"""
+            label = "host label"
+            def __init__(self, size: int, help: str = ""):
+                self.size = size
+                self.note = "host note"
+                if help:
+                    self.help = help
+            def for_the_host(self):
+                return helper()
+        class Leaf(Base):
+            def __init__(self, size: int, help: str = ""):
+                super().__init__(size, help)
+        def helper():
+            return "host helper"
+        LEAVES = (Leaf(2, help="host keyword"), Leaf(3, "host argument"))
+        #:
+        from rtdtx.lib import FIRST, LEAVES
+        def main():
+            return [FIRST + leaf.size for leaf in LEAVES]
+        ''',
+    ).source
+    linked = {}
+    exec(source, linked)
+    assert linked["main"]() == [3, 4] and "host" not in source and "append" not in source
+
+
+def test_a_changed_file_is_linked_again(tmp_path):
+    assert "return 41" in build(tmp_path, "def main(): return 41").source
+    (tmp_path / "entry.py").write_text("def main(): return 42")
+    assert "return 42" in build(tmp_path).source
+
+
+def test_more_names_than_the_runtime_has_to_spare(tmp_path):
+    count = 1500
+    program = "class A:\n" + "".join(f" name{n} = {n}\n" for n in range(count))
+    linked = {}
+    exec(
+        build(tmp_path, program + f"def main(): return [{','.join(f'A.name{n}' for n in range(count))}]").source, linked
+    )
+    assert linked["main"]() == list(range(count))
+
+
+@unix_port
+def test_a_traceback_leads_to_each_file_and_function(tmp_path):
+    linked = build(
+        tmp_path,
+        """
+        #: one
+        class Pump:
+            def __init__(self):
+                self.pressure = 1
+            def step(self, other):
+                return [other.step(self) for _ in "a"]
+        #: deep/__init__
+        #: deep/two
+        def gauge(valve):
+            return valve.pressure
+
+        class Valve:
+            def __init__(self):
+                pass
+            def step(self, other):
+                return gauge(self)
+        #:
+        from rtdtx.one import Pump
+        from rtdtx.deep.two import Valve
+        def main():
+            Pump().step(Valve())
+        """,
+    )
+    (tmp_path / "linked.py").write_text(linked.source)
+    raw = subprocess.run([MICROPYTHON, "-c", "import linked; linked.main()"], cwd=tmp_path, capture_output=True)
+    text = (raw.stdout + raw.stderr).decode()
+    assert "gauge" not in text
+    assert symbols.translate(text, linked.symbols.decode().splitlines(True)).splitlines()[-6:] == [
+        "entry.py:3 main",
+        "rtdtx/one.py:4 Pump.step",
+        "<listcomp>",
+        "rtdtx/deep/two.py:7 Valve.step",
+        "rtdtx/deep/two.py:1 gauge",
+        "AttributeError: 'Valve' object has no attribute 'pressure'",
+    ]
+
+
+def test_every_function_of_the_firmware_has_a_symbol_that_points_at_its_definition():
+    program = linker.build()
+    rows = [re.split("[ :]", line)[1:] for line in program.symbols.decode().splitlines() if line.startswith("in ")]
+    defined = [node.name for node in ast.walk(ast.parse(program.source)) if isinstance(node, ast.FunctionDef)]
+    assert sorted(defined) == sorted(row[0] for row in rows)
+    for _, file, line, name in rows:
+        source = (resources.PACKAGE.parent / file).read_text(encoding="utf-8").splitlines()
+        assert f"def {name.rpartition('.')[2]}(" in source[int(line) - 1]
+
+
+def test_the_host_only_parts_of_the_package_stay_off_the_device():
+    assert not re.search("cpython|importlib|rtdtx\\.", linker.link())
+
+
+@pytest.mark.emulated
+def test_the_list_of_the_runtimes_names_is_that_of_the_pinned_runtime():
+    assert list(runtime_names.NAMES) == runtime_names.read_from(runtime.load())
+    assert {"append", "write_readinto", "ipoll", "mem32", "crc32", "PULL_UP"} <= set(runtime_names.NAMES)
