@@ -79,6 +79,9 @@ def test_a_crash_loop_neither_wears_the_flash_nor_locks_out_usb(plc, monkeypatch
     operations = len(plc.rig.flash_log)
     plc.run(200)
     assert plc.rig.boots > 30 and len(plc.rig.flash_log) == operations
+    boots = plc.rig.boots
+    while plc.rig.boots == boots:
+        plc.run(0.05)
     assert "keeps failing" in plc.refusal("read")
     plc.rig.set_jumper("write_protect", True)
     assert "write-protect" in plc.refusal("maintenance")

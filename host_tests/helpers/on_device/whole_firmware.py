@@ -27,13 +27,13 @@ class Chip:
 
     def write_readinto(self, sent, received):
         registers = self.registers
-        if sent[0]:
+        if sent[0] & 0x80:
             copy(registers, sent[0] & 7, sent, 1, len(sent) - 1)
             registers[0] &= 0xD1
         else:
             registers[1] = 0x41
             registers[7] = 0x80
-            copy(received, 1, registers, 0, 8)
+            copy(received, 1, registers, sent[0], len(sent) - 1)
 
 
 class Files:
