@@ -1,8 +1,22 @@
-"""The RS-485 side: silences, reply timing and the driver-enable pin. Never waits for long."""
+"""The RS-485 side: silences, reply timing and the driver-enable pin. Never waits for long.
+
+    State      Until                                      Then
+    IDLE       a byte comes                               RECEIVING
+    RECEIVING  a whole read is in, and its reply built    HOLDING
+               t1.5 of silence                            CLOSED
+    CLOSED     t3.5 of silence, with a reply to give      HOLDING
+               t3.5 of silence, with none                 IDLE
+    HOLDING    the reply is due                           SENDING
+               the reply is stale                         IDLE
+    SENDING    the last stop bit ends                     IDLE
+
+A byte that comes in CLOSED or HOLDING drops any reply, and leads back to RECEIVING.
+"""
 
 from rtdtx.modbus import crc, diagnostics
 from rtdtx.modbus.framer import Framer
 from rtdtx.modbus.protocol import BROADCAST, MAX_FRAME, READ_INPUT_REGISTERS, request_length
+from rtdtx.modbus.timing import WAKE_US, Timing
 from rtdtx.support.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
 
 if TYPE_CHECKING:
@@ -11,13 +25,12 @@ if TYPE_CHECKING:
 
 IDLE = const(0)
 RECEIVING = const(1)
-CLOSED = const(2)  # silent for more than t1.5, so the frame cannot go on
-HOLDING = const(3)  # a reply is ready, and waits for its time
+CLOSED = const(2)
+HOLDING = const(3)
 SENDING = const(4)
 
-_LATE_US = const(100_000)  # masters give up from about 250 ms; never come close
+_UNHURRIED_US = const(100_000)
 _FIFO_BYTES = const(32)
-_WAKE_US = const(150)  # from the UART's interrupt to woke_us
 _LAST_WAIT_US = const(300)  # the last of the wait to start or end a reply is spent here, exactly
 
 
@@ -38,8 +51,7 @@ class Link:
         self._reply = bytearray(MAX_FRAME)
         self._reply_length = 0
         self._address = 0
-        self._char_us = self._char_us_x16 = self._blind_us = 0
-        self._close_us = self._silence_us = self._hidden_silence_us = self._tolerance_us = self._reply_us = 0
+        self._timing: Timing  # from configure()
         self._empty_us = 0  # the line was last known to hold nothing new at this time
         self._seen_us = 0  # the latest byte arrived no later than this
         self._earliest_us = 0  # and no earlier than this
@@ -49,24 +61,10 @@ class Link:
         self._needs_serving = False
 
     def configure(self, settings: "tuple[int, ...]") -> None:
-        self._address, baud_code, parity, stop_bits, delay_ms, gap_ms = settings
-        baud = 100 * baud_code
-        stop_bits = stop_bits or (1 if parity else 2)
-        bits = 9 + (1 if parity else 0) + stop_bits
+        self._address = settings[0]
+        self._timing = timing = Timing(settings)
         if settings[1:4] != self.settings[1:4]:
-            self._hardware.configure_uart(baud, parity - 1 if parity else None, stop_bits)
-        self._char_us_x16 = bits * 16_000_000 // baud
-        self._char_us = self._char_us_x16 >> 4
-        self._blind_us = _WAKE_US + max(32_000_000 // baud, 3 * self._char_us)
-        fixed = baud > 19200
-        t3_5_us = 1750 if fixed else max(bits, 11) * 3_500_000 // baud + 1
-        # A byte shows up in the middle of its first stop bit: a character after it began, and
-        # before it has ended.
-        self._close_us = (750 if fixed else bits * 1_500_000 // baud) + self._char_us
-        self._silence_us = t3_5_us + (2 * stop_bits - 1) * 500_000 // baud
-        self._hidden_silence_us = (1750 if fixed else 7 * self._char_us // 2) - self._char_us // 8
-        self._tolerance_us = 1000 * gap_ms + self._char_us
-        self._reply_us = self._silence_us + 1000 * delay_ms
+            self._hardware.configure_uart(timing.baud, timing.parity, timing.stop_bits)
         self.requests = 0
         self._discard_input(not self.settings)
         self.settings = settings
@@ -88,7 +86,7 @@ class Link:
         """A wait would have ended sooner, had bytes come sooner."""
         hardware = self._hardware
         if hardware.has_waited:
-            self._empty_us = ticks_add(hardware.woke_us, -self._blind_us if from_sleep else -_WAKE_US)
+            self._empty_us = ticks_add(hardware.woke_us, -self._timing.blind_us if from_sleep else -WAKE_US)
         self._timed_count = hardware.seen_count
 
     def poll(self, now_us: int) -> int:
@@ -101,26 +99,26 @@ class Link:
             return self._receive(count, now_us)
         self._empty_us = now_us
         if state == IDLE:
-            return _LATE_US
+            return _UNHURRIED_US
         self.just_received = False
         silent_us = ticks_diff(now_us, self._seen_us)
         if state == HOLDING:
-            left_us = self._reply_us - silent_us - _LAST_WAIT_US
+            left_us = self._timing.reply_us - silent_us - _LAST_WAIT_US
             return left_us if left_us > 0 else self._send(now_us)
         if state == RECEIVING:
-            if silent_us < self._close_us:
-                return self._close_us - silent_us
-            if silent_us < self._tolerance_us and not self._is_complete():
-                return self._tolerance_us - silent_us
+            if silent_us < self._timing.close_us:
+                return self._timing.close_us - silent_us
+            if silent_us < self._timing.tolerance_us and not self._is_complete():
+                return self._timing.tolerance_us - silent_us
             self._close(now_us)
-        elif silent_us >= self._silence_us:
+        elif silent_us >= self._timing.silence_us:
             self._serve(now_us)
             if self._reply_length:
                 self.state = HOLDING
             else:
                 self._forget_frame()
         else:
-            return self._silence_us - silent_us
+            return self._timing.silence_us - silent_us
         return 0
 
     def _receive(self, count: int, before_us: int) -> int:
@@ -132,19 +130,19 @@ class Link:
         else:
             self._empty_us = before_us
         self._uart.readinto(self._batch, count)
-        char_us = self._char_us
+        char_us = self._timing.char_us
         state = self.state
         framer = self._framer
         if state == IDLE:
             unexplained_us = ticks_diff(seen_us, empty_us) + char_us if count > 1 else 0
         else:
             unexplained_us = ticks_diff(seen_us, self._earliest_us)
-        may_hide_silence = unexplained_us - count * char_us >= self._hidden_silence_us
+        may_hide_silence = unexplained_us - count * char_us >= self._timing.hidden_silence_us
         if state >= CLOSED:
             if self._is_frame and may_hide_silence:
                 self._serve(seen_us)  # any reply has missed its turn
                 self._forget_frame()
-            elif state == CLOSED or ticks_diff(empty_us, self._seen_us) >= self._close_us:
+            elif state == CLOSED or ticks_diff(empty_us, self._seen_us) >= self._timing.close_us:
                 framer.note_gap()
         framer.add(self._batch, count, may_hide_silence)
         # Fewer than four bytes may all have come at the start of a sleep's blind time.
@@ -157,7 +155,7 @@ class Link:
             if framer.data[1] <= READ_INPUT_REGISTERS and framer.is_one_frame():
                 self._accept(seen_us)
                 return 0
-        return max(self._close_us + ticks_diff(seen_us, before_us), 0)
+        return max(self._timing.close_us + ticks_diff(seen_us, before_us), 0)
 
     def _is_complete(self) -> bool:
         framer = self._framer
@@ -210,7 +208,7 @@ class Link:
             self._reply_length = crc.append(self._reply, length)
 
     def _is_late(self, now_us: int) -> bool:
-        late = ticks_diff(now_us, self._earliest_us) > _LATE_US + self._reply_us + self._tolerance_us
+        late = ticks_diff(now_us, self._earliest_us) > self._timing.stale_us
         if late:
             self._counters.count(diagnostics.UNANSWERED)
         return late
@@ -220,11 +218,11 @@ class Link:
             self._forget_frame()
             return 0
         uart = self._uart
-        start_us = self._hardware.spin_until(ticks_add(self._seen_us, self._reply_us))
+        start_us = self._hardware.spin_until(ticks_add(self._seen_us, self._timing.reply_us))
         if not uart.any():
             self._de(1)
             uart.write(self._reply, self._reply_length)
-            self._end_us = ticks_add(start_us, (self._reply_length * self._char_us_x16) >> 4)
+            self._end_us = ticks_add(start_us, (self._reply_length * self._timing.char_us_x16) >> 4)
             self.state = SENDING
         return 0
 
