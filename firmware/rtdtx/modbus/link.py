@@ -51,7 +51,7 @@ class Link:
         self._reply = bytearray(MAX_FRAME)
         self._reply_length = 0
         self._address = 0
-        self._timing: Timing  # from configure()
+        self._timing = Timing((0, 192, 1, 0, 0, 0))  # until configure()
         self._empty_us = 0  # the line was last known to hold nothing new at this time
         self._seen_us = 0  # the latest byte arrived no later than this
         self._earliest_us = 0  # and no earlier than this
