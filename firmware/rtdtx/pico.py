@@ -12,6 +12,7 @@ import machine
 
 from rtdtx.board import resets
 from rtdtx.loop.supervisor import Supervisor
+from rtdtx.support import symbols
 from rtdtx.support.compat import TYPE_CHECKING, const, ticks_diff
 
 if TYPE_CHECKING:
@@ -212,7 +213,11 @@ class Pico:
     def describe(self, error: BaseException) -> str:
         text = io.StringIO()
         sys.print_exception(error, text)
-        return str(text.getvalue())
+        try:
+            with open(sys.path[0] + "/symbols.txt") as file:
+                return symbols.translate(text.getvalue(), file)
+        except Exception:  # such as MemoryError: the short names are better than no record
+            return str(text.getvalue())
 
     def reset(self) -> None:
         time.sleep_ms(20)  # for the last USB packet to leave

@@ -7,7 +7,7 @@ import pytest
 
 from programs import mbpoll, rtdtx, running_sim
 from rtdtx_tools.files import board
-from rtdtx_tools.image import contents
+from rtdtx_tools.image import contents, linker
 from rtdtx_tools.metrology.curves import Element, cvd
 from rtdtx_tools.sim import presets
 from rtdtx_tools.sim.flash import Files
@@ -211,7 +211,8 @@ def test_maintenance_lets_mpremote_in_and_returns_to_service_when_abandoned():
 
 def test_a_crash_and_a_hang_both_end_in_a_restart_with_de_low():
     files = contents.all_files(PICO)
-    files["/main.py"] = b"""
+    files["/main.py"] = (
+        b"""
 import machine, time
 from rtdtx import pico
 def misbehave(*_):
@@ -219,8 +220,11 @@ def misbehave(*_):
     if machine.reset_cause() != machine.PWRON_RESET:
         time.sleep(60)
     raise KeyError("planted")
-pico.Reports.reading = misbehave
-""" + files["/main.py"]
+pico.%s = misbehave
+"""
+        % linker.build().spell("rtdtx.console.reports:Reports.reading").encode()
+        + files["/main.py"]
+    )
     plc = await_reading(Plc(EmulatedTransmitter(PICO, None, contents.build_uf2(PICO, files))))
     rig = plc.rig
     rig.usb_send(b"read\r")
@@ -231,7 +235,8 @@ pico.Reports.reading = misbehave
     assert rig.station.de and rig.boots == 2
     plc.run(1.01)
     assert not rig.station.de and rig.boots == 3
-    assert b"KeyError: planted" in Files(rig.filesystem()).read("/crash.txt")
+    record = Files(rig.filesystem()).read("/crash.txt")
+    assert all(part in record for part in (b"KeyError: planted", b"rtdtx/console/console.py:", b"Console.work"))
 
 
 def test_sim_rp2040_serves_a_stock_master_and_agrees_with_the_virtual_transmitter():

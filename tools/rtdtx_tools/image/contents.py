@@ -1,13 +1,8 @@
 """The files on a transmitter, and the UF2 that carries them."""
 
-import functools
 import json
-import subprocess
-import tempfile
 from pathlib import Path
 from typing import Any
-
-import mpy_cross
 
 from rtdtx.settings import store
 from rtdtx_tools import resources
@@ -19,30 +14,13 @@ FOLDERS = ("/fw0", "/fw1")  # an update goes into the one that is not running
 
 
 def compile_program(entry: Path = linker.ENTRY) -> bytes:
-    return _compile(linker.link(entry))
-
-
-@functools.cache
-def _firmware_program() -> bytes:
-    """Linking takes a second, which is longer than the emulated board takes to start."""
-    return compile_program()
-
-
-@functools.cache
-def _compile(source: str) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "linked.py"
-        path.write_text(source, encoding="utf-8")
-        process = mpy_cross.run("-march=armv6m", "-O3", "-s", path.name, str(path), stderr=subprocess.PIPE, text=True)
-        _, complaint = process.communicate()
-        if process.returncode:
-            raise UserError(f"cannot compile the firmware: {' '.join(complaint.split())}")
-        return path.with_suffix(".mpy").read_bytes()
+    return linker.build(entry).bytecode
 
 
 def firmware_files(config: dict[str, Any], folder: str = FOLDERS[0]) -> dict[str, bytes]:
     """In the order in which an update must write them: boot.py switches over, so it is last."""
-    files = {f"{folder}/rtdtx/pico.mpy": _firmware_program()}
+    files = {f"{folder}/rtdtx/pico.mpy": compile_program()}
+    files[f"{folder}/symbols.txt"] = linker.build().symbols
     files[f"{folder}/board.json"] = json.dumps(config).encode()
     files["/main.py"] = (resources.STARTUP / "main.py").read_text(encoding="utf-8").encode()
     boot = (resources.STARTUP / "boot.py").read_text(encoding="utf-8")
