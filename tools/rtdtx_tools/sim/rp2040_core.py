@@ -72,7 +72,7 @@ class Core:
         self._traced_sps = [_NEVER]
 
     def trace(self, function: int, tracer: Tracer) -> None:
-        """Report each call through a pointer to the machine code at `function`, and its return."""
+        """Report each direct call of the machine code at `function`, and its return."""
         if not self._fast_path:
             raise RuntimeError("tracing needs a C compiler")
         self._state.traced_function = function & ~1

@@ -216,7 +216,6 @@ u32 run(State *s) {
                 if (op & 0x80) r[LR] = next | 1;
                 next = source & ~1u;
                 cost = 2;
-                if (next == s->traced_function) s->reason = CALLED, limit = 0;
             } else { /* ADD, MOV */
                 const u32 result = kind ? source : r[target] + source;
                 if (target == PC) next = result & ~1u, cost = 2;
@@ -324,6 +323,7 @@ u32 run(State *s) {
                 const u32 sign = op >> 10 & 1, i1 = !((op2 >> 13 & 1) ^ sign), i2 = !((op2 >> 11 & 1) ^ sign);
                 r[LR] = next | 1;
                 next += SIGNED(sign << 24 | i1 << 23 | i2 << 22 | (op & 0x3FF) << 12 | (op2 & 0x7FF) << 1, 25);
+                if (next == s->traced_function) s->reason = CALLED, limit = 0;
             } else if (op == 0xF3EF && (op2 & 0xF8FF) == (0x8000 | PRIMASK)) { /* MRS */
                 r[op2 >> 8 & 7] = s->primask;
             } else if ((op & 0xFFF0) == 0xF380 && op2 == (0x8800 | PRIMASK) && !s->is_interrupt_pending) { /* MSR */
