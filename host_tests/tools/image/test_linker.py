@@ -16,8 +16,9 @@ import pytest
 from rtdtx.support import symbols
 from rtdtx_tools import resources
 from rtdtx_tools.image import linker, runtime
-from rtdtx_tools.image.linking import runtime_names
+from rtdtx_tools.image.linking import bytecode, runtime_names
 from rtdtx_tools.image.linking.tree import LinkError
+from rtdtx_tools.sim.instrumented import run_program
 
 MICROPYTHON = Path(sys.executable).with_name("micropython")
 unix_port = pytest.mark.skipif(sys.platform != "linux", reason="the Unix port is packaged only for Linux")
@@ -65,7 +66,7 @@ def test_the_linked_program_does_on_micropython_what_its_source_does_on_cpython(
     linked = build(tmp_path, program)
     expected = output_of([sys.executable, "-S", "-B"], tmp_path, "entry")
     shutil.rmtree(tmp_path / "rtdtx")
-    (tmp_path / "linked.py").write_text(linked.source, encoding="utf-8")
+    (tmp_path / "linked.py").write_text(bytecode.for_micropython(linked.source), encoding="utf-8")
     assert output_of([MICROPYTHON, "-O3"], tmp_path, "linked") == expected
     assert linked.bytecode[:2] == b"M\6"
 
@@ -185,6 +186,15 @@ def test_every_function_of_the_firmware_has_a_symbol_that_points_at_its_definiti
 
 def test_the_host_only_parts_of_the_package_stay_off_the_device():
     assert not re.search("cpython|importlib|rtdtx\\.", linker.link())
+
+
+@pytest.mark.emulated
+def test_on_the_device_a_repeated_string_is_one_object_and_other_constants_are_whole(tmp_path):
+    rows = [["twice" * 30, "\u00b0C", 1 << 70, 0.5, None, True, "", "x" * 256, n] for n in range(2)]
+    program = f"import os\nROWS = {tuple((*row, b'bytes') for row in rows)}\ndef main(data):\n"
+    program += " return [[row[:-1] for row in ROWS], id(ROWS[0][0]) == id(ROWS[1][0]), ROWS[0][-1].decode(), os.sep]"
+    (tmp_path / "entry.py").write_text(program, encoding="utf-8")
+    assert run_program(tmp_path / "entry.py") == [rows, True, "bytes", "/"]
 
 
 @pytest.mark.emulated

@@ -8,19 +8,14 @@ Run this module to see the result, or with --symbols for what its names stand fo
 """
 
 import ast
-import re
-import subprocess
 import sys
-import tempfile
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-import mpy_cross
-
 from rtdtx_tools import resources
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.image.linking import constants, modules, naming, pruning
+from rtdtx_tools.image.linking import bytecode, constants, modules, naming, pruning
 from rtdtx_tools.image.linking.tree import Tree
 
 ENTRY = resources.PACKAGE / "pico.py"
@@ -37,18 +32,12 @@ class Program:
 
     @cached_property
     def bytecode(self) -> bytes:
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "linked.py"
-            path.write_text(self.source, encoding="utf-8")
-            options = ("-march=armv6m", "-O3", "-s", path.name)
-            process = mpy_cross.run(*options, str(path), stderr=subprocess.PIPE, text=True)
-            _, complaint = process.communicate()
-            if not process.returncode:
-                return path.with_suffix(".mpy").read_bytes()
-        line = re.search(r"line (\d+)", complaint)
-        if not line:
-            raise UserError(f"cannot compile the firmware: {' '.join(complaint.split())}")
-        raise self._tree.error(self._source_line(int(line[1])), "MicroPython says " + complaint.splitlines()[-1])
+        try:
+            return bytecode.compile_source(self.source)
+        except bytecode.CompileError as error:
+            if not error.line:
+                raise UserError(f"cannot compile the firmware: {error}") from error
+            raise self._tree.error(self._source_line(error.line), f"MicroPython says {error}") from error
 
     @cached_property
     def symbols(self) -> bytes:
@@ -58,9 +47,9 @@ class Program:
             path, line = self._tree.origin(line)
             file = path.relative_to(self._package.parent) if path.is_relative_to(self._package) else Path(path.name)
             lines.append(f"in {spelt} {file.as_posix()}:{line} {name}\n")
-        originals = {name.rpartition(":")[2] + " " + spelt for name, spelt in self.names.globals.items()}
-        originals |= {name + " " + spelt for name, spelt in self.names.attributes.items()}
-        lines += sorted(f"is {spelt} {name}\n" for name, spelt in map(str.split, originals) if name != spelt)
+        originals = {spelt: name.rpartition(":")[2] for name, spelt in self.names.globals.items()}
+        originals |= {spelt: name for name, spelt in self.names.attributes.items()}  # no message names a variable
+        lines += [f"is {spelt} {name}\n" for spelt, name in originals.items() if name != spelt]
         return "".join(lines).encode()
 
     def spell(self, path: str) -> str:

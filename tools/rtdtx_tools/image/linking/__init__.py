@@ -1,1 +1,1 @@
-"""The passes of `linker.py`, in order: modules (with rules), constants, pruning, naming."""
+"""The passes of `linker.py`, in order: modules (with rules), constants, pruning, naming, bytecode."""

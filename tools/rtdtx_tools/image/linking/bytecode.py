@@ -1,0 +1,109 @@
+"""Compiles the linked source, with three changes that only MicroPython would notice."""
+
+import ast
+import io
+import re
+import subprocess
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import mpy_cross
+
+from rtdtx_tools.image.linking.tree import Comprehension, Function, bound_names, inside, walk
+
+# A file may override these, so importing one first searches the flash, for 7 ms. `uos` is the built-in `os`.
+_EXTENSIBLE = "array|binascii|errno|hashlib|io|json|machine|os|select|struct|time"
+_ONE_BYTE_NAMES = 126  # of 128; the first two are the file's and the module's
+_LONGEST_INTERNED = 255
+_HEADER_SIZE = 4
+_SINGLETONS, _STR, _BYTES, _TUPLE = range(5), 5, 6, 10  # kinds of constant, in py/persistentcode.h
+
+
+class CompileError(Exception):
+    def __init__(self, complaint: str) -> None:
+        super().__init__(complaint.strip().rpartition("\n")[2])
+        found = re.search(r"line (\d+)", complaint)
+        self.line = int(found[1]) - 1 if found else None  # of the source as it was given
+
+
+def for_micropython(source: str) -> str:
+    """The same lines, after one more."""
+    source = re.sub(rf"^import ({_EXTENSIBLE})$", r"import \1 as \1", source, flags=re.MULTILINE)
+    source = re.sub(rf"^(import|from) ({_EXTENSIBLE}) ", r"\1 u\2 ", source, flags=re.MULTILINE)
+    # Names are numbered as the compiler meets them, so show it the commonest first, in a line that never runs.
+    commonest = [name for name, _ in Counter(_names_in_bytecode(source)).most_common(_ONE_BYTE_NAMES - 1)]
+    return f"if not __name__: {''.join(f'__name__.{name};' for name in commonest)}pass\n{source}"
+
+
+def _names_in_bytecode(source: str) -> Iterator[str]:
+    nodes = walk(ast.parse(source))
+    local = {
+        name for node in nodes if isinstance(node, Function | Comprehension) for name in bound_names(*inside(node))
+    }
+    for node in nodes:
+        if isinstance(node, ast.Attribute):
+            yield node.attr
+        elif isinstance(node, ast.arg):
+            yield node.arg
+        elif isinstance(node, ast.Name) and node.id not in local:
+            yield node.id
+
+
+def compile_source(source: str) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "linked.py"
+        path.write_text(for_micropython(source), encoding="utf-8")
+        process = mpy_cross.run("-march=armv6m", "-O3", "-s", path.name, str(path), stderr=subprocess.PIPE, text=True)
+        _, complaint = process.communicate()
+        if process.returncode:
+            raise CompileError(complaint)
+        return _intern_strings(path.with_suffix(".mpy").read_bytes())
+
+
+def _intern_strings(mpy: bytes) -> bytes:
+    """A string constant takes 32 bytes or more each time it appears, unless the file's table of names has it too.
+
+    But every new string is compared with each name, so only the repeated ones are worth a place.
+    """
+    stream = io.BytesIO(mpy)
+    header = stream.read(_HEADER_SIZE)
+    name_count, constant_count = _read_number(stream), _read_number(stream)
+    start = stream.tell()
+    names = set()
+    for _ in range(name_count):
+        size = _read_number(stream)
+        if not size & 1:  # otherwise, the number of a built-in name
+            names.add(stream.read(size // 2 + 1)[:-1])
+    end = stream.tell()
+    uses = Counter(text for _ in range(constant_count) for text in _read_strings(stream))
+    added = [
+        text for text, count in uses.items() if count > 1 and text not in names and 0 < len(text) <= _LONGEST_INTERNED
+    ]
+    table = mpy[start:end] + b"".join(_number(2 * len(text)) + text + b"\0" for text in added)
+    return header + _number(name_count + len(added)) + _number(constant_count) + table + mpy[end:]
+
+
+def _read_strings(stream: io.BytesIO) -> list[bytes]:
+    """Those within the next constant."""
+    (kind,) = stream.read(1)
+    if kind in _SINGLETONS:
+        return []
+    size = _read_number(stream)
+    if kind == _TUPLE:
+        return [text for _ in range(size) for text in _read_strings(stream)]
+    data = stream.read(size + (kind in (_STR, _BYTES)))
+    return [data[:-1]] if kind == _STR else []
+
+
+def _read_number(stream: io.BytesIO) -> int:
+    value, byte = 0, 0x80
+    while byte & 0x80:
+        (byte,) = stream.read(1)
+        value = value << 7 | byte & 0x7F
+    return value
+
+
+def _number(value: int, more: int = 0) -> bytes:
+    return (_number(value >> 7, 0x80) if value >> 7 else b"") + bytes([value & 0x7F | more])
