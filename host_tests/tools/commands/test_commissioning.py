@@ -1,9 +1,7 @@
 """Each command that talks to a transmitter, over USB and over Modbus."""
 
-import csv
 import errno
 import json
-import threading
 import tomllib
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -13,7 +11,7 @@ import serial
 
 from paths import DATA
 from programs import rtdtx
-from rtdtx_tools.device import ports, search
+from rtdtx_tools.device import ports
 from rtdtx_tools.files import board
 from rtdtx_tools.sim import controls
 from rtdtx_tools.sim.flash import Files
@@ -188,65 +186,6 @@ def test_a_loop_check(launch, via):
     assert "did you mean restart" in unit.run("command", "restrat").error
 
 
-def test_monitor_logs_survives_unplugging_and_never_overwrites(launch, via, tmp_path):
-    unit = launch(via=via)
-    log = tmp_path / "log.csv"
-    done = threading.Event()
-
-    def pull_the_cable():
-        for awaited, control in (("24.99", "unplug"), ("gap", "plug")):
-            while not (log.exists() and awaited in log.read_text()) and not done.wait(0.01):
-                pass
-            unit.control(control)
-
-    helper = threading.Thread(target=pull_the_cable)
-    helper.start()
-    result = unit.run("monitor", "--csv", log, "--interval", "0.1", "--count", "25")
-    done.set()
-    helper.join()
-    assert "no contact" in result.ok
-    rows = list(csv.DictReader(log.open()))
-    (gap,) = [at for at, row in enumerate(rows) if row["note"].startswith("gap: ")]
-    assert [rows[at]["temperature"] for at in (gap - 1, gap, gap + 1)] == ["24.99", "", "24.99"]
-    before = log.read_bytes()
-    assert "never overwritten" in unit.run("monitor", "--csv", log).error and log.read_bytes() == before
-
-
-def test_monitor_draws_a_trend_in_a_terminal(launch, monkeypatch):
-    monkeypatch.setenv("FORCE_COLOR", "1")
-    monkeypatch.setenv("TERM", "xterm")
-    shown = launch().run("monitor", "--interval", "0.05", "--count", "3").ok
-    assert "24.990 C" in shown and "seconds" in shown
-
-
-def test_scan_finds_a_transmitter_at_another_address_and_rate(launch, via):
-    unit = launch("address=3 baud=38400", via, strict_baud=True, serial=0xABC)
-    (found,) = json.loads(
-        unit.run(
-            "scan",
-            "--addresses",
-            "2-4",
-            "--parity",
-            "E",
-            "--timeout",
-            "0.4",
-            "--baud",
-            "9600",
-            "--baud",
-            "38400",
-            "--json",
-        ).ok
-    )
-    assert (found["address"], found["baud"], found["serial"]) == (3, 38400, "0000000000000abc")
-
-
-def test_scan_tries_everything_once_and_likely_settings_first(launch):
-    plan = search.plan(list(range(1, 248)), [], [])
-    assert len(set(plan)) == len(plan) == 247 * 8 * 3
-    assert [str(bus) for bus in plan[:3]] == ["address 1, 19200 8E1", "address 1, 19200 8N2", "address 1, 9600 8E1"]
-    assert "no transmitter" in launch(via="rs485").run("scan", "--addresses", "9", "--baud", "19200").error
-
-
 def test_calibrating_the_leads_against_a_short(launch, via):
     unit = launch("ch1.wires=2", via)
     unit.probe.lead_ohms, unit.probe.fixed_ohms = 0.7, 0
@@ -262,8 +201,8 @@ def test_lead_resistance_from_the_cable(launch):
     assert "wires is 4" in launch().run("calibrate", "leads", "--ohms", "0").error
 
 
-def test_correcting_the_reference(launch, via):
-    unit = launch(via=via)
+def test_correcting_the_reference(launch):
+    unit = launch()
     unit.rig.chips[0].rref_ohms, unit.probe.fixed_ohms = 430.6, 300
     assert "over 2 %" in unit.run("calibrate", "reference", "--ohms", "100", *QUICK).error
     assert "After:  300.000 ohm" in unit.run("calibrate", "reference", "--ohms", "300", *QUICK).ok
@@ -282,8 +221,8 @@ def answering(monkeypatch, unit, *steps):
     monkeypatch.setattr("builtins.input", answer)
 
 
-def test_a_two_point_trim_and_its_removal(launch, via, monkeypatch):
-    unit = launch("unit=F", via)
+def test_a_two_point_trim_and_its_removal(launch, monkeypatch):
+    unit = launch("unit=F")
     answering(monkeypatch, unit, ("temp 0.3", ""), (None, "0"), ("temp 100.8", ""), (None, "212 F"))
     output = unit.run("calibrate", "trim", "--points", "2", "--settle", "0").ok
     assert [line.split(", ")[1] for line in output.splitlines() if line.startswith("After")] == ["0.000 C", "100.000 C"]

@@ -13,7 +13,7 @@ from rtdtx.support import refusal
 from rtdtx_tools.device import ports, register_list
 from rtdtx_tools.device.clock import Clock, WallClock
 from rtdtx_tools.device.interrupts import uninterrupted
-from rtdtx_tools.device.links import Bus, ConsoleLink, ExceptionReply, Link, NoReply, RtuLink
+from rtdtx_tools.device.links import Bus, ConsoleLink, ExceptionReply, Link, NoReply, RtuLink, reach
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import settings_text
@@ -34,19 +34,7 @@ class Target:
 
 
 def connect(target: Target) -> "Transmitter":
-    name = target.port or ports.find()
-    is_console = ports.is_console(name) if target.via == "auto" else target.via == "usb"
-    if is_console:
-        return Transmitter(ConsoleLink(name, 5 * target.timeout_s))
-    try:
-        return Transmitter(RtuLink(name, target.bus, target.timeout_s, 2 if is_console is False else 1))
-    except NoReply as silence:
-        if is_console is False:
-            raise
-        try:
-            return Transmitter(ConsoleLink(name, target.timeout_s))
-        except NoReply:
-            raise silence from None
+    return reach(target.port or ports.find(), target.via, target.bus, target.timeout_s, Transmitter)
 
 
 class Transmitter:
@@ -234,7 +222,9 @@ class Transmitter:
             try:
                 self._read_one(addresses.STATUS)  # the request that makes the change last
             except NoReply as error:
-                raise UserError(f"no reply at {bus}; the old bus settings come back within 60 s") from error
+                gateway = "; a gateway keeps its own baud rate and parity, so change those over USB"
+                hint = gateway if ports.is_network(self.link.name) else ""
+                raise UserError(f"no reply at {bus}; the old bus settings come back within 60 s{hint}") from error
 
     def _write_settings(self, names: list[str], values: dict[str, int]) -> None:
         if not names:
