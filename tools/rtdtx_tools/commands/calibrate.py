@@ -1,38 +1,56 @@
-"""`rtdtx calibrate`. The transmitter does the arithmetic; this guides, waits, and shows the effect."""
+"""`rtdtx calibrate`: the prompts around `jobs.calibrate`."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtdtx_tools.commands import config
 from rtdtx_tools.commands.common import (
     Channel,
     Settle,
     Yes,
-    ask,
-    assignments,
+    ask_until_taken,
+    confirm_and_commit,
     connect,
-    show_changes,
-    steady_reading,
+    note,
     wait_for_user,
+    watch_until_steady,
     with_target,
 )
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
-    from rtdtx_tools.device.transmitter import Target, Transmitter
+    from rtdtx_tools.device.settling import Settled
+    from rtdtx_tools.device.transmitter import Target
+    from rtdtx_tools.jobs.calibrate import Leads, Reference, Trim
 
 app = typer.Typer(no_args_is_help=True, help="Zero the leads, correct the reference, or trim the temperature.")
-_COPPER_OHM_MM2_PER_M = 0.0172  # at 20 C
-_MAX_REFERENCE_CHANGE = 0.02
 
 
-def _run(device: "Transmitter", code: int, channel: int, value: float, settle_s: float) -> None:
-    before = device.settings()
-    device.command(code, channel, value)
-    device.save()
-    show_changes(before, device.settings())
-    print(f"After:  {steady_reading(device, channel, settle_s / 2, True)}")
+def _measure(job: "Leads | Reference | Trim", settle_s: float) -> "Settled":
+    settled = watch_until_steady(job.device, job.number, job.steady(settle_s))
+    print(f"Before: {settled}", flush=True)
+    return settled
+
+
+def _show_result(job: "Leads | Reference | Trim", settle_s: float) -> None:
+    """Only a look: the slope has been proven already."""
+    try:
+        steady = replace(job.steady(min(settle_s / 2, 5)), limit_k=10)
+        print(f"After:  {watch_until_steady(job.device, job.number, steady)}")
+    except UserError as error:
+        note(f"warning: there is no reading after the change: {error}")
+
+
+def _resistor(text: str | None, question: str, check: Callable[[float], float]) -> float:
+    from rtdtx_tools.files.numbers import parse_ohms
+
+    def take(answer: str) -> float:
+        return check(parse_ohms(answer, "resistor"))
+
+    return take(text) if text else ask_until_taken(question, take)
 
 
 @app.command()
@@ -47,28 +65,20 @@ def leads(
     yes: Yes = False,
 ) -> None:
     """Find the resistance of 2-wire leads, or the imbalance of 3-wire ones."""
-    from rtdtx.settings import commands
-    from rtdtx_tools.files.numbers import parse_ohms
+    from rtdtx_tools.jobs.calibrate import Leads
 
     if (length is None) != (cross_section is None) or (length is not None and ohms is not None):
         raise UserError("give either --ohms, or both --length and --cross-section")
     with connect(target) as device:
-        wires = device.settings()[f"ch{channel}.wires"]
-        if wires == 4 or (length is not None and wires != 2):
-            raise UserError(f"ch{channel}.wires is {wires}, which needs no such correction; set it to match the probe")
+        job = Leads(device, channel)
         if length is not None and cross_section is not None:
-            loop_ohms = (
-                2
-                * _size(length, "--length", "m")
-                * _COPPER_OHM_MM2_PER_M
-                / _size(cross_section, "--cross-section", "mm")
-            )
-            config.apply(device, assignments(f"ch{channel}.", lead_ohms=f"{loop_ohms:.4f}"))
+            sizes = _size(length, "--length", "m"), _size(cross_section, "--cross-section", "mm")
+            confirm_and_commit(device, job.propose_from_cable(*sizes), yes)
             return
-        known = parse_ohms(ohms or ask("Resistor at the far end, in ohms (0 for a short):"), "resistor")
+        known = _resistor(ohms, "Resistor at the far end, in ohms (0 for a short):", job.check_ohms)
         wait_for_user(f"Put {f'{known:g} ohm' if known else 'a short'} in place of the element", yes)
-        print(f"Before: {steady_reading(device, channel, settle, True)}")
-        _run(device, commands.MEASURE_LEADS, channel, known, settle)
+        confirm_and_commit(device, job.propose(known, _measure(job, settle)), yes)
+        _show_result(job, settle)
 
 
 def _size(text: str, what: str, unit: str) -> float:
@@ -91,20 +101,14 @@ def reference(
     yes: Yes = False,
 ) -> None:
     """Correct the reference resistor's value from a known resistor."""
-    from rtdtx.settings import commands
-    from rtdtx_tools.files.numbers import parse_ohms
+    from rtdtx_tools.jobs.calibrate import Reference
 
     with connect(target) as device:
-        known = parse_ohms(ohms or ask("The precision resistor's value, in ohms:"), "resistor")
+        job = Reference(device, channel)
+        known = _resistor(ohms, "The precision resistor's value, in ohms:", job.check_ohms)
         wait_for_user(f"Connect {known:g} ohm in place of the sensor", yes)
-        before = steady_reading(device, channel, settle, True)
-        print(f"Before: {before}")
-        if abs(before.ohms - known) > _MAX_REFERENCE_CHANGE * known:
-            raise UserError(
-                f"it reads over 2 % from {known:g} ohm; check the resistor, and that ch{channel}.rref_ohms "
-                "is the value printed on the board's reference"
-            )
-        _run(device, commands.CORRECT_REFERENCE, channel, known, settle)
+        confirm_and_commit(device, job.propose(known, _measure(job, settle)), yes)
+        _show_result(job, settle)
 
 
 @app.command()
@@ -117,27 +121,54 @@ def trim(
     settle: Settle = 10,
     yes: Yes = False,
 ) -> None:
-    """Trim the temperature at one point or two."""
-    from rtdtx.settings import commands
+    """Trim the temperature at one point or two. A temperature is in C unless it ends in F or K."""
     from rtdtx_tools.files.numbers import parse_temperature
+    from rtdtx_tools.jobs.calibrate import MIN_TRIM_SPAN_K, Trim
 
     given = [parse_temperature(text, "--at") for text in at or ()]
-    if len(given) > 2 or (len(given) == 2 and abs(given[0] - given[1]) < 10):
-        raise UserError("give one point, or two that are at least 10 K apart")
+    if len(given) > 2 or (len(given) == 2 and abs(given[0] - given[1]) < MIN_TRIM_SPAN_K):
+        raise UserError(f"give one point, or two that are at least {MIN_TRIM_SPAN_K} K apart")
     with connect(target) as device:
-        for index, code in enumerate((commands.TRIM_1, commands.TRIM_2)[: max(len(given), points)]):
+        job = Trim(device, channel)
+        for index in range(max(len(given), points)):
             place = f"{given[index]:g} C" if index < len(given) else f"point {index + 1}"
-            wait_for_user(f"Bring the probe to {place}", yes)
-            print(f"Before: {steady_reading(device, channel, settle)}")
-            true_c = (
-                given[index] if index < len(given) else parse_temperature(ask("The true temperature, in C:"), place)
-            )
-            _run(device, code, channel, true_c, settle)
+            settled = _measure_point(job, place, settle, yes)
+            if index < len(given):
+                job.add(settled, given[index])
+            else:
+                ask_until_taken("The true temperature, in C:", partial(_add_typed, job, settled, place))
+        confirm_and_commit(device, job.propose(), yes)
+        for point in job.points[:-1]:
+            print(f"After:  {job.trimmed(point)}, worked out for point 1")
+        _show_result(job, settle)
+
+
+def _measure_point(job: "Trim", place: str, settle_s: float, yes: bool) -> "Settled":
+    """A second point in the wrong bath does not cost the first."""
+    while True:
+        wait_for_user(f"Bring the probe to {place}", yes)
+        settled = _measure(job, settle_s)
+        try:
+            job.check_reading(settled)
+        except UserError as error:
+            if yes:
+                raise
+            note(f"error: {error}")
+        else:
+            return settled
+
+
+def _add_typed(job: "Trim", settled: "Settled", place: str, text: str) -> None:
+    from rtdtx_tools.files.numbers import parse_temperature
+
+    job.add(settled, parse_temperature(text, place))
 
 
 @app.command()
 @with_target
 def untrim(target: "Target", channel: Channel = 1) -> None:
     """Remove the trim."""
+    from rtdtx_tools.jobs.calibrate import propose_untrim
+
     with connect(target) as device:
-        config.apply(device, assignments(f"ch{channel}.", trim_point_c="0", trim_offset_k="0", trim_slope="0"))
+        confirm_and_commit(device, propose_untrim(device, channel), yes=True)

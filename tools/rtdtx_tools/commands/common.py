@@ -5,7 +5,7 @@ import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -16,10 +16,17 @@ if TYPE_CHECKING:
     from rtdtx_tools.device.transmitter import Target, Transmitter
     from rtdtx_tools.jobs.change import Proposal
 
+_Answer = TypeVar("_Answer")
 _PANEL = "Connection"
 Port = Annotated[
     str | None,
-    typer.Option("--port", "-p", envvar="RTDTX_PORT", help="Needed if there are several.", rich_help_panel=_PANEL),
+    typer.Option(
+        "--port",
+        "-p",
+        envvar="RTDTX_PORT",
+        help="A serial port, tcp://HOST:PORT (Modbus TCP) or socket://HOST:PORT (RTU over TCP). Needed among several.",
+        rich_help_panel=_PANEL,
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not wait for Enter, and go on in spite of a warning.")]
@@ -100,6 +107,16 @@ def ask(question: str) -> str:
         return input(question + " ")
     except EOFError as error:
         raise UserError("no answer came; in a script, give the values as options and add --yes") from error
+
+
+def ask_until_taken(question: str, take: Callable[[str], _Answer]) -> _Answer:
+    """A typo costs one more question, not the run."""
+    while True:
+        answer = ask(question)
+        try:
+            return take(answer)
+        except UserError as error:
+            note(f"error: {error}")
 
 
 def wait_for_user(instruction: str, yes: bool) -> None:

@@ -74,6 +74,7 @@ def propose(
     baseline = before | {name: after[name] for name in explained if name in after}
     found = [slips.too_large(each, baseline, after, slip) for each in _effects(baseline, after)]
     stale = tuple(each.number for each in effects if slips.spoils_trim(each, before, changes))
+    found += [slips.leads_counted_twice(before, after, each.number) for each in effects]
     found += [*doubts, *(slips.stale_trim(before, number) for number in stale)]
     notes = tuple(filter(None, [device.staged_bus_note(before, changes), recording.saved_calibration_note(device)]))
     return Proposal(action, device.serial, before, dict(changes), effects, tuple(filter(None, found)), notes, stale)
