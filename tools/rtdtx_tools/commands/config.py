@@ -1,20 +1,35 @@
 """`rtdtx config`."""
 
 import json
+import shutil
+import textwrap
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtdtx_tools.commands.common import Force, Json, check_new_file, connect, note, show_changes, with_target
+from rtdtx_tools.commands.common import (
+    Force,
+    Json,
+    Yes,
+    check_new_file,
+    confirm_and_commit,
+    connect,
+    mention_saved_calibration,
+    note,
+    show_changes,
+    with_target,
+)
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
     from rtdtx_tools.device.transmitter import Target, Transmitter
 
-app = typer.Typer(no_args_is_help=True, help="Show, change, export, compare and import settings.")
+app = typer.Typer(
+    no_args_is_help=True, help="Show, change, export, compare and import settings, and take changes back."
+)
 NEGATIVE_VALUES = {"ignore_unknown_options": True}  # or -40 would be taken for an option
-_NO_SERIAL = ("f" * 16, "0" * 16)
 
 
 @app.command()
@@ -25,13 +40,25 @@ def show(target: "Target", as_json: Json = False) -> None:
 
     with connect(target) as device:
         values = device.settings()
+        mention_saved_calibration(device)
     settings = shown(values, device.converters)
     if as_json:
         print(json.dumps({each.name: each.show(values[each.name]) for each in settings}, indent=2))
         return
+    width = max(shutil.get_terminal_size().columns - 1, 60)
     for each in settings:
         mark = " " if values[each.name] == each.default else "*"
-        print(f"{mark} {each.name:20} {each.show(values[each.name]):12} {each.help}")
+        start = f"{mark} {each.name:20} {each.show(values[each.name]):12} "
+        print(
+            textwrap.fill(
+                each.help,
+                width,
+                initial_indent=start,
+                subsequent_indent=" " * 36,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        )
 
 
 @app.command()
@@ -75,7 +102,8 @@ def export(target: "Target", file: Annotated[Path | None, typer.Argument()] = No
     with connect(target) as device:
         if device.has_lost_settings():
             raise UserError("the transmitter has lost its settings, so there are none to export; import a backup")
-        text = to_toml(device.settings(), device.converters, device.serial)
+        text = to_toml(device.settings_in_force(), device.converters, device.serial)
+        mention_saved_calibration(device)
     if file:
         file.write_text(text, encoding="utf-8")
     print(f"Wrote {file}.\n" if file else text, end="")
@@ -89,7 +117,9 @@ def diff(target: "Target", file: Path) -> None:
 
     values, _ = read_file(file)
     with connect(target) as device:
-        if show_changes(device.settings(), values):
+        present = device.settings_in_force()
+        mention_saved_calibration(device)
+        if show_changes(present, values):
             raise typer.Exit(3)
     print("No differences.")
 
@@ -100,56 +130,74 @@ def import_file(
     target: "Target",
     file: Path,
     with_address: Annotated[bool, typer.Option("--with-address", help="Even from another unit.")] = False,
-    with_calibration: Annotated[bool, typer.Option("--with-calibration", help="Even from another unit.")] = False,
+    with_calibration: Annotated[
+        bool, typer.Option("--with-calibration", help="Even from another unit, or over a fitted curve.")
+    ] = False,
+    yes: Yes = False,
 ) -> None:
     """Check a file whole, write it, and read it back. Another unit's address and calibration stay out."""
-    from rtdtx_tools.files.settings_text import is_calibration, read_file, shown
+    from rtdtx_tools.files.settings_text import read_file
+    from rtdtx_tools.jobs.importing import propose_import
 
     values, serial = read_file(file)
     with connect(target) as device:
-        present = device.settings()
-        left_out = []
-        if serial and (serial != device.serial or serial in _NO_SERIAL):
-            left_out = [
-                name
-                for name in values
-                if values[name] != present[name]
-                and (
-                    not with_address
-                    if name == "address"
-                    else not with_calibration and is_calibration(name, present | values)
-                )
-            ]
-        if left_out:
-            note(f"Left out, as the file is from another unit: {', '.join(left_out)}.")
-            note("Add --with-address or --with-calibration to copy them.")
-        changes = {name: value for name, value in values.items() if name not in left_out}
-        calibration = [each.name for each in shown(present, device.converters) if is_calibration(each.name, present)]
-        apply(device, changes, restores=not left_out and all(name in changes for name in calibration))
+        proposal = propose_import(device, values, serial, file.name, with_address, with_calibration)
+        confirm_and_commit(device, proposal, yes)
+
+
+@app.command()
+@with_target
+def history(
+    target: "Target",
+    serial: Annotated[str | None, typer.Option(help="Of a transmitter that is not connected.")] = None,
+    as_json: Json = False,
+) -> None:
+    """List the changes made to this transmitter from this computer, oldest first."""
+    from rtdtx_tools.files.settings_text import differences
+    from rtdtx_tools.jobs.history import entries
+
+    if serial is None:
+        with connect(target) as device:
+            serial = device.serial
+            mention_saved_calibration(device)
+    found, troubles = entries(serial.lower())
+    for trouble in troubles:
+        note(f"warning: {trouble}")
+    if as_json:
+        print(json.dumps([entry.summary() for entry in found], indent=2))
+        return
+    undone = {entry.undoes for entry in found}
+    for entry in found:
+        remark = " (taken back)" if entry.number in undone else "" if entry.is_confirmed else " (contact was lost)"
+        print(f"{entry.number:3}  {entry.time:%Y-%m-%d %H:%M:%S}  {entry.action}{remark}")
+        for line in differences(entry.before, entry.after):
+            print(f"       {line}")
+    if not found:
+        print(f"No change of transmitter {serial} was made from this computer.")
+
+
+@app.command()
+@with_target
+def undo(target: "Target", yes: Yes = False) -> None:
+    """Take the latest change back. Again, and it takes back the one before."""
+    from rtdtx_tools.jobs.history import propose_undo
+
+    with connect(target) as device:
+        confirm_and_commit(device, propose_undo(device), yes, "Take it back?")
+
+
+@app.command()
+@with_target
+def restore(target: "Target", yes: Yes = False) -> None:
+    """Give a transmitter that is back at its defaults the settings and calibration that this computer last saw."""
+    from rtdtx_tools.jobs.history import propose_restore
+
+    with connect(target) as device:
+        confirm_and_commit(device, propose_restore(device), yes, "Restore these?")
 
 
 def apply(device: "Transmitter", changes: dict[str, int], restores: bool = False) -> None:
-    """`restores` also ends the failure that follows lost settings."""
-    from rtdtx.curves import sensors
-    from rtdtx.registers import addresses
-    from rtdtx.settings import commands, schema, validator
+    """Values given by name are meant, so a doubt only warns. `restores` also ends the failure after lost settings."""
+    from rtdtx_tools.jobs.operate import propose_settings
 
-    before = device.change(changes)
-    print("Saved." if show_changes(before, changes) else "Nothing changed.")
-    if restores and device.has_lost_settings():
-        device.command(commands.CONFIRM)
-        device.save()
-    if device.has_lost_settings():
-        note("warning: its stored settings were lost; check them all, then run `rtdtx command confirm`")
-        return
-    values = before | changes
-    for index, prefix in enumerate(schema.PREFIXES):
-        if values[prefix + "sensor"] != sensors.NONE and any(name.startswith(prefix) for name in changes):
-            for warning in validator.warnings(values, prefix):
-                note(f"warning: {warning}")
-            device.reading()  # by which time a custom curve is built
-            readings = device.readings()
-            if readings["status"] & addresses.CUT_SHORT << index:
-                span = f"{readings[prefix + 'range_low']:.1f} to {readings[prefix + 'range_high']:.1f}"
-                unit = schema.UNITS[values["unit"]]
-                note(f"warning: the reference resistor leaves sensor {index + 1} only {span} {unit}")
+    confirm_and_commit(device, replace(propose_settings(device, changes), restores=restores), yes=True)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtdtx_tools.commands.common import Json, Yes, connect, wait_for_user, with_target
+from rtdtx_tools.commands.common import Json, Yes, connect, mention_saved_calibration, note, wait_for_user, with_target
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ def read(target: "Target", as_json: Json = False) -> None:
     """
     with connect(target) as device:
         reading = device.reading()
+        mention_saved_calibration(device)
     print(json.dumps(dataclasses.asdict(reading), indent=2) if as_json else "\n".join(reading.lines()))
     if reading.health:
         raise typer.Exit(_HEALTH_EXIT + reading.health)
@@ -42,6 +43,7 @@ def command(
     from rtdtx.settings import commands
     from rtdtx_tools.files.numbers import parse_temperature
     from rtdtx_tools.files.toml import suggestion
+    from rtdtx_tools.jobs.operate import run_command
 
     known = {row[1]: row[0] for row in commands.COMMANDS if "SENSOR" not in row[2] and row[0] != commands.APPLY_BUS}
     code = known.get(name.lower())
@@ -53,7 +55,8 @@ def command(
     with connect(target) as device:
         if code == commands.DEFAULTS:
             wait_for_user("This erases the calibration too. Export the settings if you may need them", yes)
-        device.command(code, 0, celsius)
-        if code in (commands.DEFAULTS, commands.CONFIRM, commands.CLEAR_LATCHES):
-            device.save()
+        for warning in run_command(device, code, celsius):
+            note(f"warning: {warning}")
+        if code == commands.DEFAULTS:
+            note("`rtdtx config undo` takes that back.")
     print("ok")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -30,9 +31,22 @@ class Entry:
     def changed(self) -> list[str]:
         return [name for name, value in self.after.items() if self.before.get(name, value) != value]
 
+    def summary(self) -> dict[str, object]:
+        before, after = _show(self.before), _show(self.after)
+        return {
+            "number": self.number,
+            "time": self.time.isoformat(),
+            "action": self.action,
+            "confirmed": self.is_confirmed,
+            "undoes": self.undoes or None,
+            "changes": {name: {"before": before[name], "after": after[name]} for name in self.changed},
+        }
+
 
 class Journal:
     def __init__(self, serial: str) -> None:
+        if not re.fullmatch(r"[0-9a-f]{16}", serial):
+            raise UserError(f"{serial[:40]!r} is no serial number, which has 16 hexadecimal digits")
         root = os.environ.get("RTDTX_JOURNAL") or platformdirs.user_data_path("rtdtx", False) / "journal"
         self.folder = Path(root) / serial
 

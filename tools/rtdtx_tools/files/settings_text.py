@@ -114,7 +114,8 @@ def shown(values: Mapping[str, int], converters: int) -> Iterable[Setting]:
 
 
 def differences(before: Mapping[str, int], after: Mapping[str, int]) -> list[str]:
-    changed = [each for each in schema.SETTINGS if after.get(each.name, before[each.name]) != before[each.name]]
+    changed = [each for each in schema.SETTINGS if each.name in before and each.name in after]
+    changed = [each for each in changed if after[each.name] != before[each.name]]
     return [f"{each.name}: {each.show(before[each.name])} -> {each.show(after[each.name])}" for each in changed]
 
 

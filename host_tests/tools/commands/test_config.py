@@ -1,0 +1,42 @@
+"""`rtdtx config set` and `show`, on a transmitter that a PLC is using too."""
+
+import itertools
+
+import pytest
+
+from desk import Desk
+from rtdtx.settings import schema
+from support import int32
+
+
+@pytest.mark.parametrize("via", ["usb", "rs485"])
+def test_a_change_is_saved_while_a_plc_writes_the_cable_temperature_on_every_scan(via):
+    desk = Desk("ch1.wires=2", via)
+    scans = itertools.count(20_000)
+    desk.on_request = lambda request: desk.plc.write("ch1.cable_c", *int32(next(scans)))
+    for seconds in range(1, 13):
+        assert "Saved." in desk.run("config", "set", "damping_s", seconds).ok
+    desk.plc.power_cycle()
+    assert desk.values["damping_s"] == 12_000
+
+
+def test_a_change_of_the_bus_says_what_the_next_command_needs():
+    desk = Desk(via="rs485")
+    assert "need --address 12.\n" in desk.run("config", "set", "address", "12").ok
+    assert "need --address 12 --baud 9600.\n" in desk.run("config", "set", "baud", "9600", "-a", "12").ok
+    assert "need --address 12.\n" in desk.run("config", "undo", "-y", "--address", "12", "--baud", "9600").ok
+
+
+def test_a_value_given_by_name_is_saved_with_a_warning_if_it_looks_like_a_slip():
+    desk = Desk()
+    assert "warning: this moves sensor 1 by +16.00 K" in desk.run("config", "set", "ch1.trim_offset_k", "16").err
+    assert desk.values["ch1.trim_offset_k"] == 16_000
+    assert not desk.run("config", "set", "ch1.trim_offset_k=0", "ch1.sensor=ni100", "ch1.wires=3").err
+
+
+@pytest.mark.parametrize("columns", [80, 100])
+def test_show_fits_the_terminal_and_breaks_no_word(columns, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    text = Desk("ch1.sensor=sama-pt100-padded").run("config", "show").ok
+    assert max(map(len, text.splitlines())) < columns
+    assert all(each.help in " ".join(text.split()) for each in schema.BUS + schema.GENERAL)
