@@ -98,6 +98,7 @@ def cases():
 def test_the_pins_follow_ngspice(tmp_path, wires, fault, board, cable, leakage_na, has_pull_up):
     (rref_ohms, filter_nf, element_ohms), (cable_m, lead_ohms) = BOARDS[board], CABLES[cable]
     parts = dict(lead_ohms=lead_ohms, cable_m=cable_m, leakage_na=leakage_na, has_sense_pull_up=has_pull_up)
+    parts["has_return_pull_up"] = has_pull_up and fault.startswith("rtdin- broken")
     wiring = netlist.Wiring(
         wires, rref_ohms, filter_nf, imbalance_ohms=0, contact_ohms=0.5, fault=faults.find(fault, wires), **parts
     )

@@ -48,7 +48,7 @@ def test_where_a_ramp_is_after_10_s(rig, lines, celsius):
         ("lag nan", "lag"),
         ("ramp", "ramp"),
         ("ramp 2 to 2000", "from -240 to 1500"),
-        ("pull-up", "on or off"),
+        ("pull-up", "on, both or off"),
         ("ch3 temp 5", "has 2 sensors; start with --board pico-quad"),
         ("ch8 fix", "pico-octo"),
         ("ch0 fix", "ch1 to ch8"),

@@ -129,6 +129,13 @@ class Chip:
         return self.miso(address, value) if self.miso else value
 
     def transfer(self, sent: bytes | bytearray) -> bytes:
+        if self.holds_sdo is None and not self._is_selected:  # the two commonest transfers, made quick
+            if len(sent) == 2 and sent[0] == 0x80:
+                self._apply(sent[1])
+                return b"\xff\xff"
+            if len(sent) == 9 and sent[0] == 0 and self.spi_mode & 1 and not self.miso:
+                result_lsb = self._read(2)
+                return b"\xff%b%c%b" % (self.registers[:2], result_lsb, self.registers[3:])
         self.select(True)
         received = bytes(map(self.exchange, sent))
         self.select(False)

@@ -24,7 +24,7 @@ HELP = """\
   leads 0.5        ohms in each lead
   cable 300        metres of shielded cable, for its capacitance
   leakage 5        nA out of each of the chip's inputs
-  pull-up on|off   10 Mohm from RTDIN+ to BIAS
+  pull-up on       10 Mohm from RTDIN+ to BIAS; `both` adds one from RTDIN-; `off`
   ch2 ...          any of those, for another sensor (ch1 to ch8)
   jumper write-protect|default-bus on|off
   power            cut the power and restore it
@@ -73,9 +73,9 @@ def apply(rig: Rig, line: str) -> str:
     elif name == "ramp":
         _set_ramp(probe, rest)
     elif name in ("pull-up", "pullup"):
-        if rest not in ("on", "off"):
-            raise UserError("pull-up is on or off")
-        probe.has_sense_pull_up = rest == "on"
+        if rest not in ("on", "both", "off"):
+            raise UserError("pull-up is on, both or off")
+        probe.has_sense_pull_up, probe.has_return_pull_up = rest != "off", rest == "both"
     elif name in ("temp", "celsius") or name[-1:].isdigit() or name[:1] in "+-0123456789":
         set_temperature(probe, rest if name in ("temp", "celsius") else " ".join(words))
     else:

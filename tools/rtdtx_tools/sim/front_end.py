@@ -191,6 +191,7 @@ class FrontEnd:
             probe.cable_m,
             probe.leakage_na,
             probe.has_sense_pull_up,
+            probe.has_return_pull_up,
             probe.contact_ohms,
             faults.find(probe.fault, probe.wires),
         )

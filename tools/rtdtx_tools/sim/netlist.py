@@ -4,7 +4,7 @@
       :                              top
      10M  ....... RTDIN+ ---rtdin+---+
                    filter            element
-                  RTDIN- ---rtdin-----+
+     10M  ....... RTDIN- ---rtdin----+
                                      bottom
     ground -switch- FORCE- --force---+
 
@@ -45,6 +45,7 @@ class Wiring(NamedTuple):
     cable_m: float
     leakage_na: float
     has_sense_pull_up: bool
+    has_return_pull_up: bool
     contact_ohms: float
     fault: Fault
 
@@ -66,6 +67,8 @@ def build(wiring: Wiring, is_force_open: bool, is_protecting: bool = False) -> N
             resistors.append(("FORCE-", "ground", SWITCH_OHMS))
     if wiring.has_sense_pull_up:
         resistors.append(("bias", "RTDIN+", PULL_UP_OHMS))
+    if wiring.has_return_pull_up:
+        resistors.append(("bias", "RTDIN-", PULL_UP_OHMS))
     if wiring.wires < 4:
         resistors.append(("RTDIN-", "FORCE-", 0))
     if wiring.wires < 3:

@@ -69,6 +69,7 @@ class Probe:
     ramp_k_per_s: float = 0.0
     ramp_until_c: float | None = None
     lag_s: float = 0.0  # the element's time constant in following `celsius`
+    has_return_pull_up: bool = False  # a second 10 Mohm, from RTDIN- to BIAS
 
     def __post_init__(self) -> None:
         self._now_us: Callable[[], float] = lambda: 0.0
