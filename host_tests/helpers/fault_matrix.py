@@ -1,0 +1,221 @@
+"""Every single fault at every phase, judged only by the registers against the true temperature.
+
+To see one cell's course:  python host_tests/helpers/fault_matrix.py "Cell(...)"
+"""
+
+import itertools
+import math
+import random
+import sys
+from typing import NamedTuple
+
+from measuring_rig import BOARDS, FAILURE, GOOD, MAINTENANCE, MeasuringRig
+from rtdtx_tools.sim import faults
+from rtdtx_tools.sim.front_end import FORCE_P
+
+PERIODS_MS = (20, 100, 1000, 10_000)
+TEMPERATURES_C = (-100, 25, 600)
+CABLES = ((3, 0.25), (1000, 50))  # metres, and ohms a lead
+LEAKAGES_NA = (2, 5, 14, -2, -5, -14)
+PULL_UPS = ("", "+", "+-")
+WRONG_K = 2
+STEP_K = 20
+BEFORE_POWER_ON = -1.0
+LASTING = math.inf
+
+
+class Group(NamedTuple):
+    wires: int
+    fault: str
+    board: str
+    period_ms: int
+    celsius: float
+
+
+class Cell(NamedTuple):
+    wires: int
+    fault: str
+    board: str
+    period_ms: int
+    celsius: float
+    mains_hz: int
+    cable_m: float
+    lead_ohms: float
+    leakage_na: float
+    pull_ups: str  # the inputs with 10 Mohm to the bias: "", "+" or "+-"
+    onset_s: float = LASTING
+    lasts_s: float = LASTING
+    step_k: float = 0  # of the process just after the onset, so that a value that sticks is a wrong one
+
+
+class Outcome(NamedTuple):
+    error_k: float  # the worst shown with health 0 or 1
+    broke_under_bias: bool
+    detected_s: float | None  # from the onset to the first failure
+    ends_failed: bool
+    recovered_s: float | None  # from the fault's end to a right value with health 0 that stays so
+
+
+def floats_an_input(wires, fault):
+    return "broken" in fault and (wires, fault.split()[0]) in ((3, "rtdin+"), (4, "rtdin+"), (4, "rtdin-"))
+
+
+def is_pulled_up(cell):
+    """Whether the input that the fault leaves floating has its 10 Mohm."""
+    return cell.fault[len("rtdin")] in cell.pull_ups
+
+
+def groups():
+    return [
+        Group(wires, fault, *rest)
+        for wires in (2, 3, 4)
+        for fault in faults.single_faults(wires)
+        for rest in itertools.product(BOARDS, PERIODS_MS, TEMPERATURES_C)
+        if rest[0] != "pt1000, 100 nF" or floats_an_input(wires, fault)  # where the filter decides the outcome
+    ]
+
+
+def cells(group):
+    """The same for a group on every run. What a cell does not vary on purpose is drawn at random."""
+    chance = random.Random(repr(group))
+    period_s = group.period_ms / 1000
+    slot_s = max(period_s, 0.5)  # the start of a sample, once the first ones are over
+    # A continuous run lasts under a second; a sample of three conversions, under a quarter.
+    busy_s = {20: 0.9, 100: 0.1, 1000: 0.08, 10_000: 0.24}[group.period_ms]
+
+    def drawn(**chosen):
+        cell = Cell(
+            *group, chance.choice((50, 60)), *chance.choice(CABLES), chance.choice(LEAKAGES_NA), chance.choice(PULL_UPS)
+        )
+        return cell._replace(**{name: round(value, 6) for name, value in chosen.items()})
+
+    def phases(count):
+        return [slot_s + busy_s * (n + chance.random()) / count for n in range(count)]
+
+    idle_s = slot_s + 0.9 * period_s
+    if floats_an_input(group.wires, group.fault):
+        sign = group.fault[len("rtdin")]
+        for leakage_na, is_pulled_up in itertools.product(LEAKAGES_NA, (False, True)):
+            pull_ups = chance.choice([each for each in PULL_UPS if (sign in each) == is_pulled_up])
+            for onset_s in (chance.choice((BEFORE_POWER_ON, idle_s, idle_s)), *phases(1)):
+                cell = drawn(onset_s=onset_s, step_k=chance.choice((0, STEP_K, -STEP_K)))
+                yield cell._replace(leakage_na=leakage_na, pull_ups=pull_ups)
+    else:
+        for onset_s in (BEFORE_POWER_ON, idle_s, *phases(4)):
+            yield drawn(onset_s=onset_s, step_k=chance.choice((0, STEP_K)))
+
+    for onset_s in phases(8):  # from a touch of 0.1 ms to one that spans several conversions
+        yield drawn(onset_s=onset_s, lasts_s=1e-4 * 3000 ** chance.random())
+    for onset_s, end_s in zip(phases(4), chance.sample(phases(4), 4), strict=True):  # ending in a later sample
+        yield drawn(onset_s=onset_s, lasts_s=end_s + chance.choice((1, 2)) * max(period_s, busy_s) - onset_s)
+    yield drawn(onset_s=BEFORE_POWER_ON, lasts_s=0.2 * chance.random() - BEFORE_POWER_ON)
+
+    # Across the gap between two conversions, so that both are wrong, and about equally.
+    for from_s in (0, slot_s, slot_s):
+        cell = drawn()
+        gaps = _gaps_between_conversions(cell, from_s)
+        if gaps:
+            end_s, start_s = chance.choice(gaps)
+            before_s = 5e-5 * 400 ** chance.random()
+            after_s = before_s * chance.choice((1, 1, 2))
+            yield cell._replace(
+                onset_s=round(end_s - before_s, 6), lasts_s=round(before_s + start_s - end_s + after_s, 6)
+            )
+
+
+def _rig(cell, on_look):
+    fields = ("wires", "celsius", "cable_m", "lead_ohms", "leakage_na")
+    probe = {name: getattr(cell, name) for name in fields}
+    probe.update(has_sense_pull_up="+" in cell.pull_ups, has_return_pull_up="-" in cell.pull_ups)
+    return MeasuringRig(cell.board, cell.period_ms, cell.mains_hz, on_look, **probe)
+
+
+def _gaps_between_conversions(cell, from_s):
+    rig, ends_s = _rig(cell, lambda *_: None), []
+    rig.chip.on_drdy = lambda: rig.chip.drdy or ends_s.append(rig.clock.now_us() / 1e6)
+    rig.run_until(from_s + 0.3)
+    one_shot_s = 0.066 if cell.mains_hz == 50 else 0.055
+    pairs = itertools.pairwise(end_s for end_s in ends_s if end_s > from_s)
+    return [(end_s, max(next_s - one_shot_s, end_s)) for end_s, next_s in pairs][:3]
+
+
+def watch_s(cell):
+    """How long a lasting fault is watched. A floating input may take minutes to drift into the range."""
+    if floats_an_input(cell.wires, cell.fault):
+        if is_pulled_up(cell):  # it settles with a time constant of 1 to 3 s
+            return {20: 8, 100: 10, 1000: 15, 10_000: 35}[cell.period_ms]
+        return {20: 12, 100: 25, 1000: 130, 10_000: 200}[cell.period_ms]
+    return max(1.5, 2.5 * cell.period_ms / 1000)
+
+
+def run(cell, log=None):
+    period_s = cell.period_ms / 1000
+    onset_s, end_s = max(cell.onset_s, 0), cell.onset_s + cell.lasts_s
+    # The old temperature may show for the sample under way, and for one more that is bridged.
+    step_s = onset_s + 0.001
+    stale_s = step_s + 2 * period_s + 0.5
+    before_c, after_c = cell.celsius, cell.celsius + cell.step_k
+    low_c, high_c = sorted((before_c, after_c))
+    error_k, detected_s, right_since_s, last_health, was_biased = 0.0, None, None, FAILURE, False
+
+    def look(time_s, health, celsius):
+        nonlocal error_k, detected_s, right_since_s, last_health
+        if log:
+            log(time_s, health, celsius, rig)
+        last_health = health
+        if time_s < step_s or time_s > stale_s:
+            off_k = abs(celsius - (before_c if time_s < step_s else after_c))
+        else:
+            off_k = max(low_c - celsius, celsius - high_c)
+        if health <= MAINTENANCE:
+            error_k = max(error_k, off_k)
+        elif health == FAILURE and detected_s is None and time_s > onset_s and rig.fault > 1:
+            detected_s = time_s - onset_s
+        if health != GOOD or off_k > WRONG_K:
+            right_since_s = None
+        elif right_since_s is None:
+            right_since_s = time_s
+
+    def note_bias():
+        nonlocal was_biased
+        was_biased = rig.chip.front_end.volts(FORCE_P) > 1e-3  # the inputs take a moment to empty
+
+    rig = _rig(cell, look)
+    if cell.onset_s == BEFORE_POWER_ON:
+        rig.probe.fault = cell.fault
+    else:
+        rig.clock.call_at(1e6 * onset_s, note_bias)
+        rig.at(onset_s, fault=cell.fault)
+    if cell.step_k:
+        rig.at(step_s, celsius=after_c)
+    if cell.lasts_s == LASTING:
+        rig.run_until(onset_s + watch_s(cell))
+        return Outcome(error_k, was_biased, detected_s, last_health == FAILURE, None)
+
+    rig.at(end_s, fault=None)
+    rig.run_until(end_s + min(period_s, 1) + 0.35)
+    for _ in range(100):
+        if right_since_s is not None:
+            break
+        rig.run_until(rig.clock.now_us() / 1e6 + max(period_s / 4, 0.25))
+    recovered_s = None if right_since_s is None else max(right_since_s - end_s, 0)
+    return Outcome(error_k, was_biased, detected_s, last_health == FAILURE, recovered_s)
+
+
+def run_group(group):
+    return [(cell, run(cell)) for cell in cells(group)]
+
+
+def _print_changes():
+    shown = None
+
+    def log(time_s, health, celsius, rig):
+        nonlocal shown
+        if shown != (shown := (health, round(celsius), rig.fault)):
+            print(f"{time_s:9.3f} s  health {health}  fault {rig.fault}  {celsius if health < FAILURE else ''}")
+
+    return log
+
+
+if __name__ == "__main__":
+    print(run(eval(sys.argv[1], {"Cell": Cell, "inf": LASTING}), _print_changes()))
