@@ -54,7 +54,7 @@ def test_a_slip_is_named_and_enter_declines_it(text, controls, command, slip):
     desk = at(text, *controls.split(", "), board_name="pico-dual")
     result = desk.run("calibrate", *command.split(), *QUICK, typed="\n\n")
     assert result.status == 1 and slip in result.err and "nothing was changed" in result.err, result
-    assert "it will move by" in result.out and not desk.rig.flash_log
+    assert "will move, K" in result.out and not desk.rig.flash_log
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,9 @@
 
 import functools
 import inspect
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
@@ -99,7 +101,17 @@ def show_changes(before: dict[str, int], after: dict[str, int]) -> int:
 
 
 def note(text: str) -> None:
+    if sys.stderr.isatty() and "\n" not in text:
+        text = wrapped(text, "", "  ")
     print(text, file=sys.stderr)
+
+
+def wrapped(text: str, start: str, indent: str) -> str:
+    """To the terminal's width, between words."""
+    width = max(shutil.get_terminal_size().columns - 1, 60)
+    return textwrap.fill(
+        text, width, initial_indent=start, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def ask(question: str) -> str:

@@ -1,8 +1,6 @@
 """`rtdtx config`."""
 
 import json
-import shutil
-import textwrap
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -20,6 +18,7 @@ from rtdtx_tools.commands.common import (
     note,
     show_changes,
     with_target,
+    wrapped,
 )
 from rtdtx_tools.errors import UserError
 
@@ -45,20 +44,10 @@ def show(target: "Target", as_json: Json = False) -> None:
     if as_json:
         print(json.dumps({each.name: each.show(values[each.name]) for each in settings}, indent=2))
         return
-    width = max(shutil.get_terminal_size().columns - 1, 60)
     for each in settings:
         mark = " " if values[each.name] == each.default else "*"
         start = f"{mark} {each.name:20} {each.show(values[each.name]):12} "
-        print(
-            textwrap.fill(
-                each.help,
-                width,
-                initial_indent=start,
-                subsequent_indent=" " * 36,
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
-        )
+        print(wrapped(each.help, start, " " * 36))
 
 
 @app.command()

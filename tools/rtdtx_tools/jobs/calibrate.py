@@ -189,7 +189,7 @@ class Trim(_Job):
     def _points_slip(self, last: TrimPoint) -> str:
         span_k = abs(last.untrimmed_c - self.points[0].untrimmed_c) if self.points else 0
         if not span_k:
-            return "check the reference thermometer, and the probe's immersion"
+            return "check that it is the right bath, the reference thermometer, and the probe's immersion"
         return f"the slope between points {span_k:.0f} K apart is carried over the whole range; check both"
 
     def _changes(self, points: list[TrimPoint]) -> dict[str, int]:

@@ -97,8 +97,8 @@ class Effect:
     def lines(self) -> list[str]:
         moves = ("no value" if each.shift_k is None else f"{each.shift_k:+z.3f}" for each in self.shifts)
         return [
-            f"Where sensor {self.number} reads, C" + "".join(f"{each.before_c:9g}" for each in self.shifts),
-            "     it will move by, K" + "".join(f"{move:>9}" for move in moves),
+            f"Sensor {self.number} at, C" + "".join(f"{each.before_c:9g}" for each in self.shifts),
+            "  will move, K" + "".join(f"{move:>9}" for move in moves),
         ]
 
 
