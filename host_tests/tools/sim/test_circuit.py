@@ -195,3 +195,8 @@ def test_a_chip_that_holds_its_output(level, byte):
     bench.convert()
     bench.chip.holds_sdo = level
     assert {bench.chip.exchange(0), *bench.chip.transfer(bytes(9))} == {byte}
+
+
+def test_the_10_megohm_acts_in_parallel_with_the_reference_and_the_second_adds_nothing():
+    bench = Bench(4300, 10, fixed_ohms=3000, has_sense_pull_up=True, has_return_pull_up=True)
+    assert bench.convert() == round(32768 * 3000 / 4298.15)
