@@ -1,0 +1,138 @@
+"""Gateways of both kinds, and adapters that echo."""
+
+import json
+import socket
+import threading
+import time
+from contextlib import contextmanager
+
+import pytest
+
+from buses import obey, running_bus
+from paths import DATA
+from programs import rtdtx
+from rtdtx_tools.device import links, ports
+from support import frame
+
+
+@contextmanager
+def serving(handle):
+    """`handle` gets each connection to a loopback port, and its number."""
+
+    def serve():
+        for number in range(20):
+            try:
+                with listener.accept()[0] as connection:
+                    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+                    handle(connection, number)
+            except OSError:
+                return
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=serve, daemon=True).start()
+        yield f"127.0.0.1:{listener.getsockname()[1]}"
+
+
+def test_the_commands_work_through_a_modbus_tcp_gateway(tmp_path):
+    with running_bus(units=2) as bus:
+
+        def run(*arguments, address=2):
+            return rtdtx(*arguments, "--port", bus.tcp, "--address", address)
+
+        obey(bus, "unit 2 temp 100")
+        assert run("read").ok.startswith("100.008 C") and run("read", address=1).ok.startswith("24.990 C")
+        assert run("config", "set", "alarm.high_c", "80").ok and run("config", "get", "alarm.high_c").ok == "80\n"
+        assert run("config", "export", tmp_path / "unit.toml").ok and run("config", "diff", tmp_path / "unit.toml").ok
+        assert run("fit", DATA / "certificate.csv", "--write").ok
+        assert run("calibrate", "trim", "--at", "100", "--settle", "0", "--yes").ok
+        assert run("command", "simulate", "50").ok and run("read").out.startswith("50.000 C, health 3")
+        assert "only over USB" in run("config", "set", "modbus_access", "read-only").error
+        assert run("config", "set", "address", "9").ok and run("config", "get", "address", address=9).ok == "9\n"
+        assert "address 2: the gateway hears nothing (exception 11)" in run("read").error
+        assert "USB" in rtdtx("deploy", "--port", bus.tcp).error and "USB" in run("read", "--via", "usb").error
+
+
+def test_scan_through_a_gateway_tries_each_address_once_and_reports_the_units_own_format():
+    with running_bus("address=2 baud=9600 parity=none", units=2) as bus:
+        result = rtdtx("scan", "--port", bus.tcp, "--addresses", "2-4", "--json")
+    assert [(each["address"], each["baud"], each["parity"]) for each in json.loads(result.ok)] == [
+        (2, 9600, "none"),
+        (3, 9600, "none"),
+    ]
+    assert result.err.endswith(f"--port {bus.tcp} --address 2\n")
+
+
+@pytest.mark.parametrize("command", ["read", "scan"])
+def test_the_wrong_kind_of_gateway_gets_a_message_that_names_the_other(command):
+    with running_bus(use_sockets=True) as bus:
+        error = rtdtx(command, "--port", bus.tcp.replace("tcp", "socket")).error
+        assert f"speaks Modbus TCP, not RTU over TCP; use --port {bus.tcp}" in error
+        error = rtdtx(command, "--port", bus.rs485.replace("socket", "tcp"), "--timeout", "0.5").error
+        assert f"speaks RTU over TCP, not Modbus TCP; use --port {bus.rs485}" in error
+
+
+def test_a_gateway_that_answers_neither_way_still_has_the_other_kind_named(monkeypatch):
+    monkeypatch.setattr(links, "_GATEWAY_WAIT_S", 0)
+    with serving(lambda connection, _: connection.makefile("rb").read()) as place:
+        error = rtdtx("read", "--port", f"tcp://{place}", "--timeout", "0.05").error
+    assert "gateway is silent" in error and f"If it speaks RTU over TCP, use --port socket://{place}" in error
+
+
+def test_a_gateway_that_is_off_or_misspelt():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        place = f"127.0.0.1:{unused.getsockname()[1]}"
+        for scheme in ("tcp", "TCP", "socket"):
+            assert "gateway's address and port" in rtdtx("read", "--port", f"{scheme}://{place}").error
+        for name in (
+            place,
+            f"tcp:{place}",
+            f"modbus://{place}",
+            "tcp://",
+            "tcp://127.0.0.1:70000",
+            "socket://127.0.0.1",
+        ):
+            assert "tcp://HOST:PORT for Modbus TCP, or socket://" in rtdtx("read", "--port", name).error
+    assert [ports.endpoint(name) for name in ("tcp://gw", "tcp://[::1]:5020/")] == [("gw", 502), ("::1", 5020)]
+
+
+def test_a_connection_that_the_gateway_has_dropped_is_made_again():
+    def answer_once(connection, number):
+        connection.sendall(connection.recv(12)[:4] + bytes([0, 5, 1, 3, 2, 0, number]))
+
+    with serving(answer_once) as place:
+        link = links.open_bus(f"tcp://{place}", links.Bus(), 30, retries=0)
+        assert [link.read(0, 1) for _ in range(3)] == [[0], [1], [2]]
+        link.close()
+
+
+@pytest.mark.parametrize("piece", [1, 5, 1000])
+@pytest.mark.parametrize("echoes", [True, False])
+def test_an_adapter_may_echo_and_may_pass_bytes_on_in_any_pieces(echoes, piece):
+    replies = [frame("01 03 04 1234 5678"), frame("01 10 00F0 0001"), frame("01 03 02 0000"), frame("01 83 02")]
+
+    def adapter(connection, _):
+        for reply in replies:
+            data = connection.recv(256) * echoes + reply
+            for at in range(0, len(data), piece):
+                connection.sendall(data[at : at + piece])
+                time.sleep(0.002)
+        connection.recv(1)
+
+    with serving(adapter) as place:
+        link = links.RtuLink(f"socket://{place}", links.Bus(), 30, retries=0)
+        assert link.read(0, 2) == [0x1234, 0x5678]
+        link.write(240, [1])
+        assert link.read(512, 1) == [0]  # its first five bytes are the request's
+        with pytest.raises(links.ExceptionReply, match="exception 2"):
+            link.read(9000, 1)
+        link.close()
+
+
+def test_commands_work_on_an_adapter_that_echoes_and_its_echo_is_no_reply():
+    with running_bus() as bus:
+        (adapter,) = [station for station in bus.rig.line.stations if station is not bus.rig.station]
+        adapter.hears_itself = True
+        assert rtdtx("config", "set", "unit", "K", "--port", bus.rs485).ok
+        assert rtdtx("read", "--port", bus.rs485).ok.startswith("298.140 K")
+        assert "no reply" in rtdtx("read", "--port", bus.rs485, "--address", "9", "--timeout", "0.05").error
