@@ -12,6 +12,8 @@ FUNCTIONS = (1, 2, 3, 4, 6, 7, 8, 11, 16, 17, 23, 43)
 def valid_body(random):
     function = random.choice(FUNCTIONS + (3, 4, 6, 16))
     start = random.choice([random.randrange(130), random.randrange(198, 470), random.randrange(65536)])
+    if random.random() < 0.25:
+        start = random.choice([random.randrange(495, 705), random.randrange(995, 1305), random.randrange(9998, 10_400)])
     count = random.choice([1, 2, 2, random.randrange(9), random.randrange(130) if random.random() < 0.1 else 1])
     words = b"".join(
         random.choice([0, 0, 1, 2, 5, 100, random.randrange(65536)]).to_bytes(2) for _ in range(min(count, 120))
@@ -65,8 +67,9 @@ def check_reply(request, reply):
 
 
 def console_line(choices):
-    names = list(schema.BY_NAME)
+    names = [each.name for each in schema.SETTINGS if each.sensor <= 2] + ["ch3.sensor"]
     values = "0 1 2 3 -1 25.5 1e3 1e-7 off auto custom pt100 ohms A F none average . - e %s 1e 00 0400000001 csv"
+    values += ' "" " "a""b" é 1,2 1-8 median'
     values = [*values.split(), "9" * 40]
     kind = choices.random()
     if kind < 0.15:

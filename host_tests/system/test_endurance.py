@@ -16,6 +16,7 @@ from rtdtx_tools.sim.virtual import VirtualTransmitter
 from support import HALF_CODE_K, Plc, R, frame, read_request, sized, start, started
 
 pytestmark = pytest.mark.soak
+NAMES = [each.name for each in schema.SETTINGS if each.sensor <= 2]
 
 
 def takes_it_off_the_bus(request):
@@ -35,7 +36,7 @@ def test_generated_frames(part):
     for _ in range(frames):
         while takes_it_off_the_bus(request := traffic.any_frame(choices)):
             pass
-        before = {name: keeper.values[name] for name in schema.BY_NAME}
+        before = {name: keeper.values[name] for name in NAMES}
         operations = len(plc.rig.flash_log)
         was_saving = plc.rig.is_writing_flash
         cut = choices.randrange(1, len(request)) if len(request) > 1 and choices.random() < 0.2 else 0
@@ -79,7 +80,7 @@ def test_generated_console_lines(part):
     for number in range(lines):
         while (line := traffic.console_line(choices)).startswith(b"modbus") and b"00c8" in line:
             pass
-        before = {name: keeper.values[name] for name in schema.BY_NAME}
+        before = {name: keeper.values[name] for name in NAMES}
         # Junk may come to nothing and get no reply, so a second command marks the end.
         plc.rig.usb_send(line + b"\rmodbus 0400100002\r")
         deadline_us = plc.rig.clock.now_us() + 5e6

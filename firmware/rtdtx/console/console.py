@@ -3,11 +3,13 @@
 import binascii
 
 from rtdtx.console import stream
+from rtdtx.console.reports import quoted
 from rtdtx.console.terminal import MAX_LINE, OUTPUT_SIZE, Terminal
 from rtdtx.modbus.protocol import MAX_FRAME
 from rtdtx.registers import addresses
-from rtdtx.settings import bus, schema
+from rtdtx.settings import bus, schema, validator
 from rtdtx.settings.commands import COMMANDS
+from rtdtx.settings.setting import INTERNAL, Text
 from rtdtx.support import decimals
 from rtdtx.support.compat import TYPE_CHECKING, const
 from rtdtx.support.refusal import Refused
@@ -67,7 +69,8 @@ class Console:
         self._reports = reports
         self._snapshot = snapshot
         self._reply: "Iterator[str] | None" = None
-        self._format: "tuple[bytes, ...] | None" = None
+        self._format: "bytes | None" = None
+        self._stream_room = 0
         self._streamed_sample = 0
         self._handlers: "dict[str, Callable[[list[str]], Iterable[str]]]" = {
             "help": self._help,
@@ -113,7 +116,7 @@ class Console:
         if not self._format or sample == self._streamed_sample or terminal.has_line:
             return False
         self._streamed_sample = sample
-        if terminal.output_end <= OUTPUT_SIZE - 2 * stream.MAX_LENGTH:  # a slow host misses whole lines
+        if terminal.output_end <= self._stream_room:  # a slow host misses whole lines
             terminal.output_end = stream.put_line(terminal.output, terminal.output_end, self._snapshot, self._format)
             terminal.is_flushed = False
         return True
@@ -148,7 +151,7 @@ class Console:
             return
         code, _, usage, _ = rows[0]
         try:
-            arguments = words[1:]
+            arguments = _split(line)[1:] if name == "set" else words[1:]
             expected = usage.split()
             if len(arguments) != len(expected) and "..." not in expected and (arguments or usage[:1] != "["):
                 raise _Misuse
@@ -161,40 +164,64 @@ class Console:
 
     def _help(self, arguments: "list[str]") -> "Iterator[str]":
         if arguments:
-            setting = _find(arguments[0])
-            yield "%s must be %s" % (setting.name, setting.allowed())
+            number, setting = self._find(arguments[0])
+            yield "%s%s must be %s" % (schema.prefix_of(number), setting.key, setting.allowed())
             return
         for _, name, usage, help in USAGE:
             yield "  %-32s - %s" % (name + " " + usage, help)
 
     def _get(self, arguments: "list[str]") -> "Iterator[str]":
-        for setting in [_find(arguments[0])] if arguments else schema.SETTINGS:
-            yield setting.name + " " + setting.show(self._keeper.values[setting.name])
+        if arguments:
+            number, setting = self._find(arguments[0])
+            yield self._shown(number, setting)
+            return
+        for number in range(len(self._keeper.values.groups)):
+            for setting in schema.declared_for(number):
+                if not setting.facts & INTERNAL:
+                    yield self._shown(number, setting)
+
+    def _shown(self, number: int, setting: "Setting") -> str:
+        text = setting.show(self._keeper.values.groups[number][setting.key])
+        return schema.prefix_of(number) + setting.key + " " + (quoted(text) if isinstance(setting, Text) else text)
+
+    def _find(self, name: str) -> "tuple[int, Setting]":
+        number, setting = schema.find(name.lower())
+        if not setting or setting.facts & INTERNAL or number >= len(self._keeper.values.groups):
+            shown = "".join([each if each < "\x7f" else "?" for each in name[:40]])
+            raise ValueError("unknown setting %s; get lists them" % shown)
+        return number, setting
 
     def _set(self, arguments: "list[str]") -> "Iterator[str]":
         if not arguments or len(arguments) % 2:
             raise _Misuse
         changes = {}
+        prefixes = set()
         for index in range(0, len(arguments), 2):
-            setting = _find(arguments[index])
-            changes[setting.name] = setting.parse(arguments[index + 1])
-        prefixes = [prefix for prefix in schema.PREFIXES if any(name.startswith(prefix) for name in changes)]
-        if prefixes:
-            changes["lost"] = 0  # a person is setting up the sensor
+            number, setting = self._find(arguments[index])
+            prefix = schema.prefix_of(number)
+            prefixes.add(prefix)
+            try:
+                changes[prefix + setting.key] = setting.parse(arguments[index + 1])
+            except Refused as refused:
+                raise validator.of_sensor(number, refused)
+            if setting.key == "sensor" and self._keeper.values.unit["lost"]:
+                changes[prefix + "confirmed"] = 1  # a person is setting up this sensor
         changes_bus = any(name in changes for name in schema.BUS_NAMES)
         if changes_bus:  # leave out whatever Modbus has written but not applied
             changes = dict(bus.as_values(self._keeper.bus.confirmed), **changes)
         self._keeper.change(changes, True, changes_bus)
-        for prefix in prefixes:
+        for prefix in sorted(prefixes):
             yield from self._reports.warnings(prefix)
 
     def _stream(self, arguments: "list[str]") -> "list[str]":
         name = arguments[0].lower()
         if name != "off" and name not in stream.FORMATS:
             raise _Misuse
-        self._format = stream.FORMATS.get(name)
+        count = len(self._snapshot.units)
+        self._format = None if name == "off" else stream.layout(stream.FORMATS[name], count)
+        self._stream_room = OUTPUT_SIZE - stream.MAX_LENGTH - stream.longest_line(count)  # and room for a reply
         self._streamed_sample = self._snapshot.image[addresses.SAMPLE]
-        return [stream.CSV_HEADER] if name == "csv" else []
+        return [stream.csv_header(count)] if name == "csv" else []
 
     def _echo(self, arguments: "list[str]") -> "list[str]":
         if arguments[0].lower() not in ("on", "off"):
@@ -230,15 +257,29 @@ class Console:
                     value = decimals.parse(text, 3)
             except ValueError as error:
                 raise ValueError("%s %s" % (kind, error))
-        before = self._keeper.values
+        before = self._keeper.values.groups
         self._commands.run(code, sensor, value, True)
-        after = self._keeper.values
-        changed = [setting for setting in schema.SETTINGS if before[setting.name] != after[setting.name]]
-        return [setting.name + " " + setting.show(after[setting.name]) for setting in changed]
+        return [
+            self._shown(number, setting)
+            for number, group in enumerate(self._keeper.values.groups)
+            for setting in schema.declared_for(number)
+            if group[setting.key] != before[number][setting.key] and not setting.facts & INTERNAL
+        ]
 
 
-def _find(name: str) -> "Setting":
-    setting = schema.BY_NAME.get(name.lower())
-    if not setting:
-        raise ValueError("unknown setting %s; get lists them" % name[:40])
-    return setting
+def _split(line: str) -> "list[str]":
+    """At spaces, except within double quotes. There, two of them stand for one."""
+    pieces = line.split('"')
+    if not len(pieces) & 1:
+        raise ValueError("a quotation mark is not closed")
+    words: "list[str]" = []
+    for index, piece in enumerate(pieces):
+        if not index & 1:
+            words += piece.split()
+        elif index > 1 and not pieces[index - 1]:
+            words[-1] += '"' + piece
+        elif pieces[index - 1][-1:] == " " and pieces[index + 1][:1] in ("", " "):
+            words.append(piece)
+        else:
+            raise ValueError("put quotation marks around a whole value")
+    return words

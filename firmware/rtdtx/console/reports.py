@@ -5,6 +5,7 @@ import binascii
 from rtdtx import VERSION
 from rtdtx.board import resets
 from rtdtx.console.stream import thousandths
+from rtdtx.curves import sensors
 from rtdtx.modbus import diagnostics
 from rtdtx.registers import addresses
 from rtdtx.registers.snapshot import in_unit
@@ -24,6 +25,11 @@ if TYPE_CHECKING:
 
 def names_of_bits(bits: int, names: "tuple[str, ...]") -> "list[str]":
     return [name for bit, name in enumerate(names) if bits >> bit & 1]
+
+
+def quoted(text: str) -> str:
+    """As `set` takes it."""
+    return '"' + text.replace('"', '""') + '"'
 
 
 class Reports:
@@ -53,9 +59,11 @@ class Reports:
             "health %d %s" % (health, codes.HEALTH_NAMES[health]),
         ]
         lines += ["because " + why for why in names_of_bits(image[addresses.DIAGNOSTICS], codes.DIAGNOSTICS)]
+        outvoted = image[addresses.OUTVOTED]
+        lines += ["because the others outvote ch%d" % (index + 1) for index in range(8) if outvoted >> index & 1]
         lines += ["alarm " + name for name in names_of_bits(image[addresses.ALARMS], codes.ALARMS)]
         for channel in self._fitted():
-            block = addresses.SENSOR_BLOCKS[channel.index]
+            block = addresses.block_of(channel.index + 1)
             fault = image[block + addresses.FAULT]
             if fault:
                 name, advice = codes.FAULTS[fault]
@@ -68,13 +76,15 @@ class Reports:
                 text = "%s %s, %s ohm" % (value, unit, show_fixed(channel.milliohms, 3))
                 if channel.tolerance_mk:
                     text += ", tolerance %s K" % show_fixed(channel.tolerance_mk, 3)
-            lines.append("ch%d %s" % (channel.index + 1, text))
+            for name in names_of_bits(image[block + addresses.SENSOR_ALARMS], codes.ALARMS):
+                text += ", alarm " + name
+            lines.append("ch%d %s%s" % (channel.index + 1, text, self._named(channel.prefix + "name")))
         return lines
 
     def status(self) -> "Iterator[str]":
         measurement = self._measurement
         serial = binascii.hexlify(self._hardware.serial).decode()
-        yield "rtdtx %s, serial %s, uptime %d s" % (VERSION, serial, measurement.history.uptime_s)
+        yield "rtdtx %s, serial %s, uptime %d s%s" % (VERSION, serial, measurement.history.uptime_s, self._named("tag"))
         yield from self.reading()
         for notice in names_of_bits(measurement.snapshot.status, addresses.STATUS_BITS):
             yield "notice: " + notice
@@ -89,29 +99,40 @@ class Reports:
             )  # fmt: skip
 
     def warnings(self, prefix: str) -> "Iterator[str]":
-        channel = self._measurement.channels[schema.PREFIXES.index(prefix)]
-        if not channel.sensor:
+        """Of that sensor; or of the unit, for ""."""
+        channel = self._measurement.channels[schema.PREFIXES.index(prefix)] if prefix else None
+        if channel and not channel.sensor:
             return
         for warning in validator.warnings(self._keeper.values, prefix):
             yield "warning: " + warning
-        if channel.cut_short:
+        if channel and channel.cut_short:
             yield "warning: the reference resistor cuts the range short" + self._range(channel)
+
+    def _named(self, name: str) -> str:
+        setting = schema.find(name)[1]
+        value = self._keeper.values[name]
+        return ", %s %s" % (setting.key, quoted(setting.show(value))) if setting and value else ""
 
     def _fitted(self) -> "list[Channel]":
         return [channel for channel in self._measurement.channels if channel.sensor]
 
     def _range(self, channel: "Channel") -> str:
-        if not channel.has_table:
-            return ""
+        return ", " + self._span(channel, channel.low_mc, channel.top_mc()) if channel.has_table else ""
+
+    def _span(self, channel: "Channel", low_mc: int, high_mc: int) -> str:
         unit = self._measurement.snapshot.units[channel.index]
-        low, high = [show_fixed(in_unit(end_mc, unit), 3) for end_mc in (channel.low_mc, channel.top_mc())]
-        return ", %s to %s %s" % (low, high, addresses.UNIT_NAMES[unit])
+        low, high = [show_fixed(in_unit(end_mc, unit), 3) for end_mc in (low_mc, high_mc)]
+        return "%s to %s %s" % (low, high, addresses.UNIT_NAMES[unit])
 
     def _sensor(self, channel: "Channel") -> "Iterator[str]":
-        values = self._keeper.values
-        name = channel.prefix[:3]
-        sensor = schema.BY_NAME["ch1.sensor"].show(values[channel.prefix + "sensor"])
-        yield "%s %s, %d wires%s" % (name, sensor, values[channel.prefix + "wires"], self._range(channel))
+        own = self._keeper.values.groups[channel.index + 1]
+        name = "ch%d" % (channel.index + 1)
+        lead = ", each lead %s ohm" % show_fixed(channel.lead_milliohms, 3) if own["wires"] == 3 else ""
+        yield "%s %s, %d wires%s%s" % (name, sensors.NAMES[own["sensor"]], own["wires"], self._range(channel), lead)
+        if channel.minimum_mc != codes.UNSET:
+            why = "".join(["; " + each for each in names_of_bits(channel.troubles, codes.SENSOR_DIAGNOSTICS)])
+            extremes = self._span(channel, channel.minimum_mc, channel.maximum_mc)
+            yield "%s has read %s, health %d%s" % (name, extremes, channel.health, why)
         yield "%s code %d, chip status %02X, bad samples %d, spikes %d, converter errors %d" % (
             name, channel.code, channel.chip_status, channel.bad_samples, channel.spikes, channel.converter_errors,
         )  # fmt: skip

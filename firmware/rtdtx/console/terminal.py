@@ -58,15 +58,20 @@ class Terminal:
         elif self._length == MAX_LINE:
             self._too_long = True
         elif byte >= 32 or byte == 9:
-            self._line[self._length] = 32 if byte == 9 else byte if byte < 127 else 63
+            self._line[self._length] = 32 if byte == 9 else byte
             self._length += 1
             if self.echo and self.output_end < OUTPUT_SIZE:
                 self.output_end = copy(self.output, self.output_end, self._line, self._length - 1, 1)
                 self.is_flushed = False
 
     def take_line(self) -> "str | None":
-        """None if it was too long. Bytes outside ASCII read as question marks."""
-        line = None if self._too_long else bytes(self._line[: self._length]).decode().strip()
+        """None if it was too long. What is not UTF-8 reads as replacement characters."""
+        typed = bytes(self._line[: self._length])
+        try:
+            text = typed.decode()
+        except UnicodeError:
+            text = "".join([chr(byte if byte < 128 else 0xFFFD) for byte in typed])
+        line = None if self._too_long else text.strip()
         self._length = 0
         self.has_line = self._too_long = False
         return line

@@ -1,5 +1,7 @@
 """The measuring side as a whole: converters, channels, output and snapshot, in short slices."""
 
+from array import array
+
 from rtdtx.process.channel import Channel
 from rtdtx.process.output import Output
 from rtdtx.registers import addresses
@@ -7,97 +9,203 @@ from rtdtx.registers.snapshot import Snapshot
 from rtdtx.sampling import codes
 from rtdtx.sampling.acquisition import Acquisition
 from rtdtx.sampling.history import History
-from rtdtx.settings import validator
-from rtdtx.support.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
+from rtdtx.settings import setting, validator
+from rtdtx.settings.values import grouped
+from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr32, ticks_add, ticks_diff
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from rtdtx.board.hardware import Hardware
+    from rtdtx.settings.values import Change, Values
 
-_PAIRING_US = const(12_000)  # how long one sensor's sample waits for the other's
+_STAGGER_US = const(3000)  # between two sensors' slots, so that their work does not queue up
+_GATHERING_US = const(6000)  # how long a scan waits for its last sample, beyond the staggers
 _STARVED_MS = const(400)  # past two periods
 _PROGRESS_MS = const(3000)  # past the period
 
-# What each of a channel's settings disturbs; the rest only its processing.
-_DEFINE_SENSOR = {"sensor", "wires", "r0_ohms", "a", "b", "c"}
-_DEFINE_CIRCUIT = {"rref_ohms", "lead_ohms", "cable_c", "imbalance_ohms"}
-_CALIBRATE = {"rref_ohms", "lead_ohms", "imbalance_ohms", "trim_point_c", "trim_offset_k", "trim_slope"}
-_LEAVE_FILTERS = {"cable_c", "class_void"}
+# Publishing a scan takes a slice for each of these.
+_SELECT = const(3)
+_CONCLUDE = const(2)
+_SHOW = const(1)
+
+
+@micropython.viper
+def _earliest(due_us: ptr32, count: int, now_us: int) -> int:
+    earliest = 0
+    least = 0x3FFFFFFF
+    while count:
+        count -= 1
+        wait = (due_us[count] - now_us + 0x20000000) & 0x3FFFFFFF
+        if wait <= least:
+            least = wait
+            earliest = count
+    return earliest
 
 
 class Measurement:
     def __init__(self, hardware: "Hardware") -> None:
+        count = len(hardware.converters)
         self.history = History()
-        self.channels = [Channel(index, self.history) for index in range(2)]
+        self.channels = [Channel(index, self.history) for index in range(max(count, 2))]
         self.output = Output(self.channels)
         self.snapshot = Snapshot(self.output, self.channels)
-        self.acquisitions = [Acquisition(hardware, self.channels[i]) for i in range(len(hardware.converters))]
+        self.acquisitions = [Acquisition(hardware, self.channels[index]) for index in range(count)]
         self.due_us = hardware.ticks_us()
         self.status = 0  # this side's bits of the status register
         self.flash_trouble = False
         self.is_ready = False  # each sensor's first sample has been judged, and published
+        self.has_new_latch = False
+        self._values: "Values | None" = None
+        self._ticks_us = hardware.ticks_us
+        self._ticks_ms = hardware.ticks_ms
+        self._due_us = array("i", bytes(4 * count))  # of each acquisition
+        self._stagger_us = _STAGGER_US if count > 2 else 0
+        self._next = 0  # the one that is due first
         self._lost = 0
-        self._hardware = hardware
         self._period_ms = 0
         self._simulate_left_ms = 0
         self._updated_at_ms = hardware.ticks_ms()
         self._publish_at_us = 0
-        self._is_waiting_to_publish = False
-        self._is_publishing = False
+        self._is_gathering = False
+        self._stage = 0
         self._is_new_sample = False
-        self._range_is_drafted = [False, False]
-        self._publisher = self._publish()
+        # One bit for each sensor.
+        self._measuring = 0
+        self._fresh = 0  # sampled since the last scan
+        self._undrafted = 0
+        self._rangeless = 0  # its range is yet to be drafted
+        self._unread = 0  # its registers do not read back
+        self._outvoted = 0
 
-    def configure(self, values: "dict[str, int]", changed: "set[str]") -> None:
+    def configure(self, values: "Values | dict[str, int]", changed: "list[Change] | set[str]") -> None:
         """Disturbs no more than the change requires: a PLC may write a setting on every scan."""
-        if not changed:
+        values = grouped(values)
+        before = self._values
+        self._values = values
+        is_known = before and isinstance(changed, list)
+        facts = [0 if is_known else setting.DISTURBS] * len(values.groups)
+        if before and isinstance(changed, list):
+            for number, declared, _ in changed:
+                facts[number] |= declared.facts & setting.DISTURBS
+            if values.unit["lost"] or before.unit["lost"]:
+                for number in range(1, len(facts)):
+                    facts[number] |= setting.NEW_SENSOR if values.is_lost(number) != before.is_lost(number) else 0
+        if not any(facts):
             return
-        restart = bool(changed & {"period_ms", "mains_hz", "lost"})
-        self.status = 0
+        every = of_unit = facts[0]
         for channel in self.channels:
-            own = {name[4:] for name in changed if name.startswith(channel.prefix)}
-            restart = self._configure_channel(channel, values, own, changed) or restart
-            spoilt = validator.class_spoilt_by_leads(values, channel.prefix)
-            flags = (addresses.CUT_SHORT if channel.cut_short else 0) | (addresses.CLASS_SPOILT if spoilt else 0)
-            self.status |= flags << channel.index
-        if restart:
-            self.due_us = self._hardware.ticks_us()
-            for acquisition in self.acquisitions:
-                acquisition.start(values, not values["lost"], self.due_us)
-        if changed & {"output", "ch1.sensor"} or ("ch2.sensor" in changed and values["output"]):
-            self.output.forget()
-        self._lost = codes.SETTINGS_LOST if values["lost"] else 0
-        self._period_ms = values["period_ms"]
-        self.output.configure(values)
-        self.snapshot.configure(values)
-        self._range_is_drafted = [False, False]
-        self.publish_now()
+            own = facts[channel.index + 1] | of_unit & setting.OF_EVERY_SENSOR
+            if own:
+                every |= own
+                self._configure_channel(channel, values, own)
+        if every & (setting.NEW_SENSOR | setting.PACE):
+            self._start_converters(values, facts)
+        if every & (setting.NEW_SENSOR | setting.OUTPUT | setting.DISPLAY | setting.PACE):
+            self._configure_output(values, facts)
+        elif of_unit & setting.UNIT_LIMITS:
+            self.output.configure_limits(values.unit)
+        if every & ~(setting.CIRCUIT | setting.LIMITS | setting.UNIT_LIMITS):
+            self._note_status(values)
+        if every != setting.CIRCUIT:  # which shows with the next sample
+            self.publish_now()
 
-    def _configure_channel(
-        self, channel: Channel, values: "dict[str, int]", own: "set[str]", changed: "set[str]"
-    ) -> bool:
-        """True if the converters must start again."""
-        new_sensor = bool(own & _DEFINE_SENSOR) or "lost" in changed
-        if "class_void" in own:
-            channel.class_void = bool(values[channel.prefix + "class_void"])
-        if new_sensor:
-            channel.set_sensor(values)
+    def _configure_channel(self, channel: Channel, values: "Values", facts: int) -> None:
+        number = channel.index + 1
+        own = values.groups[number]
+        bit = 1 << channel.index
+        if facts & setting.LATCH:
+            channel.class_void = bool(own["class_void"])
+        if facts & setting.NEW_SENSOR:
+            channel.set_sensor(own, values.sensor(number))
+            facts |= setting.CIRCUIT | setting.PROCESSING | setting.LIMITS
+        if facts & (setting.CIRCUIT | setting.DISPLAY):
+            self._rangeless |= bit
+        if facts != setting.CIRCUIT:
+            self._undrafted |= bit
         if not channel.sensor:
-            return new_sensor
-        if new_sensor or own & _DEFINE_CIRCUIT:
-            channel.set_circuit(values)
+            return
+        if facts & setting.CIRCUIT:
+            was_cut_short = channel.cut_short
+            channel.set_circuit(own)
             self.acquisitions[channel.index].set_limits()
-        if new_sensor or own - _LEAVE_FILTERS or changed & {"damping_s", "period_ms"}:
-            channel.set_processing(values)
-        if own & _CALIBRATE:
+            if channel.cut_short != was_cut_short:
+                self._note_status(values)
+        if facts & setting.PROCESSING:
+            channel.set_processing(own, values.unit)
+        if facts & setting.LIMITS:
+            channel.set_limits(own, values.unit)
+        if facts & setting.RECALCULATE:
             channel.recalculate()
-        return new_sensor or "rref_ohms" in own  # the settling time depends on it
+
+    def _start_converters(self, values: "Values", facts: "list[int]") -> None:
+        """Those that were disturbed. They join the others' grid of slots."""
+        now_us = grid_us = self._ticks_us()
+        starting = []
+        for acquisition in self.acquisitions:
+            index = acquisition.channel.index
+            if (facts[0] | facts[index + 1]) & (setting.NEW_SENSOR | setting.PACE):
+                starting.append(acquisition)
+            elif not acquisition.is_resting:
+                grid_us = ticks_add(acquisition.slot_us, -self._stagger_us * index)
+        for acquisition in starting:
+            index = acquisition.channel.index
+            start_us = ticks_add(now_us, self._stagger_us * index)
+            acquisition.start(values.unit, not values.is_lost(index + 1), start_us, values.groups[index + 1])
+            acquisition.slot_us = ticks_add(grid_us, self._stagger_us * index)
+            self._due_us[index] = start_us
+            self._measuring = self._measuring & ~(1 << index) | (not acquisition.is_resting) << index
+        self._unread &= self._measuring
+        self._plan(now_us)
+
+    def _configure_output(self, values: "Values", facts: "list[int]") -> None:
+        output = self.output
+        unit = values.unit
+        mode = output.mode
+        self._lost = codes.SETTINGS_LOST if unit["lost"] else 0
+        self._period_ms = unit["period_ms"]
+        output.configure(unit)
+        for number in range(len(facts)):
+            is_source = number and output.chosen >> (number - 1) & 1
+            if output.mode != mode or (is_source and facts[number] & setting.OTHER_PROBE):
+                output.forget()
+            if number and facts[number] & setting.OTHER_PROBE:
+                self.channels[number - 1].clear_extremes()
+        self.snapshot.configure(unit)
+
+    def _note_status(self, values: "Values") -> None:
+        self.status = 0
+        for acquisition in self.acquisitions:
+            channel = acquisition.channel
+            spoilt = validator.class_spoilt_by_leads(values.groups[channel.index + 1], "")
+            notices = channel.cut_short * addresses.IS_CUT_SHORT | spoilt * addresses.IS_CLASS_SPOILT
+            notices |= acquisition.has_drdy * addresses.HAS_DRDY
+            if notices != channel.notices:
+                channel.notices = notices
+                self._rangeless |= 1 << channel.index
+            if channel.index < 2:
+                self.status |= (
+                    channel.cut_short * addresses.CUT_SHORT | spoilt * addresses.CLASS_SPOILT
+                ) << channel.index
+            else:
+                self.status |= channel.cut_short * addresses.FURTHER_CUT_SHORT | spoilt * addresses.FURTHER_CLASS_SPOILT
 
     def simulate(self, value_mc: int, timeout_s: int) -> None:
-        self.output.simulated_mc = value_mc
+        self.output.simulate(value_mc)
         self._simulate_left_ms = 1000 * timeout_s
         self.publish_now()
+
+    def clear_extremes(self) -> None:
+        self.output.clear_extremes()
+        for channel in self.channels:
+            channel.clear_extremes()
+        self._undrafted = (1 << len(self.channels)) - 1
+        self.publish_now()
+
+    def self_test(self) -> None:
+        """Each converter's next sample, which starts now, also times it and tries its other wiring mode."""
+        assert self._values
+        self._start_converters(self._values, [setting.PACE] * len(self._values.groups))
+        for acquisition in self.acquisitions:
+            acquisition.self_test()
 
     def tick(self, now_ms: int, elapsed_ms: int) -> None:
         has_changed = False
@@ -106,85 +214,117 @@ class Measurement:
             if self._simulate_left_ms <= 0:
                 self.output.simulated_mc = codes.UNSET
                 has_changed = True
+        limit_ms = 2 * self._period_ms + _STARVED_MS
         for channel in self.channels:
-            has_changed = channel.give_up_if_starved(now_ms, 2 * self._period_ms + _STARVED_MS) or has_changed
+            if ticks_diff(now_ms, channel.good_at_ms) > limit_ms and channel.give_up_if_starved(now_ms, limit_ms):
+                self._undrafted |= 1 << channel.index
+                has_changed = True
         if has_changed:
-            self._is_waiting_to_publish = True
-            self.due_us = self._publish_at_us = self._hardware.ticks_us()
+            self._stage = _SELECT
+            self.due_us = self._ticks_us()
 
     def is_making_progress(self, now_ms: int) -> bool:
+        limit_ms = self._period_ms + _PROGRESS_MS
         for acquisition in self.acquisitions:
-            overdue = ticks_diff(now_ms, acquisition.sampled_at_ms) > self._period_ms + _PROGRESS_MS
-            if overdue and not acquisition.is_resting:
+            if ticks_diff(now_ms, acquisition.sampled_at_ms) > limit_ms and not acquisition.is_resting:
                 return False
         return True
 
     def publish_now(self) -> None:
-        """Start over and finish in one go, for when something other than a sample has changed."""
-        self._publisher = self._publish()
-        self._is_publishing = True
-        while self._is_publishing:
-            next(self._publisher)
+        """In one go, for when something other than a sample has changed."""
+        self._stage = _SELECT
+        while self._stage:
+            self._publish()
 
     def step(self, now_us: int) -> None:
         """One slice of work. No sample is accepted while a snapshot is half drafted."""
-        if not self._is_publishing:
-            self._acquire(now_us)
+        if self._undrafted or self._stage:
+            self._publish()
+        elif self._is_gathering and ticks_diff(now_us, self._publish_at_us) >= 0:
+            self._close_scan()
+            self._publish()
         else:
-            next(self._publisher)
-        if self._is_publishing:
-            return
-        due_us = self.acquisitions[0].due_us
-        other_us = self.acquisitions[-1].due_us
-        if ticks_diff(other_us, due_us) < 0:
-            due_us = other_us
-        if self._is_waiting_to_publish and ticks_diff(self._publish_at_us, due_us) < 0:
+            self._acquire(now_us)
+        if not (self._undrafted or self._stage):
+            self._plan(now_us)
+
+    def _plan(self, now_us: int) -> None:
+        self._next = _earliest(self._due_us, len(self.acquisitions), now_us)
+        due_us = self._due_us[self._next]
+        if self._is_gathering and ticks_diff(self._publish_at_us, due_us) < 0:
             due_us = self._publish_at_us
         self.due_us = due_us
 
     def _acquire(self, now_us: int) -> None:
-        first = self.acquisitions[0]
-        last = self.acquisitions[-1]
-        acquisition = last if ticks_diff(last.due_us, first.due_us) < 0 else first
-        if ticks_diff(now_us, acquisition.due_us) >= 0:
-            acquisition.step()
-        is_fresh = first.is_fresh or last.is_fresh
-        if not self._is_waiting_to_publish:
-            if not is_fresh:
-                return
-            self._is_waiting_to_publish = True
-            self._publish_at_us = ticks_add(now_us, _PAIRING_US)
-        complete = first.is_fresh and (last.is_fresh or last.is_resting)
-        if complete or ticks_diff(now_us, self._publish_at_us) >= 0:
-            first.is_fresh = last.is_fresh = self._is_waiting_to_publish = False
-            self._is_publishing = True
-            self._is_new_sample = is_fresh
+        index = self._next
+        if ticks_diff(now_us, self._due_us[index]) < 0:
+            return
+        acquisition = self.acquisitions[index]
+        acquisition.step()
+        self._due_us[index] = acquisition.due_us
+        if not acquisition.is_fresh:
+            return
+        acquisition.is_fresh = False
+        bit = 1 << index
+        channel = acquisition.channel
+        if acquisition.is_self_tested:
+            acquisition.is_self_tested = False
+            self.snapshot.draft_self_test(channel, acquisition.chip)
+        self._unread = self._unread | bit if acquisition.chip.failed_check == codes.READ_BACK else self._unread & ~bit
+        self._undrafted = bit
+        self._fresh |= bit
+        if self._fresh & self._measuring == self._measuring:
+            self._close_scan()
+        elif not self._is_gathering:
+            self._is_gathering = True
+            self._publish_at_us = ticks_add(now_us, _GATHERING_US + _STAGGER_US * len(self.acquisitions))
 
-    def _publish(self) -> "Iterator[None]":
+    def _close_scan(self) -> None:
+        self._fresh = 0
+        self._is_gathering = False
+        self._is_new_sample = True
+        self._stage = _SELECT
+
+    def _publish(self) -> None:
         output = self.output
-        snapshot = self.snapshot
-        while True:
+        if self._undrafted:
+            self._draft_sensor()
+            return
+        if self._stage == _SELECT:
             diagnostics = self._lost | (codes.FLASH_TROUBLE if self.flash_trouble else 0)
-            for acquisition in self.acquisitions:
-                if acquisition.chip.drdy_missing and not acquisition.is_resting:
-                    diagnostics |= codes.DRDY_MISSING
+            if self._unread == self._measuring and self._unread & (self._unread - 1):
+                diagnostics |= codes.SDO_HELD
             output.device_diagnostics = diagnostics
-            now_ms = self._hardware.ticks_ms()
-            output.update(ticks_diff(now_ms, self._updated_at_ms))
+            output.select()
+        elif self._stage == _CONCLUDE:
+            now_ms = self._ticks_ms()
+            output.conclude(ticks_diff(now_ms, self._updated_at_ms))
             self._updated_at_ms = now_ms
-            yield
-            for channel in self.channels:
-                if not self._range_is_drafted[channel.index]:
-                    snapshot.draft_range(channel)
-                    self._range_is_drafted[channel.index] = channel.has_table or not channel.sensor
-                snapshot.draft_sensor(channel)
-            yield
-            snapshot.draft_output()
-            snapshot.show(self._is_new_sample)
+            self._undrafted = self._outvoted ^ output.outvoted
+            self._outvoted = output.outvoted
+        else:
+            self.snapshot.draft_output()
+            self.snapshot.show(self._is_new_sample)
+            self._is_new_sample = False
             if not self.is_ready:
                 self.is_ready = True
-                for acquisition in self.acquisitions:
-                    if acquisition.channel.fault == codes.NO_SAMPLE and not acquisition.is_resting:
+                for channel in self.channels:
+                    if channel.fault == codes.NO_SAMPLE and self._measuring >> channel.index & 1:
                         self.is_ready = False
-            self._is_publishing = self._is_new_sample = False
-            yield
+        self._stage -= 1
+
+    def _draft_sensor(self) -> None:
+        index = 0
+        while not self._undrafted >> index & 1:
+            index += 1
+        bit = 1 << index
+        channel = self.channels[index]
+        if self._rangeless & bit:
+            self.snapshot.draft_range(channel)
+            if channel.has_table or not channel.sensor:
+                self._rangeless ^= bit
+                return
+        self._undrafted ^= bit
+        channel.assess(self._ticks_ms(), bool(self._outvoted & bit))
+        self.has_new_latch = self.has_new_latch or channel.class_void
+        self.snapshot.draft_sensor(channel)

@@ -2,6 +2,8 @@
 
 from rtdtx.sampling.codes import UNSET
 
+LIMIT_KEYS = ("alarm.low_low_c", "alarm.low_c", "alarm.high_c", "alarm.high_high_c")
+
 
 class Alarm:
     """Trips once the value has been past the limit for the delay; clears past the hysteresis."""
@@ -38,3 +40,39 @@ class Alarm:
         else:
             self._past_ms = -1
         return self.active
+
+
+class Limits:
+    """Low-low, low, high and high-high on one value. Only those that are set cost anything."""
+
+    def __init__(self) -> None:
+        self._alarms: "list[tuple[int, Alarm]]" = []  # with the bit of each
+        self._on_fault = 0
+
+    def configure(self, own: "dict[str, int]", unit: "dict[str, int]", fails_low: bool) -> None:
+        before = dict(self._alarms)
+        self._alarms = []
+        self._on_fault = 0
+        bit = 1
+        for key in LIMIT_KEYS:
+            if own[key] != UNSET:
+                alarm = before.get(bit) or Alarm(1 if bit > 2 else -1)
+                alarm.configure(own[key], unit["alarm.hysteresis_k"], unit["alarm.delay_s"])
+                self._alarms.append((bit, alarm))
+                # The alarms agree with the value that on_fault shows, so a heater that hangs on one stops.
+                self._on_fault |= bit if fails_low == (bit <= 2) else 0
+            bit <<= 1
+
+    def clear(self) -> None:
+        for _, alarm in self._alarms:
+            alarm.clear()
+
+    def update(self, value: int, has_failed: bool, holds: bool, elapsed_ms: int) -> int:
+        """The alarm bits. On a failure, `value` is the last good one."""
+        if has_failed and (not holds or value == UNSET):
+            return self._on_fault
+        bits = 0
+        for bit, alarm in self._alarms:
+            if alarm.update(value, 0 if has_failed else elapsed_ms):
+                bits |= bit
+        return bits

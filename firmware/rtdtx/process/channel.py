@@ -4,7 +4,9 @@ from array import array
 
 from rtdtx.curves import sensors, tolerance
 from rtdtx.curves.curve import convert
+from rtdtx.process.alarms import Limits
 from rtdtx.process.filters import Average, Damping
+from rtdtx.process.output import FAULT_HOLD, FAULT_LOW
 from rtdtx.sampling import codes, judge, max31865
 from rtdtx.support.compat import TYPE_CHECKING, const, ticks_diff
 from rtdtx.support.fixed import divide, mul_q27
@@ -14,7 +16,6 @@ if TYPE_CHECKING:
 
 _RECENT_CODES = const(8)
 STEADY_SPREAD = const(judge.NOISE_CODES)
-_AGREEMENT_MK = const(2000)
 
 
 class Channel:
@@ -24,6 +25,12 @@ class Channel:
         self.fault = codes.NOT_FITTED
         self.finding = codes.NO_FAULT  # what was wrong with the latest conversion
         self.diagnostics = 0  # BRIDGED, BEYOND_CURVE and BEYOND_CLASS
+        self.troubles = 0  # those, and the other diagnostic bits that are about this sensor
+        self.health = codes.FAILURE
+        self.alarms = 0
+        self.notices = 0
+        self.minimum_mc = self.maximum_mc = codes.UNSET
+        self.has_new_details = True  # the extremes, a counter or the lead
         self.class_void = False
         self.temperature_mc = codes.UNSET  # the last good value
         self.good_at_ms = 0
@@ -56,22 +63,33 @@ class Channel:
         self._damping: "Damping | None" = None
         self._class: "tolerance.Tolerance | None" = None
         self._samples_beyond_class = 0
-        self._is_overdue = False
+        self._overdue_since_ms = -1
+        self._limits = Limits()
+        self._holds = False
+        self._lead_limit_milliohms = codes.UNSET
+        self._assessed_ms = 0
+        self._drdy_missing = False
         self._recent = array("H", bytes(2 * _RECENT_CODES))
         self._recent_count = 0
         self._lead_codes: "int | None" = None
 
-    def set_sensor(self, values: "dict[str, int]") -> None:
-        """Start afresh. Call `set_circuit` and `set_processing` next."""
-        kind = values[self.prefix + "sensor"]
-        self.sensor = None if kind == sensors.NONE else sensors.Sensor(values, self.prefix)
+    def _prefix_in(self, values: "dict[str, int]") -> str:
+        """Each `set_` method takes this sensor's own settings, or all of them by their full names."""
+        return "" if "sensor" in values else self.prefix
+
+    def set_sensor(self, values: "dict[str, int]", sensor: "sensors.Sensor | None" = None) -> None:
+        """Start afresh. Call `set_circuit`, `set_processing` and `set_limits` next."""
+        prefix = self._prefix_in(values)
+        kind = values[prefix + "sensor"]
+        self.sensor = None if kind == sensors.NONE else sensor or sensors.Sensor(values, prefix)
         self.nodes = self.sensor.load_nodes() if self.sensor else array("i")
         self.has_table = self.sensor is not None and not self.sensor.custom
         self.is_ohms = kind == sensors.OHMS
         self.fault = codes.NO_SAMPLE if self.sensor else codes.NOT_FITTED
         self.temperature_mc = codes.UNSET
         self.diagnostics = self.milliohms = self.tolerance_mk = self.code = self.chip_status = 0
-        self.cut_short = False
+        self.cut_short = self._drdy_missing = False
+        self._limits.clear()
         self.lead_milliohms = 0
         self._lead_codes = None
         self.judge.forget()
@@ -81,35 +99,78 @@ class Channel:
     def set_circuit(self, values: "dict[str, int]") -> None:
         if not self.sensor:
             return
+        prefix = self._prefix_in(values)
         curve = self.sensor.curve
         circuit = self.sensor.circuit(values)
         self._scale = circuit.scale(curve)
         self.low_mc = curve.low_mc
         self._high_mc = curve.high_mc
-        self.first_code, self.last_code = circuit.readable_codes(curve)
+        self.first_code = self._scale[0]
+        self.last_code = self._scale[1]
         self.cut_short = not self.is_ohms and circuit.code_below(curve.w_high) > self.last_code
         self.judge.first_code = self.first_code
         self.judge.last_code = self.last_code
         self.judge.short_code = circuit.code_below(curve.w_min >> 1)
-        self.judge.wires = values[self.prefix + "wires"]
+        self.judge.wires = values[prefix + "wires"]
         self._rref = circuit.rref
-        self._lead = sensors.lead_resistance(values, self.prefix)
+        self._lead = sensors.lead_resistance(values, prefix)
 
-    def set_processing(self, values: "dict[str, int]") -> None:
-        prefix = self.prefix
+    def set_processing(self, values: "dict[str, int]", unit: "dict[str, int] | None" = None) -> None:
+        prefix = self._prefix_in(values)
+        unit = unit or values
         self._trim_point_mc = values[prefix + "trim_point_c"]
         self._trim_offset_mk = values[prefix + "trim_offset_k"]
         self._trim_slope_q27 = divide(values[prefix + "trim_slope"] << 27, 10_000_000)
         self._spike_mk = values[prefix + "spike_k"]
-        self.judge.agreement_mk = _AGREEMENT_MK
+        agreement_mk = self.judge.agreement_mk = values[prefix + "confirm_k"]
         # Less than the agreement, since the last value has noise of its own.
-        self.judge.jump_mk = min(_AGREEMENT_MK * 3 >> 2, self._spike_mk or _AGREEMENT_MK)
+        self.judge.jump_mk = min(agreement_mk * 3 >> 2, self._spike_mk or agreement_mk)
         length = values[prefix + "averaging"]
         self._average = Average(length) if length > 1 else None
-        lag_ms = values["damping_s"]
-        self._damping = Damping(lag_ms, values["period_ms"], 5 if self.is_ohms else 9) if lag_ms else None
+        lag_ms = unit["damping_s"]
+        self._damping = Damping(lag_ms, unit["period_ms"], 5 if self.is_ohms else 9) if lag_ms else None
         self._class = tolerance.from_settings(values, prefix)
         self._samples_beyond_class = 0
+
+    def set_limits(self, own: "dict[str, int]", unit: "dict[str, int]") -> None:
+        self._limits.configure(own, unit, unit["on_fault"] == FAULT_LOW)
+        self._holds = unit["on_fault"] == FAULT_HOLD
+        limit = own["lead_limit_ohms"]
+        self._lead_limit_milliohms = limit if limit == codes.UNSET else limit // 10
+
+    def clear_extremes(self) -> None:
+        self.minimum_mc = self.maximum_mc = codes.UNSET
+        self.has_new_details = True
+
+    def assess(self, now_ms: int, is_outvoted: bool) -> None:
+        """Health, extremes and alarms, from how things stand."""
+        if not self.sensor:
+            self.troubles = self.alarms = 0
+            self.health = codes.FAILURE
+            return
+        troubles = self.diagnostics
+        if self.class_void:
+            troubles |= codes.CLASS_VOID
+        if self._drdy_missing:
+            troubles |= codes.DRDY_MISSING
+        value_mc = self.temperature_mc
+        if self.fault:
+            troubles |= codes.SENSOR_FAILED
+            self.health = codes.FAILURE
+        else:
+            if is_outvoted:
+                troubles |= codes.DRIFT
+            if self.lead_milliohms > self._lead_limit_milliohms != codes.UNSET:
+                troubles |= codes.LEAD_HIGH
+            is_doubtful = troubles & (codes.BEYOND_CURVE | codes.BEYOND_CLASS)
+            self.health = codes.OUT_OF_SPECIFICATION if is_doubtful else codes.MAINTENANCE if troubles else codes.GOOD
+            if not self.minimum_mc <= value_mc <= self.maximum_mc:
+                self.minimum_mc = value_mc if self.minimum_mc == codes.UNSET else min(value_mc, self.minimum_mc)
+                self.maximum_mc = max(value_mc, self.maximum_mc)
+                self.has_new_details = True
+        self.troubles = troubles
+        self.alarms = self._limits.update(value_mc, self.fault != 0, self._holds, ticks_diff(now_ms, self._assessed_ms))
+        self._assessed_ms = now_ms
 
     def recalculate(self) -> None:
         """Show a new calibration at once, not after the next sample and the filters' delay."""
@@ -120,7 +181,7 @@ class Channel:
             self._restart_filters()
             self._use(self._trimmed(self.code), False, 0)
         else:
-            self.fault = self.judge.diagnose(self.code, 0)
+            self.fault = self.judge.finding = self.judge.diagnose(self.code, 0)
             self.judge.state = judge.FAILED
             self.diagnostics = self.tolerance_mk = 0
 
@@ -129,9 +190,10 @@ class Channel:
 
         Only the second overdue call in a row counts, so that a sample that is on its way can arrive.
         """
-        was_overdue = self._is_overdue
-        self._is_overdue = not self.fault and ticks_diff(now_ms, self.good_at_ms) > limit_ms
-        if not (was_overdue and self._is_overdue):
+        if self.fault or ticks_diff(now_ms, self.good_at_ms) <= limit_ms:
+            return False
+        if self._overdue_since_ms != self.good_at_ms:
+            self._overdue_since_ms = self.good_at_ms
             return False
         self.fault = codes.NO_SAMPLE
         self.judge.state = judge.STARTING
@@ -163,6 +225,7 @@ class Channel:
             self.converter_errors = (self.converter_errors + 1) & 0xFFFF
         self.code = code
         self.chip_status = status
+        self._drdy_missing = chip.drdy_missing
         self.milliohms = self._milliohms(code)
         is_out_of_range = finding == codes.SHORT or codes.ABOVE_RANGE <= finding <= codes.BELOW_RANGE
         self._remember(code, not finding or is_out_of_range)
@@ -192,6 +255,7 @@ class Channel:
 
     def _count_spike(self, code: int) -> None:
         self.spikes = (self.spikes + 1) & 0xFFFF
+        self.has_new_details = True
         self._history.add(self.index + 1, codes.SPIKE, 0, code)
 
     def _note_lead(self, lead_codes: int, rise_codes: int) -> None:
@@ -202,6 +266,7 @@ class Channel:
         self._lead_codes = lead_codes
         if before is None or abs(lead_codes - before) <= 2 * judge.NOISE_CODES:
             self.lead_milliohms = (mul_q27(max(lead_codes, 0) << 12, self._rref) + 5) // 10
+            self.has_new_details = True
         else:
             self.judge.audit_next()
 
@@ -215,6 +280,7 @@ class Channel:
         if finding != self.finding:
             self._history.add(self.index + 1, finding, self.chip_status, self.code)
         self.bad_samples = (self.bad_samples + 1) & 0xFFFF
+        self.has_new_details = True
         self._samples_beyond_class = 0
         # After a held-back jump there is no value left to bridge with.
         if has_failed or self.finding:

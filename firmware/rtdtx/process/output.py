@@ -1,24 +1,58 @@
-"""The process value: which sensor it comes from, what it is worth, and its alarms."""
+"""The process value: which sensors it comes from, what it is worth, and its alarms."""
 
-from rtdtx.process.alarms import Alarm
+from array import array
+
+from rtdtx.process.alarms import Alarm, Limits
 from rtdtx.sampling import codes
-from rtdtx.support.compat import TYPE_CHECKING, const
+from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr32, ticks_diff
 
 if TYPE_CHECKING:
     from rtdtx.process.channel import Channel
 
-MODES = ("ch1", "ch2", "average", "difference", "lower", "higher", "backup")
+MODES = ("ch1", "ch2", "average", "difference", "lower", "higher", "backup", "highest", "lowest", "mean", "median")
 CH1 = const(0)
 CH2 = const(1)
 _AVERAGE = const(2)
 DIFFERENCE = const(3)
 _LOWER = const(4)
 _BACKUP = const(6)
+HIGHEST = const(7)  # from here on, of the sensors in output_sensors
+_LOWEST = const(8)
+_MEAN = const(9)
+MEDIAN = const(10)
 
 ON_FAULT = ("high", "low", "nan", "hold")
 FAULT_LOW = const(1)
 FAULT_NAN = const(2)
 FAULT_HOLD = const(3)
+
+_RAISED_MC = const(1 << 21)  # viper on a 64-bit host reads ptr32 as unsigned
+_VOTERS = const(3)
+
+
+@micropython.viper
+def _sort_chosen(ordered: ptr32, each: ptr32, chosen: int) -> int:
+    """Returns how many there are. Their sum follows them."""
+    count = index = total = 0
+    while chosen >> index:
+        if chosen >> index & 1:
+            value = each[index]
+            total += value
+            at = count
+            while at and ordered[at - 1] > value:
+                ordered[at] = ordered[at - 1]
+                at -= 1
+            ordered[at] = value
+            count += 1
+        index += 1
+    ordered[count] = total
+    return count
+
+
+def chosen_sensors(values: "dict[str, int]", fitted: int) -> int:
+    """Those that `output` looks at, one bit each."""
+    mode = values["output"]
+    return values["output_sensors"] or fitted if mode >= HIGHEST else 1 << mode if mode <= CH2 else 3
 
 
 class Output:
@@ -28,119 +62,159 @@ class Output:
         self.health = codes.FAILURE
         self.diagnostics = 0
         self.alarms = 0
-        self.sources = 0  # bit 0 for sensor 1, bit 1 for sensor 2
+        self.chosen = 1  # bit 0 for sensor 1, and so on
+        self.sources = 0  # those of them behind the value
+        self.outvoted = 0
+        self.good_at_ms = 0  # of the oldest source
         self.mode = CH1
         self.device_diagnostics = 0  # the bits that are not about a sensor's value
         self.simulated_mc = codes.UNSET
         self._measured_mc = codes.UNSET
-        self._first, self._second = channels
-        self._limits = (Alarm(-1), Alarm(-1), Alarm(1), Alarm(1))
+        self._channels = channels
+        self._good = 0
+        self._raised_mc = array("i", bytes(4 * len(channels)))
+        self._ordered_mc = array("i", bytes(4 * len(channels) + 4))
+        self._limits = Limits()
+        self._loop_check_limits = Limits()  # apart, so that a loop check leaves the real alarms as they were
         self._drift = Alarm(1)
-        self._alarms_on_fault = 0
         self._holds = False
 
     def configure(self, values: "dict[str, int]") -> None:
         self.mode = values["output"]
-        enabled = 0
-        for bit, alarm in enumerate(self._limits):
-            limit_mc = values["alarm.%s_c" % codes.ALARMS[bit]]
-            alarm.configure(limit_mc, values["alarm.hysteresis_k"], values["alarm.delay_s"])
-            enabled |= (limit_mc != codes.UNSET) << bit
+        fitted = 0
+        for channel in self._channels:
+            fitted |= (channel.sensor is not None) << channel.index
+        chosen = chosen_sensors(values, fitted)
+        if chosen != self.chosen:
+            self.forget()
+        self.chosen = chosen
         limit_mk = values["drift_k"]
         self._drift.configure(limit_mk, limit_mk // 10, values["drift_delay_s"])
-        # The alarms agree with the value that on_fault shows, so a heater that hangs on one stops.
-        self._alarms_on_fault = enabled & (0b0011 if values["on_fault"] == FAULT_LOW else 0b1100)
         self._holds = values["on_fault"] == FAULT_HOLD
+        self.configure_limits(values)
+
+    def configure_limits(self, values: "dict[str, int]") -> None:
+        self._limits.configure(values, values, values["on_fault"] == FAULT_LOW)
+        self._loop_check_limits.configure(values, values, False)
 
     def forget(self) -> None:
         """The value now stands for something else."""
         self._measured_mc = codes.UNSET
+        self._limits.clear()
         self.clear_extremes()
 
     def clear_extremes(self) -> None:
         self.minimum_mc = self.maximum_mc = codes.UNSET
 
     def update(self, elapsed_ms: int) -> None:
-        first = self._first
-        second = self._second
+        self.select()
+        self.conclude(elapsed_ms)
+
+    def select(self) -> None:
+        """The first half of `update`: the sources, and what is wrong with any sensor."""
         diagnostics = self.device_diagnostics
-        sources = self.sources = self._select()
-        health = codes.GOOD if sources else codes.FAILURE
-        if self.mode == _AVERAGE and sources in (1, 2):
-            diagnostics |= codes.FALLBACK
-            health = codes.OUT_OF_SPECIFICATION
-        elif self.mode == _BACKUP and sources == 2:
-            diagnostics |= codes.FALLBACK
-        diagnostics |= _diagnostics_of(first) | _diagnostics_of(second)
-        if first.fault or second.fault:
-            self._drift.clear()
-        elif self._drift.update(abs(first.temperature_mc - second.temperature_mc), elapsed_ms):
-            diagnostics |= codes.DRIFT
-
-        if sources:
-            used = (first.diagnostics if sources & 1 else 0) | (second.diagnostics if sources & 2 else 0)
-            if used & (codes.BEYOND_CURVE | codes.BEYOND_CLASS):
-                health = codes.OUT_OF_SPECIFICATION
-            elif diagnostics and not health:
-                health = codes.MAINTENANCE
-            self._measure(sources)
-        self.value_mc = self._measured_mc
-        if self.simulated_mc != codes.UNSET and not diagnostics & codes.SETTINGS_LOST:
-            self.value_mc = self.simulated_mc
-            diagnostics |= codes.SIMULATED
-            health = codes.FUNCTION_CHECK
-        self.health = health
-        self.diagnostics = diagnostics
-        self._update_alarms(elapsed_ms)
-
-    def _select(self) -> int:
-        good = (0 if self._first.fault else 1) | (0 if self._second.fault else 2)
+        good = doubtful = bridged = 0
+        raised_mc = self._raised_mc
+        bit = 1
+        for channel in self._channels:
+            if not channel.fault:
+                good |= bit
+                raised_mc[channel.index] = channel.temperature_mc + _RAISED_MC
+            if channel.troubles:
+                diagnostics |= _as_unit_diagnostics(channel)
+                doubtful |= bit if channel.diagnostics & (codes.BEYOND_CURVE | codes.BEYOND_CLASS) else 0
+                bridged |= bit if channel.diagnostics & codes.BRIDGED else 0
+            bit <<= 1
+        self._good = good
         mode = self.mode
-        if mode <= CH2:
-            return good & (1 << mode)
-        if mode == _AVERAGE:
-            return good
+        sources = good & self.chosen
+        health = codes.GOOD
         if mode == _BACKUP:
             # A fresh value from the spare beats a bridged one.
-            if good == 3:
-                return 2 if self._first.diagnostics & ~self._second.diagnostics & codes.BRIDGED else 1
-            return good
-        # The failed sensor might be the hotter one, so none of these can do without it.
-        return 3 if good == 3 else 0
+            if sources == 3:
+                sources = 2 if bridged & 3 == 1 else 1
+            diagnostics |= codes.FALLBACK if sources == 2 else 0
+        elif sources != self.chosen:
+            if sources and (mode == _AVERAGE or mode >= _MEAN):
+                diagnostics |= codes.FALLBACK
+                health = codes.OUT_OF_SPECIFICATION
+                if mode == MEDIAN and _sort_chosen(self._ordered_mc, raised_mc, sources) >= _VOTERS:
+                    health = codes.MAINTENANCE
+            else:
+                sources = 0  # the failed sensor might be the hottest one
+        self.sources = sources
+        self.diagnostics = diagnostics
+        self.health = codes.OUT_OF_SPECIFICATION if sources & doubtful else health if sources else codes.FAILURE
 
-    def _measure(self, sources: int) -> None:
-        first_mc = self._first.temperature_mc
-        second_mc = self._second.temperature_mc
-        if sources != 3:
-            value_mc = first_mc if sources == 1 else second_mc
-        elif self.mode == _AVERAGE:
-            value_mc = (first_mc + second_mc + 1) >> 1
-        elif self.mode == DIFFERENCE:
-            value_mc = first_mc - second_mc
+    def conclude(self, elapsed_ms: int) -> None:
+        """The second half: the value, drift and alarms."""
+        if self.sources:
+            self._measure()
+        if self._drift.limit != codes.UNSET or self.outvoted:
+            self._watch_drift(elapsed_ms)
+        if self.diagnostics and not self.health:
+            self.health = codes.MAINTENANCE
+        self.value_mc = self._measured_mc
+        self.alarms = self._limits.update(self.value_mc, not self.sources, self._holds, elapsed_ms)
+        if self.simulated_mc != codes.UNSET and not self.diagnostics & codes.SETTINGS_LOST:
+            self.value_mc = self.simulated_mc
+            self.diagnostics |= codes.SIMULATED
+            self.health = codes.FUNCTION_CHECK
+            self.alarms = self._loop_check_limits.update(self.value_mc, False, False, elapsed_ms)
+
+    def simulate(self, value_mc: int) -> None:
+        if self.simulated_mc == codes.UNSET:
+            self._loop_check_limits.clear()
+        self.simulated_mc = value_mc
+
+    def _measure(self) -> None:
+        ordered = self._ordered_mc
+        sources = self.sources
+        count = _sort_chosen(ordered, self._raised_mc, sources)
+        mode = self.mode
+        if mode == DIFFERENCE:
+            value_mc = self._raised_mc[0] - self._raised_mc[1] + _RAISED_MC
+        elif mode == _AVERAGE or mode == _MEAN:
+            value_mc = (ordered[count] + (count >> 1)) // count
+        elif mode == MEDIAN:
+            value_mc = (ordered[(count - 1) >> 1] + ordered[count >> 1] + 1) >> 1
         else:
-            value_mc = min(first_mc, second_mc) if self.mode == _LOWER else max(first_mc, second_mc)
-        self._measured_mc = value_mc
+            value_mc = ordered[0 if mode == _LOWER or mode == _LOWEST else count - 1]
+        value_mc = self._measured_mc = value_mc - _RAISED_MC
         if value_mc < self.minimum_mc or self.minimum_mc == codes.UNSET:
             self.minimum_mc = value_mc
         if value_mc > self.maximum_mc:
             self.maximum_mc = value_mc
+        oldest_ms = -1
+        for channel in self._channels:
+            if sources & 1 and (oldest_ms < 0 or ticks_diff(channel.good_at_ms, oldest_ms) < 0):
+                oldest_ms = channel.good_at_ms
+            sources >>= 1
+        self.good_at_ms = oldest_ms
 
-    def _update_alarms(self, elapsed_ms: int) -> None:
-        if self.health == codes.FAILURE:
-            if not self._holds or self.value_mc == codes.UNSET:
-                self.alarms = self._alarms_on_fault
+    def _watch_drift(self, elapsed_ms: int) -> None:
+        """Between the highest and the lowest; or, where they can vote, of each from their median."""
+        compared = self._good & (self.chosen if self.mode >= HIGHEST else 3)
+        ordered = self._ordered_mc
+        count = _sort_chosen(ordered, self._raised_mc, compared)
+        self.outvoted = 0
+        if count < 2:
+            self._drift.clear()
             return
-        alarms = 0
-        bit = 1
-        for alarm in self._limits:
-            if alarm.update(self.value_mc, elapsed_ms):
-                alarms |= bit
-            bit <<= 1
-        self.alarms = alarms
+        can_vote = self.mode == MEDIAN and count >= _VOTERS
+        median = self._measured_mc + _RAISED_MC
+        drift_mk = (
+            max(ordered[count - 1] - median, median - ordered[0]) if can_vote else ordered[count - 1] - ordered[0]
+        )
+        if not self._drift.update(drift_mk, elapsed_ms):
+            return
+        self.diagnostics |= codes.DRIFT
+        for index in range(len(self._channels) if can_vote else 0):
+            if compared >> index & 1 and abs(self._raised_mc[index] - median) > self._drift.limit * 9 // 10:
+                self.outvoted |= 1 << index
 
 
-def _diagnostics_of(channel: "Channel") -> int:
-    if channel.fault == codes.NOT_FITTED:
-        return 0
-    own = (codes.SENSOR_FAILED if channel.fault else 0) | (codes.CLASS_VOID if channel.class_void else 0)
-    return channel.diagnostics | own << channel.index
+def _as_unit_diagnostics(channel: "Channel") -> int:
+    own = channel.troubles & (codes.SENSOR_FAILED | codes.CLASS_VOID)
+    shared = channel.troubles & ~(own | codes.DRIFT)
+    return shared | (own << channel.index if channel.index < 2 else codes.FURTHER_SENSOR if own else 0)

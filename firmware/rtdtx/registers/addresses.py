@@ -1,6 +1,6 @@
 """Every register that is not a setting, declared once. Addresses are fixed: add, never move."""
 
-from rtdtx.sampling import history
+from rtdtx.sampling import codes, history
 from rtdtx.support.compat import const
 
 MAP_VERSION = const(1)
@@ -12,12 +12,20 @@ SETTINGS_START = const(200)
 HISTORY_START = const(400)
 HISTORY_STRIDE = const(8)
 END = HISTORY_START + HISTORY_STRIDE * history.LENGTH
-SENSOR_BLOCKS = (32, 64)
+SENSOR_BLOCKS = (32, 64)  # the first registers of sensors 1 and 2 show here too
+LOW_END = const(700)
+UNIT_BLOCK = const(1000)
+FIRST_SENSOR = const(1100)
+SENSOR_STRIDE = const(100)
+SENSOR_WORDS = const(34)  # of readings; the sensor's settings follow
+MOST_SENSORS = const(8)
+DRAFT = const(10_000)  # a setting written this much higher waits for DRAFT_COMMIT
 
-# Rows of (address, name, type, help). In SENSOR and HISTORY the address is an offset into a block.
+# Rows of (address, name, type, help). In SENSOR and HISTORY, the address is an offset into a block.
 DEVICE: "list[tuple[int, str, str, str]]" = []
 SENSOR: "list[tuple[int, str, str, str]]" = []
 HISTORY: "list[tuple[int, str, str, str]]" = []
+SCANNED: "list[tuple[int, str, str, str]]" = []  # of sensor 1; the other sensors follow it
 
 
 def _add(rows: "list[tuple[int, str, str, str]]", address: int, name: str, kind: str, help: str) -> int:
@@ -52,11 +60,35 @@ CODE = _add(SENSOR, 8, "code", "uint16", "Raw 15-bit code")
 CHIP_STATUS = _add(SENSOR, 9, "chip_status", "uint16", "The chip's fault status")
 TOLERANCE_MK = _add(SENSOR, 10, "tolerance_mk", "uint16", "The class's tolerance at this temperature")
 BAD_SAMPLES = _add(SENSOR, 11, "bad_samples", "uint16", "Faulty samples since start; wraps")
-SPIKES = _add(SENSOR, 12, "spikes", "uint16", "Samples held back by the spike filter; wraps")
+SPIKES = _add(SENSOR, 12, "spikes", "uint16", "Jumps that were not borne out, or held back; wraps")
 CONVERTER_ERRORS = _add(SENSOR, 13, "converter_errors", "uint16", "Bad samples due to the converter; wraps")
 RANGE_LOW = _add(SENSOR, 14, "range_low", "float32", "Bottom of the measuring range")
 RANGE_HIGH = _add(SENSOR, 16, "range_high", "float32", "Top of the range that the reference allows")
 LEAD_MILLIOHMS = _add(SENSOR, 18, "lead_milliohms", "int32", "One lead, as measured; 0 unless 3-wire")
+SENSOR_HEALTH = _add(SENSOR, 20, "health", "uint16", "0 good to 4 failure")
+SENSOR_ALARMS = _add(SENSOR, 21, "alarms", "uint16", "Bits: 0 low-low, 1 low, 2 high, 3 high-high")
+SENSOR_MINIMUM = _add(SENSOR, 22, "minimum", "float32", "Lowest since cleared; NaN before a sample")
+SENSOR_MAXIMUM = _add(SENSOR, 24, "maximum", "float32", "Highest since cleared; NaN before a sample")
+SENSOR_DIAGNOSTICS = _add(SENSOR, 26, "diagnostics", "uint16", "Bits: why its health is not 0")
+NOTICES = _add(SENSOR, 27, "notices", "uint16", "Bits: 0 range cut short, 1 class spoilt by 2 wires, 2 has DRDY")
+SENSOR_UNIT = _add(SENSOR, 28, "reading_unit", "uint16", "0 C, 1 F, 2 K, 3 ohm")
+FAILED_CHECK = _add(SENSOR, 29, "failed_check", "uint16", "The latest check that the converter failed")
+SELF_TESTS = _add(SENSOR, 30, "self_tests", "uint16", "Self-tests finished; the next three are of the latest")
+CONVERSION_MS_X10 = _add(SENSOR, 31, "conversion_ms_x10", "uint16", "One conversion's time, up to 2 ms over")
+OTHER_MODE_CODE = _add(SENSOR, 32, "other_mode_code", "int16", "The code with the 3-wire bit turned over; -1 if none")
+CABLE_US = _add(SENSOR, 33, "cable_us", "uint16", "What the cable's capacitance adds to each fault cycle")
+SENSOR_LIMIT_FLOATS = const(88)
+SENSOR_LIMIT_TENTHS = const(96)
+
+SCAN_X10 = _add(SCANNED, 500, "temperature_x10", "int16", "Temperature x 10")
+SCAN_HEALTH = _add(SCANNED, 508, "health", "uint16", "0 good to 4 failure; 4 if not fitted")
+SCAN_FLOAT = _add(SCANNED, 516, "temperature", "float32", "Temperature")
+SCAN_X1000 = _add(SCANNED, 532, "temperature_x1000", "int32", "Temperature x 1000")
+SCAN_FAULT = _add(SCANNED, 548, "fault", "uint16", "Fault code")
+SCAN_ALARMS = _add(SCANNED, 556, "alarms", "uint16", "Bits: 0 low-low, 1 low, 2 high, 3 high-high")
+SCAN = _add(DEVICE, 564, "scan", "uint16", "Scan counter; wraps. One read of 500-564 is of one scan")
+LIMIT_FLOATS = const(600)
+LIMIT_TENTHS = const(610)
 
 VERSION = _add(DEVICE, 96, "map_version", "uint16", "Version of this map")
 FIRMWARE = _add(DEVICE, 97, "firmware_major", "uint16", "Firmware version, first part")
@@ -73,13 +105,26 @@ PRODUCT = _add(DEVICE, 111, "product_id", "uint16", "Always 21076 (5254 hex)")
 SAVES = _add(DEVICE, 112, "saves", "int32", "Times the settings have been written to flash")
 
 COMMAND = _add(DEVICE, 200, "command", "uint16", "Write a command code; reads 0")
-COMMAND_SENSOR = _add(DEVICE, 201, "command_sensor", "uint16", "1 or 2, in the same write as the command")
+COMMAND_SENSOR = _add(DEVICE, 201, "command_sensor", "uint16", "1 to 8, in the same write as the command")
 COMMAND_VALUE = _add(DEVICE, 202, "command_value", "int32", "Its value x 1000, in the same write")
 REFUSAL = _add(DEVICE, 210, "refusal", "uint16", "Why the latest write was refused; 0 if it was not")
 REFUSED_ADDRESS = _add(DEVICE, 211, "refused_address", "uint16", "The register at fault")
 
+OUTVOTED = _add(DEVICE, 1050, "outvoted", "uint16", "Bits: the sensors that have drifted from the median")
+LONGEST_SLICE_US = _add(DEVICE, 1051, "longest_slice_us", "uint16", "The longest slice of work; saturates")
+LATE_REPLIES = _add(DEVICE, 1052, "late_replies", "uint16", "Replies that began late; saturates")
+WORST_REPLY_US = _add(DEVICE, 1053, "worst_reply_us", "uint16", "The longest delay of one past its time; saturates")
+BOARD_FEATURES = _add(DEVICE, 1054, "board_features", "uint16", "Bits: 0 has RS-485")
+IN_FORCE = _add(DEVICE, 1060, "in_force.address", "uint16", "As 220, but never a value that waits for apply-bus")
+_add(DEVICE, 1061, "in_force.baud", "uint16", "The same for 221")
+_add(DEVICE, 1062, "in_force.parity", "uint16", "222")
+_add(DEVICE, 1063, "in_force.stop_bits", "uint16", "223")
+_add(DEVICE, 1064, "in_force.reply_delay_ms", "uint16", "224")
+_add(DEVICE, 1065, "in_force.frame_gap_ms", "uint16", "225")
+DRAFT_COMMIT = const(9999)
+
 EVENT_UPTIME_S = _add(HISTORY, 0, "uptime_s", "int32", "When the fault began")
-EVENT_SENSOR = _add(HISTORY, 2, "sensor", "uint16", "1 or 2; 0 for an unused entry")
+EVENT_SENSOR = _add(HISTORY, 2, "sensor", "uint16", "1 to 8; 0 for an unused entry")
 _add(HISTORY, 3, "fault", "uint16", "Fault code")
 _add(HISTORY, 4, "chip_status", "uint16", "The chip's fault status")
 _add(HISTORY, 5, "code", "uint16", "Raw code")
@@ -97,6 +142,9 @@ BUS_NOT_APPLIED = const(0x010)
 BUS_ON_TRIAL = const(0x020)
 CUT_SHORT = const(0x040)
 CLASS_SPOILT = const(0x100)
+FURTHER_CUT_SHORT = const(0x400)
+FURTHER_CLASS_SPOILT = const(0x800)
+OPERATE_ONLY = const(0x1000)
 STATUS_BITS = (
     "there are unsaved changes",
     "the write-protect jumper is fitted",
@@ -108,17 +156,48 @@ STATUS_BITS = (
     "the reference resistor cuts sensor 2's range short",
     "sensor 1 cannot keep its class on two wires",
     "sensor 2 cannot keep its class on two wires",
+    "the reference resistor cuts the range of one of sensors 3 to 8 short",
+    "one of sensors 3 to 8 cannot keep its class on two wires",
+    "Modbus may write only limits, cable_c and loop checks",
 )
 
+# Bits of a sensor's `notices`.
+IS_CUT_SHORT = const(1)
+IS_CLASS_SPOILT = const(2)
+HAS_DRDY = const(4)
 
-def all_rows() -> "list[tuple[int, str, str, str]]":
-    rows = DEVICE[:]
-    blocks = [(SENSOR, start, "ch%d." % (index + 1)) for index, start in enumerate(SENSOR_BLOCKS)]
-    for age in range(history.LENGTH):
-        blocks.append((HISTORY, HISTORY_START + age * HISTORY_STRIDE, "fault%d." % (age + 1)))
-    for block, start, prefix in blocks:
-        rows += [(start + offset, prefix + name, kind, help) for offset, name, kind, help in block]
+
+def block_of(number: int) -> int:
+    return UNIT_BLOCK + SENSOR_STRIDE * number
+
+
+def limit_views(prefix: str, floats: int, tenths: int) -> "list[tuple[int, str, str, str]]":
+    rows = []
+    for index, alarm in enumerate(codes.ALARMS):
+        name = "%salarm.%s_c" % (prefix, alarm)
+        rows.append((floats + 2 * index, name + "_float", "float32", "The same limit in Celsius; NaN is off"))
+        rows.append((tenths + index, name + "_x10", "int16", "The same limit in tenths; -32768 is off"))
     return rows
 
 
-WIDE = tuple(row[0] for row in all_rows() if row[2].endswith("32"))
+def all_rows() -> "list[tuple[int, str, str, str]]":
+    """A register that shows in two places has its plain name at the lower one."""
+    rows = DEVICE + limit_views("", LIMIT_FLOATS, LIMIT_TENTHS)
+    for index in range(MOST_SENSORS):
+        prefix = "ch%d." % (index + 1)
+        block = block_of(index + 1)
+        for offset, name, kind, help in SENSOR:
+            shows_twice = index < len(SENSOR_BLOCKS) and offset < SENSOR_HEALTH
+            if shows_twice:
+                rows.append((SENSOR_BLOCKS[index] + offset, prefix + name, kind, help))
+            rows.append((block + offset, ("block." if shows_twice else "") + prefix + name, kind, help))
+        for first, name, kind, help in SCANNED:
+            rows.append((first + index * (2 if kind.endswith("32") else 1), "scan." + prefix + name, kind, help))
+        rows += limit_views(prefix, block + SENSOR_LIMIT_FLOATS, block + SENSOR_LIMIT_TENTHS)
+    for age in range(history.LENGTH):
+        start = HISTORY_START + age * HISTORY_STRIDE
+        rows += [(start + offset, "fault%d.%s" % (age + 1, name), kind, help) for offset, name, kind, help in HISTORY]
+    return rows
+
+
+WIDE = tuple(sorted(row[0] for row in all_rows() if row[2].endswith("32")))

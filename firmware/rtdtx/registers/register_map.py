@@ -5,8 +5,10 @@ import binascii
 from rtdtx import VERSION
 from rtdtx.modbus import protocol
 from rtdtx.registers import addresses, words
+from rtdtx.registers.writes import Writes
 from rtdtx.sampling import history
-from rtdtx.settings import schema
+from rtdtx.settings import schema, setting
+from rtdtx.settings.values import grouped
 from rtdtx.support import refusal
 from rtdtx.support.compat import TYPE_CHECKING, const
 from rtdtx.support.refusal import Refused
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
     from rtdtx.loop.measurement import Measurement
     from rtdtx.settings.commands import Commands
     from rtdtx.settings.keeper import Keeper
+    from rtdtx.settings.values import Change, Values
 
 _COMMAND_WORDS = const(4)
 _RUNNING = b"\xff"
@@ -26,7 +29,7 @@ _RUNNING = b"\xff"
 def _exception_for(cause: int) -> int:
     if cause in (refusal.HALF_VALUE, refusal.NOT_WRITABLE):
         return protocol.ILLEGAL_ADDRESS
-    if cause in (refusal.WRITE_PROTECTED, refusal.READ_ONLY, refusal.USB_ONLY):
+    if cause in (refusal.WRITE_PROTECTED, refusal.READ_ONLY, refusal.USB_ONLY, refusal.OPERATE_ONLY):
         return protocol.ILLEGAL_FUNCTION  # the specification's "wrong state"
     return protocol.DEVICE_FAILURE if cause in (refusal.NOT_READY, refusal.FLASH) else protocol.ILLEGAL_VALUE
 
@@ -54,7 +57,6 @@ class RegisterMap:
             model,
         )
         self._keeper = keeper
-        self._garbage = garbage
         self._commands = commands
         self._history = measurement.history
         self._snapshot = measurement.snapshot
@@ -62,11 +64,16 @@ class RegisterMap:
         self._ticks_ms = hardware.ticks_ms
         self._order = 0
         self._history_total = 0
-        self._by_address = {setting.address: setting for setting in schema.SETTINGS}
-        self._kinds = bytearray(addresses.END)
-        for address in addresses.WIDE + tuple(each.address for each in schema.SETTINGS if each.words == 2):
-            self._kinds[address] = words.HIGH_WORD
-            self._kinds[address + 1] = words.LOW_WORD
+        self._is_configured = False
+        self._in_force: "tuple[int, ...]" = ()
+        self._draft: "dict[int, Change]" = {}
+        self._drafted_over_usb = False
+        self._kinds = kinds = bytearray(len(image) + 1)
+        self._writes = Writes(image, kinds)
+        for address in addresses.WIDE:
+            if address < len(image):
+                kinds[address] = words.HIGH_WORD
+                kinds[address + 1] = words.LOW_WORD
 
         image[addresses.VERSION] = addresses.MAP_VERSION
         for index, part in enumerate(VERSION.split(".")):
@@ -80,29 +87,44 @@ class RegisterMap:
         image[addresses.CONVERTERS] = len(hardware.converters)
         image[addresses.PRODUCT] = addresses.PRODUCT_ID
 
-    def configure(self, values: "dict[str, int]", changed: "set[str]") -> None:
-        self._order = values["word_order"]
-        words.put_int32(self._image, addresses.SAVES, self._keeper.store.save_number)
-        for name in changed:
-            setting = schema.BY_NAME.get(name)
-            if setting and setting.words == 2:
-                words.put_int32(self._image, setting.address, values[name])
-            elif setting:
-                self._image[setting.address] = values[name]
+    def configure(self, values: "Values | dict[str, int]", changed: "list[Change] | set[str]") -> None:
+        values = grouped(values)
+        image = self._image
+        self._order = values.unit["word_order"]
+        words.put_int32(image, addresses.SAVES, self._keeper.store.save_number)
+        in_force = self._keeper.bus.on_trial or self._keeper.bus.confirmed
+        if in_force is not self._in_force:
+            self._in_force = in_force
+            for index, value in enumerate(in_force):
+                image[addresses.IN_FORCE + index] = value
+        if self._is_configured and isinstance(changed, list):
+            for number, declared, value in changed:
+                if not declared.facts & setting.INTERNAL:
+                    self._writes.show(number, declared, value)
+            return
+        self._is_configured = True
+        for number in range(schema.sensor_at(len(image) - 1) + 1):
+            group = values.groups[number]
+            for declared in schema.declared_for(number):
+                if not declared.facts & setting.INTERNAL:
+                    self._writes.add(number, declared, group[declared.key])
 
     def is_locked(self) -> bool:
-        return bool(self._keeper.lock(False))
+        return bool(self._keeper.lock(False)) or self._keeper.may_only_operate(False)
 
     def is_readable(self, start: int, count: int) -> bool:
-        if start < addresses.SETTINGS_START:
-            return start + count <= addresses.INFORMATION_END
-        return start + count <= addresses.END
+        if start < addresses.LOW_END:
+            return start + count <= addresses.LOW_END
+        return start >= addresses.UNIT_BLOCK and start + count <= len(self._image)
 
     def read(self, start: int, count: int, target: bytearray, at: int) -> None:
         if start < addresses.READINGS_END:
             self._snapshot.refresh(self._ticks_ms())
-        elif start + count > addresses.HISTORY_START and self._history_total != self._history.total:
-            self._copy_history()
+        elif start + count > addresses.HISTORY_START:
+            if start < addresses.END and self._history_total != self._history.total:
+                self._copy_history()
+            if start + count > addresses.SCAN_HEALTH:
+                self._snapshot.refresh_sensors(self._ticks_ms())
         words.to_wire(target, at, self._image, self._kinds, start, count, self._order)
 
     def read_bits(self, start: int) -> int:
@@ -123,66 +145,62 @@ class RegisterMap:
 
     def write(self, start: int, count: int, data: bytearray, at: int, over_usb: bool, broadcast: bool = False) -> int:
         """Returns a Modbus exception code, or 0. Only a write that changes something allocates."""
-        end = start + count
-        is_command = start == addresses.COMMAND and count <= _COMMAND_WORDS
-        address = start
-        if not is_command and not schema.SETTINGS[0].address <= start < end <= addresses.HISTORY_START:
-            cause = refusal.NOT_WRITABLE
-        elif self._kinds[start] == words.LOW_WORD or self._kinds[end - 1] == words.HIGH_WORD:
-            cause = refusal.HALF_VALUE
-            address = start if self._kinds[start] == words.LOW_WORD else end - 1
-        else:
-            stray = 0 if is_command else self._stray_address(start, end, data, at)
-            cause = refusal.NOT_WRITABLE if stray else self._keeper.lock(over_usb)
-            address = stray or start
-        if not cause:
-            try:
-                if is_command:
-                    self._run_command(count, data, at, over_usb)
-                else:
-                    self._write_settings(start, end, data, at, over_usb)
-            except Refused as refused:
-                self._garbage.note_change()
-                cause = refused.cause
-                address = schema.BY_NAME[refused.name].address if refused.name else start
+        writes = self._writes
+        writes.refused_address = start
+        try:
+            if start == addresses.COMMAND and count <= _COMMAND_WORDS:
+                cause = self._run_command(count, data, at, over_usb, broadcast)
+            elif start >= addresses.DRAFT_COMMIT:
+                cause = refusal.BROADCAST if broadcast else self._write_draft(start, count, data, at, over_usb)
+            else:
+                cause = writes.decode(start, count, data, at, self._keeper.values, False) or self._keeper.lock(over_usb)
+                if writes.changes and not cause:
+                    self._keeper.apply(writes.changes, over_usb)
+        except Refused as refused:
+            cause = refused.cause
+            number, declared = schema.find(refused.name)
+            writes.refused_address = declared.address_for(number) if declared else start
+        writes.changes = None
         self._image[addresses.REFUSAL] = cause
-        self._image[addresses.REFUSED_ADDRESS] = address if cause else 0
-        return _exception_for(cause) if cause else 0
+        self._image[addresses.REFUSED_ADDRESS] = writes.refused_address if cause else 0
+        return _exception_for(cause) if cause and cause != refusal.HELD else 0
 
-    def _stray_address(self, start: int, end: int, data: bytearray, at: int) -> int:
-        """A block write may pass over spare addresses, but only with the zeros that they read."""
-        hits_setting = False
-        for address in range(start, end):
-            offset = at + 2 * (address - start)
-            if self._kinds[address] or address in self._by_address:
-                hits_setting = True
-            elif data[offset] or data[offset + 1]:
-                return address
-        return 0 if hits_setting else start
+    def _write_draft(self, start: int, count: int, data: bytearray, at: int, over_usb: bool) -> int:
+        """Settings that do not fit one request still change as one, or not at all."""
+        if over_usb != self._drafted_over_usb:
+            self._drafted_over_usb = over_usb
+            self._draft = {}
+        if start >= addresses.DRAFT:
+            cause = self._writes.decode(start - addresses.DRAFT, count, data, at, self._keeper.values, True)
+            cause = cause or self._keeper.lock(over_usb)
+            for change in () if cause else self._writes.changes or ():
+                self._draft[change[1].address_for(change[0])] = change
+            return cause
+        if count > 1:
+            return refusal.NOT_WRITABLE
+        changes = list(self._draft.values())
+        self._draft = {}
+        expected = data[at] << 8 | data[at + 1]
+        if expected and expected == len(changes):
+            self._keeper.apply(changes, over_usb)
+            return 0
+        return self._keeper.lock(over_usb) or (refusal.DRAFT if expected else 0)
 
-    def _write_settings(self, start: int, end: int, data: bytearray, at: int, over_usb: bool) -> None:
-        changes = None
-        for address in range(start, end):
-            setting = self._by_address.get(address)
-            if setting:
-                offset = at + 2 * (address - start)
-                if setting.words == 2:
-                    value = words.int32_from_wire(data, offset, self._order)
-                else:
-                    value = data[offset] << 8 | data[offset + 1]
-                if value != self._keeper.values[setting.name]:
-                    changes = changes or {}
-                    changes[setting.name] = value
-        if changes:
-            self._keeper.change(changes, over_usb)
-
-    def _run_command(self, count: int, data: bytearray, at: int, over_usb: bool) -> None:
+    def _run_command(self, count: int, data: bytearray, at: int, over_usb: bool, broadcast: bool) -> int:
+        if count == _COMMAND_WORDS - 1:
+            self._writes.refused_address = addresses.COMMAND_VALUE
+            return refusal.HALF_VALUE
+        cause = self._keeper.lock(over_usb)
+        if cause:
+            return cause
         code = data[at] << 8 | data[at + 1]
         sensor = data[at + 2] << 8 | data[at + 3] if count > 1 else None
         value = words.int32_from_wire(data, at + 4, self._order) if count == _COMMAND_WORDS else None
-        if code:  # 0 is what the register reads, and what a PLC writes between commands
-            self._garbage.note_change()
-            self._commands.run(code, sensor, value, over_usb)
+        if not over_usb:
+            return 0 if self._commands.run_written(code, sensor, value, broadcast) else refusal.HELD
+        if code:
+            self._commands.run(code, sensor, value, True)
+        return 0
 
     def _copy_history(self) -> None:
         self._history_total = self._history.total

@@ -1,22 +1,24 @@
-"""The finished reading, as registers 0-95. It is drafted in slices and then shown all at once."""
+"""The finished reading, as registers. It is drafted in slices and then shown all at once."""
 
 from array import array
 
 from rtdtx.process.output import DIFFERENCE, FAULT_HOLD, FAULT_LOW, FAULT_NAN
 from rtdtx.registers import addresses
-from rtdtx.registers.words import copy_words, put_float, put_int32
+from rtdtx.registers.words import int16, put_float, put_int32, put_optional
 from rtdtx.sampling import codes
-from rtdtx.support.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
+from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr16, ticks_add, ticks_diff
 
 if TYPE_CHECKING:
     from rtdtx.process.channel import Channel
     from rtdtx.process.output import Output
+    from rtdtx.sampling.max31865 import Max31865
 
 _FAHRENHEIT = const(1)
 _ZERO_CELSIUS = (0, 32_000, 273_150, 0)
-_NAN_HIGH_WORD = const(0x7FC0)
 _MAX_AGE_MS = const(65_535)
 _OVERDUE_MS = const(250)  # past the period
+# The draft holds the process value, then each sensor, then one that stands for all that the board lacks.
+_OUTPUT_WORDS = const(32)
 
 
 def in_unit(value_mc: int, unit: int, is_difference: bool = False) -> int:
@@ -25,19 +27,45 @@ def in_unit(value_mc: int, unit: int, is_difference: bool = False) -> int:
     return value_mc if is_difference else value_mc + _ZERO_CELSIUS[unit]
 
 
-def _int16(thousandths: int, divisor: int) -> int:
-    value = (abs(thousandths) + (divisor >> 1)) // divisor
-    if thousandths < 0:
-        return -value & 0xFFFF if value < 0x8000 else 0x8000
-    return value if value < 0x8000 else 0x7FFF
+@micropython.viper
+def _spread(image: ptr16, draft: ptr16, count: int) -> int:
+    """Copy the draft to every place where it shows."""
+    at = 0
+    while at < _OUTPUT_WORDS:
+        image[at] = draft[at]
+        at += 1
+    index = 0
+    while index < int(addresses.MOST_SENSORS):
+        image[int(addresses.SCAN_X10) + index] = draft[at + int(addresses.X10)]
+        image[int(addresses.SCAN_HEALTH) + index] = draft[at + int(addresses.SENSOR_HEALTH)]
+        image[int(addresses.SCAN_FAULT) + index] = draft[at + int(addresses.FAULT)]
+        image[int(addresses.SCAN_ALARMS) + index] = draft[at + int(addresses.SENSOR_ALARMS)]
+        word = 0
+        while word < 2:
+            image[int(addresses.SCAN_FLOAT) + 2 * index + word] = draft[at + int(addresses.FLOAT) + word]
+            image[int(addresses.SCAN_X1000) + 2 * index + word] = draft[at + int(addresses.X1000) + word]
+            word += 1
+        if index < count:
+            block = int(addresses.FIRST_SENSOR) + int(addresses.SENSOR_STRIDE) * index
+            word = 0
+            while word < int(addresses.SENSOR_WORDS):
+                image[block + word] = draft[at]
+                if index < 2 and word < int(addresses.SENSOR_HEALTH):
+                    image[_OUTPUT_WORDS * (index + 1) + word] = draft[at]
+                word += 1
+                at += 1
+        index += 1
+    image[int(addresses.SCAN)] = draft[int(addresses.SAMPLE)]
+    return at
 
 
 class Snapshot:
     def __init__(self, output: "Output", channels: "list[Channel]") -> None:
-        self.image = array("H", bytes(2 * addresses.END))  # the whole address space
+        self.image = array("H", bytes(2 * addresses.block_of(len(channels) + 1)))  # the whole address space
         self.status = 0
-        self.units = [0, 0]  # of each sensor
-        self._draft = array("H", bytes(2 * addresses.READINGS_END))
+        self.units = [0] * len(channels)  # of each sensor
+        self._absent = _OUTPUT_WORDS + addresses.SENSOR_WORDS * len(channels)
+        self._draft = array("H", bytes(2 * (self._absent + addresses.SENSOR_WORDS)))
         self._output = output
         self._channels = channels
         self._unit = 0
@@ -46,33 +74,66 @@ class Snapshot:
         self._good_at_ms = 0
         self._age_is_known = False
         put_float(self._draft, addresses.TEST_VALUE, 123_456)
+        self._draft[self._absent + addresses.FAULT] = codes.NOT_FITTED
+        self._draft[self._absent + addresses.SENSOR_HEALTH] = codes.FAILURE
 
     def configure(self, values: "dict[str, int]") -> None:
         self.units = [addresses.OHM_UNIT if channel.is_ohms else values["unit"] for channel in self._channels]
-        self._unit = self._draft[addresses.UNIT] = self.units[1 if values["output"] == 1 else 0]
+        for index, unit in enumerate(self.units):
+            if self._output.chosen >> index & 1:  # these all have the same
+                self._unit = self._draft[addresses.UNIT] = unit
         self._on_fault = values["on_fault"]
         self._stale_ms = values["period_ms"] + _OVERDUE_MS
+        self._put_temperature(self._absent, codes.UNSET, True, 0, False)
 
     def draft_range(self, channel: "Channel") -> None:
+        """And the rest that only a change of settings moves."""
         known = channel.has_table
-        start = addresses.SENSOR_BLOCKS[channel.index]
-        unit = self.units[channel.index]
+        start = _OUTPUT_WORDS + addresses.SENSOR_WORDS * channel.index
+        unit = self._draft[start + addresses.SENSOR_UNIT] = self.units[channel.index]
+        self._draft[start + addresses.NOTICES] = channel.notices
         self._put_optional(start + addresses.RANGE_LOW, channel.low_mc if known else codes.UNSET, unit, False)
         self._put_optional(start + addresses.RANGE_HIGH, channel.top_mc() if known else codes.UNSET, unit, False)
+        self.draft_details(channel)
 
     def draft_sensor(self, channel: "Channel") -> None:
+        """What each sample moves."""
         draft = self._draft
-        start = addresses.SENSOR_BLOCKS[channel.index]
+        start = _OUTPUT_WORDS + addresses.SENSOR_WORDS * channel.index
         self._put_temperature(start, channel.temperature_mc, channel.fault, self.units[channel.index], False)
         draft[start + addresses.FAULT] = channel.fault
         put_int32(draft, start + addresses.MILLIOHMS, channel.milliohms)
-        put_int32(draft, start + addresses.LEAD_MILLIOHMS, channel.lead_milliohms)
         draft[start + addresses.CODE] = channel.code
         draft[start + addresses.CHIP_STATUS] = channel.chip_status
         draft[start + addresses.TOLERANCE_MK] = channel.tolerance_mk
+        draft[start + addresses.SENSOR_HEALTH] = channel.health
+        draft[start + addresses.SENSOR_ALARMS] = channel.alarms
+        draft[start + addresses.SENSOR_DIAGNOSTICS] = channel.troubles
+        if channel.has_new_details:
+            self.draft_details(channel)
+
+    def draft_details(self, channel: "Channel") -> None:
+        draft = self._draft
+        start = _OUTPUT_WORDS + addresses.SENSOR_WORDS * channel.index
+        unit = self.units[channel.index]
+        channel.has_new_details = False
         draft[start + addresses.BAD_SAMPLES] = channel.bad_samples
         draft[start + addresses.SPIKES] = channel.spikes
         draft[start + addresses.CONVERTER_ERRORS] = channel.converter_errors
+        draft[start + addresses.FAILED_CHECK] = channel.failed_check
+        put_int32(draft, start + addresses.LEAD_MILLIOHMS, channel.lead_milliohms)
+        self._put_optional(start + addresses.SENSOR_MINIMUM, channel.minimum_mc, unit, False)
+        self._put_optional(start + addresses.SENSOR_MAXIMUM, channel.maximum_mc, unit, False)
+
+    def draft_self_test(self, channel: "Channel", chip: "Max31865") -> None:
+        draft = self._draft
+        start = _OUTPUT_WORDS + addresses.SENSOR_WORDS * channel.index
+        draft[start + addresses.SELF_TESTS] = (draft[start + addresses.SELF_TESTS] + 1) & 0xFFFF
+        draft[start + addresses.CONVERSION_MS_X10] = min(chip.timed_us // 100, 0xFFFF)
+        draft[start + addresses.OTHER_MODE_CODE] = (
+            chip.other_mode_code & 0xFFFF if channel.judge.has_other_mode else 0xFFFF
+        )
+        draft[start + addresses.CABLE_US] = chip.cable_us
 
     def draft_output(self) -> None:
         draft = self._draft
@@ -80,7 +141,7 @@ class Snapshot:
         unit = self._unit
         is_difference = output.mode == DIFFERENCE
         shown = self._put_temperature(0, output.value_mc, output.health == codes.FAILURE, unit, is_difference)
-        draft[addresses.X100] = _int16(shown, 10)
+        draft[addresses.X100] = int16(shown, 10)
         draft[addresses.HEALTH] = output.health
         draft[addresses.DIAGNOSTICS] = output.diagnostics
         draft[addresses.ALARMS] = output.alarms
@@ -90,15 +151,14 @@ class Snapshot:
 
     def show(self, is_new_sample: bool) -> None:
         draft = self._draft
+        output = self._output
         if is_new_sample:
             draft[addresses.SAMPLE] = (draft[addresses.SAMPLE] + 1) & 0xFFFF
-        sources = self._output.sources
-        if sources:
-            first, second = self._channels
-            second_is_older = sources == 3 and ticks_diff(first.good_at_ms, second.good_at_ms) > 0
-            self._good_at_ms = second.good_at_ms if sources == 2 or second_is_older else first.good_at_ms
+        if output.sources:
+            self._good_at_ms = output.good_at_ms
             self._age_is_known = True
-        copy_words(self.image, draft, addresses.READINGS_END)
+        self.image[addresses.OUTVOTED] = output.outvoted
+        _spread(self.image, draft, len(self._channels))
 
     def refresh(self, now_ms: int) -> None:
         """Bring up to date what changes between samples. Call it at least once a minute."""
@@ -113,6 +173,17 @@ class Snapshot:
             image[addresses.HEALTH] = codes.MAINTENANCE
             image[addresses.DIAGNOSTICS] = codes.BRIDGED
 
+    def refresh_sensors(self, now_ms: int) -> None:
+        """An overdue sensor loses health 0 too."""
+        image = self.image
+        for channel in self._channels:
+            if ticks_diff(now_ms, channel.good_at_ms) > self._stale_ms and not channel.health:
+                block = addresses.block_of(channel.index + 1)
+                if not image[block + addresses.SENSOR_HEALTH]:
+                    image[block + addresses.SENSOR_HEALTH] = codes.MAINTENANCE
+                    image[block + addresses.SENSOR_DIAGNOSTICS] = codes.BRIDGED
+                    image[addresses.SCAN_HEALTH + channel.index] = codes.MAINTENANCE
+
     def _put_temperature(self, start: int, value_mc: int, failed: int, unit: int, is_difference: bool) -> int:
         """Returns the thousandths that the float shows."""
         draft = self._draft
@@ -125,14 +196,10 @@ class Snapshot:
             shown = -9_999_000 if low else 9_999_000
             draft[start + addresses.X1000] = 0x8000 if low else 0x7FFF
             draft[start + addresses.X1000 + 1] = 0 if low else 0xFFFF
-            number = codes.UNSET if self._on_fault == FAULT_NAN else shown
-            self._put_optional(start + addresses.FLOAT, number, 0, False)
-        draft[start + addresses.X10] = _int16(shown, 100)
+            put_optional(draft, start + addresses.FLOAT, codes.UNSET if self._on_fault == FAULT_NAN else shown)
+        draft[start + addresses.X10] = int16(shown, 100)
         return shown
 
     def _put_optional(self, address: int, value_mc: int, unit: int, is_difference: bool) -> None:
-        if value_mc == codes.UNSET:
-            self._draft[address] = _NAN_HIGH_WORD
-            self._draft[address + 1] = 0
-        else:
-            put_float(self._draft, address, in_unit(value_mc, unit, is_difference))
+        shown = value_mc if value_mc == codes.UNSET else in_unit(value_mc, unit, is_difference)
+        put_optional(self._draft, address, shown)

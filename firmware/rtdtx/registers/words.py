@@ -4,13 +4,19 @@ An image always holds the high word first. `word_order` is applied only on the w
 Each kernel returns where it stopped writing.
 """
 
-from rtdtx.support.compat import const, micropython, ptr8, ptr16
+from rtdtx.sampling.codes import UNSET
+from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr8, ptr16
+
+if TYPE_CHECKING:
+    from array import array
 
 SWAP_WORDS = const(1)  # bits of word_order: abcd, cdab, badc, dcba
 SWAP_BYTES = const(2)
 # Which half of a 32-bit value an address holds; 0 for neither.
 HIGH_WORD = const(1)
 LOW_WORD = const(2)
+MORE_TEXT = const(4)  # any word of a text but its first
+_NAN_HIGH_WORD = const(0x7FC0)
 
 
 @micropython.viper
@@ -53,7 +59,7 @@ def to_wire(target: ptr8, at: int, image: ptr16, kinds: ptr8, address: int, coun
     while address < end:
         word = image[address]
         if order:
-            kind = kinds[address]
+            kind = kinds[address] & (HIGH_WORD | LOW_WORD)
             if kind:
                 if order & SWAP_WORDS:
                     word = image[address + 3 - (kind << 1)]
@@ -75,9 +81,28 @@ def copy_words(target: ptr16, source: ptr16, count: int) -> int:
     return at
 
 
+def put_optional(image: "array[int]", address: int, thousandths: int) -> None:
+    """A float, or NaN for UNSET."""
+    if thousandths == UNSET:
+        image[address] = _NAN_HIGH_WORD
+        image[address + 1] = 0
+    else:
+        put_float(image, address, thousandths)
+
+
+def int16(thousandths: int, divisor: int) -> int:
+    """Rounded, and saturated."""
+    value = (abs(thousandths) + (divisor >> 1)) // divisor
+    if thousandths < 0:
+        return -value & 0xFFFF if value < 0x8000 else 0x8000
+    return value if value < 0x8000 else 0x7FFF
+
+
+def word_from_wire(data: "bytearray | bytes", at: int, order: int, is_low: int) -> int:
+    """One half of the 32-bit value at `at`."""
+    at += 2 * (is_low ^ order & SWAP_WORDS)
+    return data[at + 1] << 8 | data[at] if order & SWAP_BYTES else data[at] << 8 | data[at + 1]
+
+
 def int32_from_wire(data: "bytearray | bytes", at: int, order: int) -> int:
-    high = at + 2 if order & SWAP_WORDS else at
-    low = at if order & SWAP_WORDS else at + 2
-    first = 1 if order & SWAP_BYTES else 0
-    top = (data[high + first] ^ 0x80) - 0x80
-    return (top << 24) + (data[high + 1 - first] << 16) + (data[low + first] << 8) + data[low + 1 - first]
+    return (((word_from_wire(data, at, order, 0) ^ 0x8000) - 0x8000) << 16) + word_from_wire(data, at, order, 1)

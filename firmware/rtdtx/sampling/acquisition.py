@@ -22,6 +22,9 @@ class Acquisition:
         self.chip.referee = self._weigh
         self.channel = channel
         self.due_us = 0
+        self.slot_us = 0  # on the grid that all the sensors share
+        self.has_drdy = hardware.converters[channel.index].drdy is not None
+        self.is_self_tested = False  # in the fresh sample
         self.is_fresh = False  # the channel holds a sample that is not yet published
         self.is_resting = True
         self.sampled_at_ms = 0
@@ -29,22 +32,33 @@ class Acquisition:
         self._ticks_ms = hardware.ticks_ms
         self._period_us = 0
         self._follows_chip = False
+        self._is_testing = False
         self._steps: "Iterator[int]" = iter(())
 
-    def start(self, values: "dict[str, int]", measuring: bool, now_us: int) -> None:
-        prefix = self.channel.prefix
+    def start(
+        self, values: "dict[str, int]", measuring: bool, now_us: int, own: "dict[str, int] | None" = None
+    ) -> None:
+        """`own` holds the sensor's settings, unless `values` has them by their full names."""
+        prefix = "" if own else self.channel.prefix
+        own = own or values
         self._period_us = 1000 * values["period_ms"]
-        rref_ohms = values[prefix + "rref_ohms"] // 10_000
-        self.chip.configure(values[prefix + "wires"], values["mains_hz"], rref_ohms, self._period_us)
+        rref_ohms = own[prefix + "rref_ohms"] // 10_000
+        self.chip.configure(own[prefix + "wires"], values["mains_hz"], rref_ohms, self._period_us)
         self._follows_chip = self._period_us <= _EVERY_CONVERSION_US and values["mains_hz"] == 50
         self.channel.judge.begin(self._ticks_ms(), self.is_resting)
         self.is_resting = not (measuring and self.channel.sensor)
-        self._steps = self._rest() if self.is_resting else self._run(now_us)
-        self.due_us = now_us
+        self._steps = self._rest() if self.is_resting else self._run()
+        self.due_us = self.slot_us = now_us
         self.sampled_at_ms = self._ticks_ms()
 
     def set_limits(self) -> None:
         self.chip.set_limits(self.channel.first_code - 1, self.channel.last_code + 1)
+
+    def self_test(self) -> None:
+        self._is_testing = self.chip.wants_timing = True
+        self.chip.timed_us = 0
+        self.channel.judge.audit_next()
+        self.channel.judge.wants_other_mode = True
 
     def step(self) -> None:
         wait_us = next(self._steps)
@@ -58,7 +72,7 @@ class Acquisition:
             self.chip.shut_down()
             yield _OFF_US
 
-    def _run(self, slot_us: int) -> "Iterator[int]":
+    def _run(self) -> "Iterator[int]":
         channel = self.channel
         chip = self.chip
         if not channel.has_table and channel.sensor and channel.sensor.custom:
@@ -76,13 +90,14 @@ class Acquisition:
             channel.accept(chip, now_ms, ticks_diff(now_ms, self.sampled_at_ms))
             self.sampled_at_ms = now_ms
             self.is_fresh = True
+            self.is_self_tested = self._is_testing
+            self._is_testing = False
 
-            # Slots lie on a grid that both sensors share.
             now_us = self._ticks_us()
-            wait_us = ticks_diff(slot_us, now_us)
+            wait_us = ticks_diff(self.slot_us, now_us)
             if wait_us <= 0:
                 wait_us = wait_us % self._period_us or self._period_us
-                slot_us = ticks_add(now_us, wait_us)
+                self.slot_us = ticks_add(now_us, wait_us)
             if chip.continuous and not chip.running:
                 wait_us = 0
             elif self._follows_chip:  # its own clock sets the pace; be early, so that none is lost

@@ -51,7 +51,8 @@ CONVERTER_CHECKS = (
     "it answers, but no conversion ends in time; check its supply, or replace the MAX31865",
 )
 
-# Diagnostic bits. Those that come in pairs are shifted left by the sensor's index.
+# Diagnostic bits. Those that come in pairs are shifted left by the sensor's index,
+# except in the sensor's own register.
 SENSOR_FAILED = const(0x0001)
 CLASS_VOID = const(0x0004)
 BRIDGED = const(0x0010)
@@ -64,6 +65,8 @@ DRDY_MISSING = const(0x0400)
 SETTINGS_LOST = const(0x0800)
 FLASH_TROUBLE = const(0x1000)
 LEAD_HIGH = const(0x2000)
+FURTHER_SENSOR = const(0x4000)
+SDO_HELD = const(0x8000)
 DIAGNOSTICS = (
     "sensor 1 has failed",
     "sensor 2 has failed",
@@ -79,6 +82,14 @@ DIAGNOSTICS = (
     "the stored settings are lost; restore them or confirm the defaults",
     "the settings could not be saved",
     "a lead's resistance is above its limit; check the terminals",
+    "one of sensors 3 to 8 has failed, or been outside its class's range",
+    "no converter reads back: one may be holding SDO, or a wire that they share is broken",
+)
+# The same bits, as a sensor's own register uses them.
+SENSOR_DIAGNOSTICS = (
+    ("it has failed", "", "it has been outside its class's range", "")
+    + DIAGNOSTICS[4:7]
+    + ("the others outvote it", "", "", DIAGNOSTICS[10], "", "", DIAGNOSTICS[13])
 )
 
 ALARMS = ("low_low", "low", "high", "high_high")

@@ -8,7 +8,7 @@ _TRIAL_MS = const(60_000)
 
 
 def pick(values: "dict[str, int]") -> "tuple[int, ...]":
-    return tuple(values[name] for name in schema.BUS_NAMES)
+    return tuple([values[name] for name in schema.BUS_NAMES])
 
 
 def as_values(bus: "tuple[int, ...]") -> "dict[str, int]":

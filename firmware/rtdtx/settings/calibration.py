@@ -4,6 +4,7 @@ Resistances are in units of 0.1 milliohm. Each function returns the settings to 
 """
 
 from rtdtx.curves import sensors
+from rtdtx.settings.values import grouped
 from rtdtx.support import refusal
 from rtdtx.support.compat import TYPE_CHECKING, const
 from rtdtx.support.fixed import divide
@@ -11,12 +12,13 @@ from rtdtx.support.refusal import Refused
 
 if TYPE_CHECKING:
     from rtdtx.process.channel import Channel
+    from rtdtx.settings.values import Values
 
 _MIN_TRIM_SPAN_MC = const(10_000)
 _MIN_REFERENCE_CODE = const(3277)  # a tenth of full scale
 
 
-def measure_leads(channel: "Channel", values: "dict[str, int]", known: int) -> "dict[str, int]":
+def measure_leads(channel: "Channel", values: "Values", known: int) -> "dict[str, int]":
     prefix = channel.prefix
     wires = values[prefix + "wires"]
     if wires == 4:
@@ -29,20 +31,20 @@ def measure_leads(channel: "Channel", values: "dict[str, int]", known: int) -> "
     return {prefix + "lead_ohms": divide(excess * 10_000_000, sensors.copper_factor(values[prefix + "cable_c"]))}
 
 
-def correct_reference(channel: "Channel", values: "dict[str, int]", known: int) -> "dict[str, int]":
+def correct_reference(channel: "Channel", values: "Values", known: int) -> "dict[str, int]":
     code_x8 = _steady_code_x8(channel)
     if code_x8 < 8 * _MIN_REFERENCE_CODE:
         raise Refused(refusal.NOT_READY, "use a resistor of at least a tenth of the reference")
-    total = known + sensors.lead_resistance(values, channel.prefix)
+    total = known + sensors.lead_resistance(grouped(values).groups[channel.index + 1], "")
     return {channel.prefix + "rref_ohms": divide(total << 18, code_x8)}
 
 
-def trim_first_point(channel: "Channel", values: "dict[str, int]", true_mc: int) -> "dict[str, int]":
+def trim_first_point(channel: "Channel", values: "Values", true_mc: int) -> "dict[str, int]":
     reading_mc = _steady_temperature_mc(channel)
     return _trim(channel, reading_mc, true_mc - reading_mc)
 
 
-def trim_second_point(channel: "Channel", values: "dict[str, int]", true_mc: int) -> "dict[str, int]":
+def trim_second_point(channel: "Channel", values: "Values", true_mc: int) -> "dict[str, int]":
     prefix = channel.prefix
     reading_mc = _steady_temperature_mc(channel)
     span_mc = reading_mc - values[prefix + "trim_point_c"]
@@ -52,7 +54,7 @@ def trim_second_point(channel: "Channel", values: "dict[str, int]", true_mc: int
     return {prefix + "trim_slope": divide(error_mk * (10_000_000 if span_mc > 0 else -10_000_000), abs(span_mc))}
 
 
-def untrim(channel: "Channel", values: "dict[str, int]", unused: int) -> "dict[str, int]":
+def untrim(channel: "Channel", values: "Values", unused: int) -> "dict[str, int]":
     return _trim(channel, 0, 0)
 
 

@@ -1,7 +1,8 @@
 """The commands, declared once for the command register and the console."""
 
 from rtdtx.sampling import codes
-from rtdtx.settings import calibration, schema
+from rtdtx.settings import calibration, holds, schema
+from rtdtx.settings.values import located
 from rtdtx.support import refusal
 from rtdtx.support.compat import TYPE_CHECKING, const
 from rtdtx.support.refusal import Refused
@@ -17,6 +18,7 @@ CLEAR_MINMAX = const(4)
 CLEAR_LATCHES = const(5)
 APPLY_BUS = const(6)
 CONFIRM = const(7)
+SELF_TEST = const(8)
 SIMULATE = const(10)
 SIMULATE_OFF = const(11)
 MEASURE_LEADS = const(20)
@@ -24,6 +26,7 @@ CORRECT_REFERENCE = const(21)
 TRIM_1 = const(22)
 TRIM_2 = const(23)
 UNTRIM = const(24)
+CONFIRM_SENSOR = const(25)
 
 # Code, name, arguments, help.
 COMMANDS = (
@@ -34,6 +37,7 @@ COMMANDS = (
     (CLEAR_LATCHES, "clear-latches", "", "Declare that the sensors hold their class again"),
     (APPLY_BUS, "apply-bus", "", "Switch to the bus settings written over Modbus"),
     (CONFIRM, "confirm", "", "After the stored settings were lost: measure with the present ones"),
+    (SELF_TEST, "self-test", "", "Time each converter, try its other wiring mode, and rewrite the flash"),
     (SIMULATE, "simulate", "CELSIUS", "Show this value, for a loop check"),
     (SIMULATE_OFF, "simulate-off", "", "End the loop check"),
     (MEASURE_LEADS, "measure-leads", "SENSOR OHMS", "Find the leads, with this resistor (0: a short) at the far end"),
@@ -41,6 +45,7 @@ COMMANDS = (
     (TRIM_1, "trim1", "SENSOR CELSIUS", "One-point trim, with the probe at this temperature"),
     (TRIM_2, "trim2", "SENSOR CELSIUS", "After trim1: add a second point"),
     (UNTRIM, "untrim", "SENSOR", "Remove the trim"),
+    (CONFIRM_SENSOR, "confirm-sensor", "SENSOR", "As confirm, for one sensor"),
 )  # fmt: skip
 
 # The calculation, and its units to one thousandth of the value.
@@ -51,6 +56,9 @@ _CALIBRATIONS = {
     TRIM_2: (calibration.trim_second_point, 1),
     UNTRIM: (calibration.untrim, 1),
 }
+_OPERATING = (SAVE, CLEAR_MINMAX, SIMULATE, SIMULATE_OFF)
+# Held, these would keep a loop check from ending, a latch from setting, or lost settings from showing.
+_BRIEFLY_HELD = (CLEAR_LATCHES, CONFIRM, CONFIRM_SENSOR, SELF_TEST, SIMULATE, SIMULATE_OFF)
 
 
 class Commands:
@@ -58,66 +66,113 @@ class Commands:
         self.restart_requested = False
         self._keeper = keeper
         self._measurement = measurement
+        self._holds = holds.Holds(keeper)
 
     def run(self, code: int, sensor: "int | None", thousandths: "int | None", over_usb: bool) -> None:
-        keeper = self._keeper
-        keeper.check_lock(over_usb)
-        arguments = [row[2] for row in COMMANDS if row[0] == code]
-        if not arguments:
-            raise Refused(refusal.BAD_VALUE, "unknown command")
-        if thousandths is None and arguments[0] not in ("", "SENSOR"):
-            raise Refused(refusal.BAD_VALUE, "the command needs a value")
-        value = thousandths or 0
-        lowest = 0 if arguments[0].endswith("OHMS") else -1_100_000
-        if not lowest <= value <= (2_000_000 if code == SIMULATE else 10_000_000):
-            raise Refused(refusal.BAD_VALUE, "the value is out of range")
+        self._check(code, sensor, thousandths, over_usb)
+        self._do(code, sensor or 0, thousandths or 0, over_usb, {})
 
+    def run_written(self, code: int, sensor: "int | None", thousandths: "int | None", broadcast: bool) -> bool:
+        """A write of the command register over RS-485. False if it was held, and so did nothing."""
+        held = self._holds
+        if not code:  # what the register reads, and what a PLC writes between commands
+            held.loosen(-1)
+            return True
+        arguments = self._check(code, sensor, thousandths, False)
+        if broadcast and (code == DEFAULTS or code in _CALIBRATIONS):
+            raise Refused(refusal.BROADCAST)
+        sensor = sensor or 0 if "SENSOR" in arguments else 0
+        value = thousandths or 0 if arguments not in ("", "SENSOR") else 0
+        is_stored = code == DEFAULTS or code == RESTART or code in _CALIBRATIONS
+        lasts_s = holds.RESTART_S if code == RESTART else holds.LONG_S if is_stored else holds.SHORT_S
+        slot = sensor if is_stored else -1
+        signed = holds.signature(code, sensor if code == CONFIRM_SENSOR else value, lasts_s)
+        if not is_stored:
+            held.loosen(holds.SHORT_S)
+        if held.is_repeat(slot, signed, lasts_s):
+            return False
+        self._do(code, sensor, value, False, {schema.prefix_of(slot) + "held": signed} if is_stored else {})
+        if is_stored or code in _BRIEFLY_HELD:
+            held.begin(slot, signed, lasts_s)
+        return True
+
+    def record_latches(self) -> None:
+        """Hand each newly tripped latch to the keeper, so that it survives a power cut. Holds lapse here too."""
+        self._holds.forget_lapsed()
+        measurement = self._measurement
+        if measurement.has_new_latch:
+            measurement.has_new_latch = False
+            for channel in measurement.channels:
+                if channel.class_void and not self._keeper.values.groups[channel.index + 1]["class_void"]:
+                    self._keeper.remember({channel.prefix + "class_void": 1})
+
+    def _check(self, code: int, sensor: "int | None", thousandths: "int | None", over_usb: bool) -> str:
+        """Returns the command's arguments."""
+        self._keeper.check_lock(over_usb)
+        for row in COMMANDS:
+            if row[0] == code:
+                arguments = row[2]
+                break
+        else:
+            raise Refused(refusal.BAD_VALUE, "unknown command")
+        if self._keeper.may_only_operate(over_usb) and code not in _OPERATING:
+            raise Refused(refusal.OPERATE_ONLY)
+        if thousandths is None and arguments not in ("", "SENSOR"):
+            raise Refused(refusal.BAD_VALUE, "the command needs a value")
+        lowest = 0 if arguments.endswith("OHMS") else -1_100_000
+        if not lowest <= (thousandths or 0) <= (2_000_000 if code == SIMULATE else 10_000_000):
+            raise Refused(refusal.BAD_VALUE, "the value is out of range")
+        if "SENSOR" in arguments:
+            channels = self._measurement.channels
+            if not sensor or not 1 <= sensor <= len(channels):
+                numbers = "1 or 2" if len(channels) == 2 else "from 1 to %d" % len(channels)
+                raise Refused(refusal.BAD_VALUE, "the sensor must be " + numbers)
+            if not channels[sensor - 1].sensor:
+                raise Refused(refusal.NOT_FITTED)
+        return arguments
+
+    def _do(self, code: int, sensor: int, value: int, over_usb: bool, changes: "dict[str, int]") -> None:
+        """`changes` are stored together with the command's own."""
+        keeper = self._keeper
+        measurement = self._measurement
         if code in _CALIBRATIONS:
-            self._calibrate(code, sensor, value, over_usb)
+            calculate, scale = _CALIBRATIONS[code]
+            changes.update(calculate(measurement.channels[sensor - 1], keeper.values, value * scale))
+            keeper.change(changes, over_usb)
         elif code == SAVE:
             keeper.request_save(over_usb)
         elif code == DEFAULTS:
-            self._restore_defaults(over_usb)
+            self._restore_defaults(changes, over_usb)
         elif code == RESTART:
+            keeper.remember(changes)
             self.restart_requested = True
         elif code == CLEAR_MINMAX:
-            self._measurement.output.clear_extremes()
-            self._measurement.publish_now()
+            measurement.clear_extremes()
         elif code == CLEAR_LATCHES:
-            self._change_and_unlatch({}, over_usb, False)
+            self._latch_all()
+            keeper.change({channel.prefix + "class_void": 0 for channel in measurement.channels}, over_usb)
         elif code == APPLY_BUS:
             keeper.apply_bus(over_usb)
         elif code == CONFIRM:
             keeper.change({"lost": 0}, over_usb)
+        elif code == CONFIRM_SENSOR:
+            keeper.change({schema.prefix_of(sensor) + "confirmed": keeper.values.unit["lost"]}, over_usb)
+        elif code == SELF_TEST:
+            measurement.self_test()
+            keeper.test_save(over_usb)
         else:
-            self._measurement.simulate(value if code == SIMULATE else codes.UNSET, keeper.values["simulate_timeout_s"])
+            measurement.simulate(value if code == SIMULATE else codes.UNSET, keeper.values.unit["simulate_timeout_s"])
 
-    def record_latches(self) -> None:
-        """Hand each newly tripped latch to the keeper, so that it survives a power cut."""
-        for channel in self._measurement.channels:
-            name = schema.STATE[channel.index].name
-            if channel.class_void and not self._keeper.values[name]:
-                self._keeper.remember({name: 1})
-
-    def _calibrate(self, code: int, sensor: "int | None", value: int, over_usb: bool) -> None:
-        if sensor is None or sensor not in (1, 2):
-            raise Refused(refusal.BAD_VALUE, "the sensor must be 1 or 2")
-        channel = self._measurement.channels[sensor - 1]
-        if not channel.sensor:
-            raise Refused(refusal.NOT_FITTED)
-        calculate, scale = _CALIBRATIONS[code]
-        self._keeper.change(calculate(channel, self._keeper.values, value * scale), over_usb)
-
-    def _restore_defaults(self, over_usb: bool) -> None:
-        defaults = self._keeper.defaults()
-        if not over_usb:
-            for name in schema.BUS_NAMES:
-                del defaults[name]
-        self._change_and_unlatch(defaults, over_usb, over_usb)
-        self._measurement.simulate(codes.UNSET, 0)
-
-    def _change_and_unlatch(self, changes: "dict[str, int]", over_usb: bool, apply_bus: bool) -> None:
+    def _latch_all(self) -> None:
+        self._measurement.has_new_latch = True
         self.record_latches()
-        for prefix in schema.PREFIXES:
-            changes[prefix + "class_void"] = 0
-        self._keeper.change(changes, over_usb, apply_bus)
+
+    def _restore_defaults(self, changes: "dict[str, int]", over_usb: bool) -> None:
+        self._latch_all()
+        wanted = located(changes)
+        for number, group in enumerate(self._keeper.default_values().groups):
+            for declared in schema.declared_for(number):
+                if declared.key != "held" and (over_usb or declared not in schema.BUS):
+                    wanted.append((number, declared, group[declared.key]))
+        self._keeper.apply(wanted, over_usb, over_usb)
+        self._measurement.simulate(codes.UNSET, 0)

@@ -1,7 +1,9 @@
 """Holds the settings: the one way in for every change, and the way from there to flash."""
 
-from rtdtx.settings import bus, schema, validator
+from rtdtx.curves import sensors
+from rtdtx.settings import bus, schema, setting, validator
 from rtdtx.settings.store import Store
+from rtdtx.settings.values import defaults, flat, located
 from rtdtx.settings.wear import SaveTimer
 from rtdtx.support import refusal
 from rtdtx.support.compat import TYPE_CHECKING, const
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from rtdtx.board.hardware import Hardware
+    from rtdtx.settings.values import Change, Values
 
 _CHANGES_SAVED_SOON = const(2)  # a value, and the correction of a slip
 _SAVE_COMMANDS_OBEYED = const(10)
@@ -21,17 +24,14 @@ class Keeper:
         self._write_protect = hardware.write_protect
         self._converters = len(hardware.converters)
         self._board_defaults = hardware.defaults
-        self._uptime_s = 0
+        self.uptime_s = 0
         self.store = Store(hardware.files)
         self.timer = SaveTimer()
-        self.listeners: "list[Callable[[dict[str, int], set[str]], None]]" = []
-        defaults = self.defaults()
-        loaded = self.store.load(defaults, self._is_sound)
-        self.values = loaded or defaults
-        if not loaded:
-            self.values["lost"] = 1
-        self._stored = self.values.copy()
-        self.bus = bus.BusSettings(bus.pick(self.values))
+        self.listeners: "list[Callable[[Values, list[Change]], None]]" = []
+        values = self.default_values()
+        loaded = self.store.load(values, self._is_sound)
+        self.values = self._stored = loaded or values.after(located({"lost": 1}))
+        self.bus = bus.BusSettings(bus.pick(self.values.unit))
         self.unsaved = False
         self.bus_is_staged = False  # written, but not applied
         self.flash_trouble = False
@@ -40,13 +40,19 @@ class Keeper:
             self.timer.plan(False)
 
     def defaults(self) -> "dict[str, int]":
-        return schema.defaults(self._board_defaults)
+        return flat(self.default_values())
+
+    def default_values(self) -> "Values":
+        return defaults(self._board_defaults, self._converters)
 
     def lock(self, over_usb: bool) -> int:
         """The cause for refusing any change from this port, or 0."""
         if not self._write_protect():
             return refusal.WRITE_PROTECTED
-        return refusal.READ_ONLY if self.values["modbus_access"] and not over_usb else 0
+        return refusal.READ_ONLY if self.values.unit["modbus_access"] == schema.READ_ONLY and not over_usb else 0
+
+    def may_only_operate(self, over_usb: bool) -> bool:
+        return self.values.unit["modbus_access"] == schema.OPERATE and not over_usb
 
     def check_lock(self, over_usb: bool) -> None:
         cause = self.lock(over_usb)
@@ -54,40 +60,50 @@ class Keeper:
             raise Refused(cause)
 
     def change(self, changes: "dict[str, int]", over_usb: bool, apply_bus: bool = False) -> None:
+        """By full names."""
+        self.apply(located(changes), over_usb, apply_bus)
+
+    def apply(self, changes: "list[Change]", over_usb: bool, apply_bus: bool = False) -> None:
         """All or nothing. Over USB the change is in flash on return; otherwise it follows."""
         self.check_lock(over_usb)
-        values, changed = self._merge(changes)
-        if "modbus_access" in changed and not over_usb:
-            raise Refused(refusal.USB_ONLY, "", "modbus_access")
-        validator.check(values, changed, self._converters)
+        values, changes = self._merge(changes)
+        for number, declared, _ in () if over_usb else changes:
+            if declared.key == "modbus_access":
+                raise Refused(refusal.USB_ONLY, "", "modbus_access")
+            if self.may_only_operate(False) and not declared.facts & setting.OPERABLE:
+                raise Refused(refusal.OPERATE_ONLY, "", schema.prefix_of(number) + declared.key)
+        validator.check_changes(values, changes, self._converters)
         if over_usb:
-            self._write(values, bus.pick(values) if apply_bus else self.bus.confirmed)
+            self._write(values, bus.pick(values.unit) if apply_bus else self.bus.confirmed)
             if apply_bus:
-                self.bus.confirm(bus.pick(values))
+                self.bus.confirm(bus.pick(values.unit))
         else:
-            self._plan_save(changed.difference(schema.BUS_NAMES))
-        self._adopt(values, changed)
+            for number, declared, _ in changes:
+                if declared not in schema.BUS:
+                    self._plan_save(declared.address_for(number))
+        self._adopt(values, changes)
 
     def remember(self, changes: "dict[str, int]") -> None:
         """A change of the device's own, which no lock holds back."""
-        values, changed = self._merge(changes)
-        self._plan_save(changed)
+        values, changed = self._merge(located(changes))
+        for number, declared, _ in changed:
+            self._plan_save(declared.address_for(number))
         self._adopt(values, changed)
 
     def apply_bus(self, over_usb: bool) -> None:
-        wanted = bus.pick(self.values)
+        wanted = bus.pick(self.values.unit)
         if over_usb:
             self.change({}, True, True)
         elif self.bus.jumpered or wanted == self.bus.confirmed:  # no request could prove them
             self.confirm_bus(wanted)
         else:
             self.bus.start_trial(wanted)
-            self._adopt(self.values, set())
+            self._adopt(self.values, [])
 
     def confirm_bus(self, proven: "tuple[int, ...]") -> None:
         self.bus.confirm(proven)
-        self._plan_save({"bus"})
-        self._adopt(self.values, set())
+        self._plan_save("bus")
+        self._adopt(self.values, [])
 
     def revert_bus(self) -> None:
         self.bus.confirm(self.bus.confirmed)
@@ -96,11 +112,16 @@ class Keeper:
     def request_save(self, over_usb: bool) -> None:
         if over_usb:
             self.change({}, True)
-        elif self.unsaved and not self.timer.is_routine("save", self._uptime_s, _SAVE_COMMANDS_OBEYED):
+        elif self.unsaved and not self.timer.is_routine("save", self.uptime_s, _SAVE_COMMANDS_OBEYED):
             self.timer.due = True
 
+    def test_save(self, over_usb: bool) -> None:
+        """Write both copies again, though nothing has changed."""
+        if over_usb or not self.timer.is_routine("test", self.uptime_s, _SAVE_COMMANDS_OBEYED):
+            self._needs_repair = self.timer.due = True
+
     def tick(self, elapsed_ms: int, uptime_s: int) -> None:
-        self._uptime_s = uptime_s
+        self.uptime_s = uptime_s
         self.timer.tick(elapsed_ms)
         self.bus.tick(elapsed_ms)
 
@@ -109,31 +130,46 @@ class Keeper:
             self._write(self.values, self.bus.confirmed)
         except Refused:
             pass  # flash_trouble reports it, and the timer tries again
-        self._adopt(self.values, set())
+        self._adopt(self.values, [])
 
-    def _is_sound(self, values: "dict[str, int]") -> bool:
+    def _is_sound(self, values: "Values") -> bool:
         try:
-            validator.check(values, values, self._converters)
+            validator.check(values, (), self._converters)
         except Refused:
             return False
         return True
 
-    def _merge(self, changes: "dict[str, int]") -> "tuple[dict[str, int], set[str]]":
-        values = self.values.copy()
-        values.update(changes)
-        return values, {name for name in changes if changes[name] != self.values[name]}
+    def _merge(self, wanted: "list[Change]") -> "tuple[Values, list[Change]]":
+        groups = self.values.groups
+        changes = []
+        for change in wanted:
+            number, declared, value = change
+            if number >= len(groups):
+                raise validator.not_fitted(self._converters, schema.prefix_of(number) + declared.key)
+            if value != groups[number][declared.key]:
+                changes.append(change)
+        values = self.values.after(changes)
+        if values.unit["lost"] and all(
+            [own["confirmed"] or own["sensor"] == sensors.NONE for own in values.groups[1:]]
+        ):
+            changes += located({"lost": 0})
+            values = self.values.after(changes)
+        return values, changes
 
-    def _plan_save(self, names: "set[str]") -> None:
-        for name in names:
-            self.timer.plan(self.timer.is_routine(name, self._uptime_s, _CHANGES_SAVED_SOON))
+    def _plan_save(self, what: "str | int") -> None:
+        self.timer.plan(self.timer.is_routine(what, self.uptime_s, _CHANGES_SAVED_SOON))
 
-    def _write(self, values: "dict[str, int]", confirmed_bus: "tuple[int, ...]") -> None:
-        wanted = values.copy()
-        wanted.update(bus.as_values(confirmed_bus))
-        if wanted == self._stored and not self._needs_repair:
+    def _write(self, values: "Values", confirmed_bus: "tuple[int, ...]") -> None:
+        wanted = values
+        if bus.pick(values.unit) != confirmed_bus:
+            wanted = values.after(located(bus.as_values(confirmed_bus)))
+        if wanted.groups == self._stored.groups and not self._needs_repair:
             self.timer.cancel()
             self.flash_trouble = False
             return
+        if self.store.newer and all([wanted.is_lost(number) for number in range(1, len(wanted.groups))]):
+            self.timer.cancel()
+            raise Refused(refusal.FLASH, "the stored settings are a later firmware's; install that, or confirm")
         self.timer.saved()
         try:
             self.store.save(wanted)
@@ -145,9 +181,9 @@ class Keeper:
                 self.timer.plan(True)
         self._stored = wanted
 
-    def _adopt(self, values: "dict[str, int]", changed: "set[str]") -> None:
+    def _adopt(self, values: "Values", changes: "list[Change]") -> None:
         self.values = values
-        self.unsaved = values != self._stored
-        self.bus_is_staged = bus.pick(values) != (self.bus.on_trial or self.bus.confirmed)
+        self.unsaved = values.groups != self._stored.groups
+        self.bus_is_staged = bus.pick(values.unit) != (self.bus.on_trial or self.bus.confirmed)
         for listener in self.listeners:
-            listener(values, changed)
+            listener(values, changes)

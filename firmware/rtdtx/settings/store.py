@@ -1,19 +1,25 @@
 """The settings in flash: two identical copies, each replaced atomically.
 
 Format 1, little-endian: "RTDX", version (u16), count (u16), save number (u32), then count pairs of
-register address (u16) and value (i32), then the CRC-32 of all that.
+register address (u16) and value (i32), then the CRC-32 of all that. A text takes a pair for each two
+registers. A setting from address 1000 up is left out while it is at its declared default, which keeps
+a small unit's file within what littlefs stores without an erase.
 """
 
 import binascii
 import struct
 
-from rtdtx.settings import schema
+from rtdtx.settings import schema, setting
+from rtdtx.settings.values import Values, flat, grouped
 from rtdtx.support.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import TypeVar
 
     from rtdtx.board.hardware import Files
+
+    Either = TypeVar("Either", Values, dict[str, int])
 
 FORMAT_VERSION = const(1)
 # Two folders, because littlefs keeps small files inside their folder's own blocks.
@@ -22,20 +28,33 @@ FILE_NAME = "/settings.bin"
 _MAGIC = b"RTDX"
 _HEADER = "<4sHHI"
 _HEADER_SIZE = const(12)
+_WIDE = 0xFFFFFFFF
+_NEWER_NAME = "/newer.bin"
 
 
 class NewerFormat(ValueError):
     pass
 
 
-def encode(values: "dict[str, int]", save_number: int) -> bytes:
-    stored = schema.STATE + schema.SETTINGS
-    body = struct.pack(_HEADER, _MAGIC, FORMAT_VERSION, len(stored), save_number)
-    body += b"".join([struct.pack("<Hi", setting.address, values[setting.name]) for setting in stored])
+def encode(values: "Values | dict[str, int]", save_number: int) -> bytes:
+    pairs = []
+    for number, group in enumerate(grouped(values).groups):
+        for declared in schema.declared_for(number):
+            value = group[declared.key]
+            if value == declared.default and not declared.facts & setting.FROM_BOARD:
+                if declared.address_for(number) >= 1000:
+                    continue
+            address = declared.address_for(number)
+            if declared.words <= 2:
+                pairs.append(struct.pack("<Hi", address, value))
+            else:
+                for word in range(0, declared.words, 2):
+                    pairs.append(struct.pack("<HI", address + word, value >> 16 * (declared.words - 2 - word) & _WIDE))
+    body = struct.pack(_HEADER, _MAGIC, FORMAT_VERSION, len(pairs), save_number) + b"".join(pairs)
     return body + struct.pack("<I", binascii.crc32(body))
 
 
-def decode(data: bytes, defaults: "dict[str, int]") -> "tuple[int, dict[str, int]]":
+def decode(data: bytes, defaults: "Either") -> "tuple[int, Either]":
     """The save number and the values. Settings newer than the file keep their defaults."""
     if len(data) < _HEADER_SIZE + 4 or struct.unpack("<I", data[-4:])[0] != binascii.crc32(data[:-4]):
         raise ValueError("bad checksum")
@@ -44,22 +63,32 @@ def decode(data: bytes, defaults: "dict[str, int]") -> "tuple[int, dict[str, int
         raise NewerFormat
     if magic != _MAGIC or version != FORMAT_VERSION or len(data) != _HEADER_SIZE + 6 * count + 4:
         raise ValueError("unknown format")
-    names = {setting.address: setting.name for setting in schema.STATE + schema.SETTINGS}
-    values = defaults.copy()
+    stored = {}
     for offset in range(_HEADER_SIZE, len(data) - 4, 6):
         address, value = struct.unpack_from("<Hi", data, offset)
-        if address in names:
-            values[names[address]] = value
-    return save_number, values
+        stored[address] = value
+    groups = [group.copy() for group in grouped(defaults).groups]
+    for number, group in enumerate(groups):
+        for declared in schema.declared_for(number):
+            address = declared.address_for(number)
+            if address in stored:
+                value = stored[address]
+                for word in range(2, declared.words, 2):
+                    value = (value & _WIDE if word == 2 else value) << 32 | stored.get(address + word, 0) & _WIDE
+                group[declared.key] = value
+    if isinstance(defaults, Values):
+        return save_number, Values(groups)
+    return save_number, flat(Values(groups))
 
 
 class Store:
     def __init__(self, files: "Files") -> None:
         self.save_number = 0
         self.copies_agree = False
+        self.newer: "list[str]" = []  # the folders whose copy is of a later format
         self._files = files
 
-    def load(self, defaults: "dict[str, int]", is_sound: "Callable[[dict[str, int]], bool]") -> "dict[str, int] | None":
+    def load(self, defaults: "Either", is_sound: "Callable[[Either], bool]") -> "Either | None":
         """The newest good copy, or None if there is none."""
         best = None
         best_data = b""
@@ -70,13 +99,16 @@ class Store:
                     self.copies_agree = True
                     continue
                 save_number, values = decode(data, defaults)
+            except NewerFormat:
+                self.newer.append(folder)
+                continue
             except (OSError, ValueError):
                 continue
             if (not best or save_number > self.save_number) and is_sound(values):
                 best, best_data, self.save_number = values, data, save_number
         return best
 
-    def save(self, values: "dict[str, int]") -> None:
+    def save(self, values: "Values | dict[str, int]") -> None:
         """Raises OSError if neither copy could be written. One is enough to be the newest."""
         data = encode(values, self.save_number + 1)
         written = [self._replace(folder, data) for folder in FOLDERS]
@@ -96,6 +128,9 @@ class Store:
             files.write(draft, data)
             if files.read(draft) != data:
                 return False
+            if folder in self.newer:  # for the firmware that wrote it
+                files.rename(folder + FILE_NAME, folder + _NEWER_NAME)
+                self.newer.remove(folder)
             files.rename(draft, folder + FILE_NAME)
         except OSError:
             return False

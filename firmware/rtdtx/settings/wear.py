@@ -14,9 +14,9 @@ class SaveTimer:
         self._due_ms = 0
         self._wait_ms = -1  # no save is planned
         self._since_save_ms = _MINUTE_MS
-        self._streaks: "dict[str, tuple[int, int]]" = {}
+        self._streaks: "dict[str | int, tuple[int, int]]" = {}
 
-    def is_routine(self, name: str, uptime_s: int, allowance: int) -> bool:
+    def is_routine(self, name: "str | int", uptime_s: int, allowance: int) -> bool:
         """Count one use of `name`. True once more than `allowance` came without a minute's rest."""
         count, last_s = self._streaks.get(name, (0, 0))
         count = count + 1 if uptime_s - last_s <= 60 else 1

@@ -14,6 +14,10 @@ FLASH = const(9)
 NOT_FITTED = const(10)
 OUT_OF_REACH = const(11)
 NOT_RISING = const(12)
+OPERATE_ONLY = const(13)
+HELD = const(14)
+BROADCAST = const(15)
+DRAFT = const(16)
 
 CAUSES = (
     "none",
@@ -29,6 +33,10 @@ CAUSES = (
     "the sensor is not fitted",
     "the reference resistor is too small for this sensor",
     "the coefficients do not give a rising curve",
+    "Modbus may write only limits, cable_c and loop checks; change modbus_access over USB",
+    "the command was held, and has been done already; write 0 first to give it again",
+    "this cannot be broadcast",
+    "the draft does not hold that many settings; write it again",
 )
 
 
@@ -36,4 +44,5 @@ class Refused(Exception):
     def __init__(self, cause: int, reason: str = "", name: str = "") -> None:
         super().__init__((name + ": " if name else "") + (reason or CAUSES[cause]))
         self.cause = cause
+        self.reason = reason
         self.name = name  # the setting at fault, if there is one

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from rtdtx.registers import addresses, words
 from rtdtx.settings import schema
-from rtdtx.settings.setting import Choice, Setting
+from rtdtx.settings.setting import Choice, SensorSet, Setting, Text
 
-_FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "float32": ">f", "bytes8": "8s"}
+_FORMATS = {"int16": ">h", "uint16": ">H", "int32": ">i", "float32": ">f", "bytes8": "8s", "text16": "16s"}
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,12 @@ class Register:
     def decode(self, image: Mapping[int, int], order: int) -> float | str:
         data = b"".join(image[self.address + index].to_bytes(2) for index in range(self.words))
         (value,) = struct.unpack(_FORMATS[self.type], reorder(data, order) if self.words == 2 else data)
+        if self.type == "text16":
+            return int.from_bytes(value)  # as settings hold it
         return value.hex() if isinstance(value, bytes) else value
 
     def encode(self, value: int, order: int) -> list[int]:
-        data = struct.pack(_FORMATS[self.type], value)
+        data = value.to_bytes(16) if self.type == "text16" else struct.pack(_FORMATS[self.type], value)
         return list(struct.unpack(f">{self.words}H", reorder(data, order) if self.words == 2 else data))
 
 
@@ -44,6 +46,10 @@ def coding(setting: Setting) -> str:
     """What goes into the register, where that is not plain."""
     if isinstance(setting, Choice):
         return ", ".join(f"{code} = {name}" for code, name in zip(setting.codes, setting.names, strict=True))
+    if isinstance(setting, Text):
+        return "Latin-1, high byte first, padded with zeros"
+    if isinstance(setting, SensorSet):
+        return "bit 0 is sensor 1; 0 = all"
     scale = f"x 1e{setting.decimals}" if setting.decimals else ""
     unset = getattr(setting, "unset", "")
     return f"{scale}; -1e9 = {unset}" if unset else scale
@@ -51,13 +57,14 @@ def coding(setting: Setting) -> str:
 
 def _from_setting(setting: Setting) -> Register:
     description = f"{setting.help} ({coding(setting)})" if coding(setting) else setting.help
-    kind = "int32" if setting.words == 2 else "uint16"
+    kind = {1: "uint16", 2: "int32"}.get(setting.words, "text16")
     return Register(setting.address, setting.name, kind, description, True, 10**setting.decimals)
 
 
 def _from_row(address: int, name: str, kind: str, description: str) -> Register:
     _, marker, factor = name.rpartition("_x")
-    return Register(address, name, kind, description, name.startswith("command"), int(factor) if marker else 1)
+    writable = name.startswith("command") or "alarm." in name
+    return Register(address, name, kind, description, writable, int(factor) if marker else 1)
 
 
 ALL = sorted(

@@ -33,7 +33,7 @@ def _register_table(start: int, end: int) -> str:
             each.description,
         )
         for each in register_list.ALL
-        if start <= each.address < end
+        if start <= each.address < end and each.name not in schema.BY_NAME
     ]
     return table(("Address", "Input", "Holding", "Name", "Type", "Meaning"), rows)
 
@@ -42,32 +42,70 @@ def _span(address: int, words: int) -> str:
     return f"{address}-{address + words - 1}" if words > 1 else str(address)
 
 
+def _named(meanings: Sequence[str]) -> list[tuple[int, str]]:
+    return [(number, meaning) for number, meaning in enumerate(meanings) if meaning]
+
+
 def registers_page() -> str:
     first, second = addresses.SENSOR_BLOCKS
     stride = addresses.HISTORY_STRIDE
+    block = addresses.FIRST_SENSOR
+    scanned = [
+        (
+            _span(address, addresses.MOST_SENSORS * (2 if kind.endswith("32") else 1)),
+            f"`scan.chN.{name}`",
+            kind,
+            meaning,
+        )
+        for address, name, kind, meaning in addresses.SCANNED
+    ]
+    scan = register_list.BY_NAME["scan"]
+    scanned.append((str(scan.address), "`scan`", scan.type, scan.description))
     return f"""{_NOTICE}
 # Register map, version {addresses.MAP_VERSION}
 
-Functions 3 and 4 read the same registers. Any read within 0-127 or within 200-{addresses.END - 1} succeeds;
-spare addresses read 0. Temperatures are signed and in the configured `unit`. Every 32-bit value
-follows `word_order`. [Settings](settings.md) lie at 220-399. [For the PLC programmer](plc.md) says
+Functions 3 and 4 read the same registers. Any read within 0-{addresses.LOW_END - 1} succeeds, and so does one from
+1000 to the end of the board's last sensor; spare addresses read 0.
+Temperatures are signed and in the configured `unit`. Every 32-bit value
+follows `word_order`. [Settings](settings.md) lie at 220-399 and from 1000. [For the PLC programmer](plc.md) says
 how to use all this, and `rtdtx registers` exports it.
 
 ## Process value
 
 {_register_table(0, first)}
 
-## Sensor 1
+## All sensors side by side
 
-Sensor 2 has the same registers, {second - first} higher.
+Sensors 1 to 8, in order. Temperatures follow `on_fault`.
+
+{table(("Address", "Name", "Type", "Meaning"), scanned)}
+
+## Each sensor
+
+Sensor 1's block is at {block}, and each further sensor's lies {addresses.SENSOR_STRIDE} higher.
+For sensors 1 and 2, the first 20 registers also show at {first} and {second}, where they have their plain names.
 
 {_register_table(first, second)}
+
+{_register_table(block + addresses.SENSOR_HEALTH, block + addresses.SENSOR_WORDS)}
+
+## Limits as floats and tenths
+
+These are writable views of the [limit settings](settings.md), always in Celsius. The tenths suit function 6.
+A float of less than a millionth is refused, since that is what swapped words make of a round number.
+
+{_register_table(addresses.LIMIT_FLOATS, addresses.LOW_END)}
+
+Each sensor's own limits have the same views: sensor 1's floats from {block + addresses.SENSOR_LIMIT_FLOATS},
+its tenths from {block + addresses.SENSOR_LIMIT_TENTHS}.
 
 ## Device
 
 The reset counts and history last until the power is cut.
 
 {_register_table(addresses.READINGS_END, addresses.INFORMATION_END)}
+
+{_register_table(addresses.UNIT_BLOCK, block)}
 
 ## Commands
 
@@ -76,6 +114,12 @@ The reset counts and history last until the power is cut.
 The console has the same commands by name. SENSOR goes into 201, and CELSIUS or OHMS into 202-203.
 
 {table(("Code", "Name", "Takes", "Does"), [(code, f"`{name}`", *rest) for code, name, *rest in commands.COMMANDS])}
+
+## Changing many settings at once
+
+A setting written {addresses.DRAFT} above its address only goes into a draft.
+Write 0 to {addresses.DRAFT_COMMIT} first, to empty it. Then write there how many settings were drafted:
+they change as one, or not at all.
 
 ## Fault history
 
@@ -93,6 +137,10 @@ Fault 10 appears only in the history. Functions 1 and 2 read the alarm bits at 0
 diagnostic bits from 16.
 
 {table(("Diagnostic bit", "Meaning"), enumerate(codes.DIAGNOSTICS))}
+
+{table(("Bit of a sensor's `diagnostics`", "Meaning"), _named(codes.SENSOR_DIAGNOSTICS))}
+
+{table(("`failed_check`", "The converter is at fault, because"), _named(codes.CONVERTER_CHECKS))}
 
 {table(("Status bit", "Meaning"), enumerate(addresses.STATUS_BITS))}
 
@@ -161,10 +209,11 @@ A setting in two registers is a signed 32-bit integer, scaled as the last column
 
 ## Each sensor
 
-The same settings start with `ch2.` and lie 50 higher for sensor 2. The board file gives the defaults
-of `rref_ohms` and `wires`.
+The names run from `ch1.` to `ch8.`. Sensor 2 has those at 300-332 50 higher, and the others 100 higher.
+Sensor 3 has them at 1334-1366 and from 1368, and each further sensor 100 higher again. The board file
+gives the defaults of `rref_ohms` and `wires`.
 
-{_settings_table(each for each in schema.SETTINGS if each.name.startswith("ch1."))}
+{_settings_table(each for each in schema.SETTINGS if each.sensor == 1)}
 
 ## Sensors
 
