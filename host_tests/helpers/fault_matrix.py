@@ -9,7 +9,7 @@ import random
 import sys
 from typing import NamedTuple
 
-from measuring_rig import BOARDS, FAILURE, GOOD, MAINTENANCE, MeasuringRig
+from measuring_rig import BOARDS, FAILURE, GOOD, MAINTENANCE, NO_SAMPLE, MeasuringRig
 from rtdtx_tools.sim import faults
 from rtdtx_tools.sim.front_end import FORCE_P
 
@@ -22,6 +22,9 @@ WRONG_K = 2
 STEP_K = 20
 BEFORE_POWER_ON = -1.0
 LASTING = math.inf
+SAME_END = ("force+ touches rtdin+", "rtdin- touches force-")
+FLOATING = "A sense lead without its 10 Mohm breaks while the bias is on"
+TOUCHING = "Two leads from the same end of the element touch"
 
 
 class Group(NamedTuple):
@@ -51,8 +54,7 @@ class Cell(NamedTuple):
 class Outcome(NamedTuple):
     error_k: float  # the worst shown with health 0 or 1
     broke_under_bias: bool
-    detected_s: float | None  # from the onset to the first failure
-    ends_failed: bool
+    detected_s: float | None  # from the onset to a failure that stays to the end
     recovered_s: float | None  # from the fault's end to a right value with health 0 that stays so
 
 
@@ -156,20 +158,21 @@ def run(cell, log=None):
     stale_s = step_s + 2 * period_s + 0.5
     before_c, after_c = cell.celsius, cell.celsius + cell.step_k
     low_c, high_c = sorted((before_c, after_c))
-    error_k, detected_s, right_since_s, last_health, was_biased = 0.0, None, None, FAILURE, False
+    error_k, detected_s, right_since_s, was_biased = 0.0, None, None, False
 
-    def look(time_s, health, celsius):
-        nonlocal error_k, detected_s, right_since_s, last_health
+    def look(time_s, health, fault, celsius):
+        nonlocal error_k, detected_s, right_since_s
         if log:
-            log(time_s, health, celsius, rig)
-        last_health = health
+            log(time_s, health, fault, celsius)
         if time_s < step_s or time_s > stale_s:
             off_k = abs(celsius - (before_c if time_s < step_s else after_c))
         else:
             off_k = max(low_c - celsius, celsius - high_c)
         if health <= MAINTENANCE:
             error_k = max(error_k, off_k)
-        elif health == FAILURE and detected_s is None and time_s > onset_s and rig.fault > 1:
+        if health != FAILURE:
+            detected_s = None
+        elif detected_s is None and time_s > onset_s and fault != NO_SAMPLE:
             detected_s = time_s - onset_s
         if health != GOOD or off_k > WRONG_K:
             right_since_s = None
@@ -190,7 +193,7 @@ def run(cell, log=None):
         rig.at(step_s, celsius=after_c)
     if cell.lasts_s == LASTING:
         rig.run_until(onset_s + watch_s(cell))
-        return Outcome(error_k, was_biased, detected_s, last_health == FAILURE, None)
+        return Outcome(error_k, was_biased, detected_s, None)
 
     rig.at(end_s, fault=None)
     rig.run_until(end_s + min(period_s, 1) + 0.35)
@@ -199,7 +202,29 @@ def run(cell, log=None):
             break
         rig.run_until(rig.clock.now_us() / 1e6 + max(period_s / 4, 0.25))
     recovered_s = None if right_since_s is None else max(right_since_s - end_s, 0)
-    return Outcome(error_k, was_biased, detected_s, last_health == FAILURE, recovered_s)
+    return Outcome(error_k, was_biased, detected_s, recovered_s)
+
+
+def blind_spot(cell, outcome):
+    """The heading under which the manual explains why this cell may show a wrong value, if there is one."""
+    if floats_an_input(cell.wires, cell.fault):
+        return FLOATING if outcome.broke_under_bias and not is_pulled_up(cell) else None
+    if cell.fault not in SAME_END or cell.wires == 2:
+        return None
+    # Touching half way along adds a quarter of a lead with four wires. With three it adds half, and takes
+    # a quarter less off. The element gains at least 0.29 % of R0 for each K up to 850 C.
+    added_ohms = cell.lead_ohms * (0.25 if cell.wires == 4 else 0.75)
+    explained_k = added_ohms / (0.0029 * (100 if cell.board == "pt100" else 1000))
+    return TOUCHING if outcome.error_k <= explained_k + WRONG_K else None
+
+
+def complaint(cell, outcome):
+    is_blind = blind_spot(cell, outcome)
+    if outcome.error_k > WRONG_K and not is_blind:
+        return f"{outcome.error_k:.1f} K wrong"
+    if cell.lasts_s != LASTING:
+        return None if outcome.recovered_s is not None else "never recovers"
+    return None if outcome.detected_s is not None or is_blind else "does not end in failure"
 
 
 def run_group(group):
@@ -209,10 +234,10 @@ def run_group(group):
 def _print_changes():
     shown = None
 
-    def log(time_s, health, celsius, rig):
+    def log(time_s, health, fault, celsius):
         nonlocal shown
-        if shown != (shown := (health, round(celsius), rig.fault)):
-            print(f"{time_s:9.3f} s  health {health}  fault {rig.fault}  {celsius if health < FAILURE else ''}")
+        if shown != (shown := (health, round(celsius), fault)):
+            print(f"{time_s:9.3f} s  health {health}  fault {fault}  {celsius if health < FAILURE else ''}")
 
     return log
 

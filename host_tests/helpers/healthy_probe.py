@@ -5,7 +5,7 @@ import math
 import random
 from typing import NamedTuple
 
-from measuring_rig import GOOD, MAINTENANCE, MeasuringRig
+from measuring_rig import GOOD, NO_SAMPLE, MeasuringRig
 
 RAMP_K_PER_S = 20
 LOW_C, HIGH_C = -190, 800  # with 100 ohm of leads, two wires reach the reference not far above
@@ -51,11 +51,11 @@ def complaints(plant, seconds, rest_s):
     high_c = 650 if (plant.wires, plant.board) == (2, "pt100") else HIGH_C
     course, found, event = Course(chance.uniform(LOW_C, high_c)), [], "the start"
 
-    def look(time_s, health, celsius):
-        if time_s < 1 and health > MAINTENANCE and rig.fault == 1:  # no sample yet
+    def look(time_s, health, fault, celsius):
+        if time_s < 1 and fault == NO_SAMPLE:
             return
         if health != GOOD:
-            found.append(f"{time_s:.3f} s: health {health}, fault {rig.fault}, after {event}")
+            found.append(f"{time_s:.3f} s: health {health}, fault {fault}, after {event}")
             return
         low_c, top_c = course.span(time_s - period_s - 0.25, time_s)
         if not low_c - WRONG_K <= celsius <= top_c + WRONG_K:

@@ -1,6 +1,6 @@
 """The firmware's measuring side on the simulated circuit, with no bus, console or flash, and so much quicker.
 
-It looks at the registers whenever they may have changed, as a PLC that never missed a scan would.
+It looks at each state of the registers as it begins and as it ends, as a PLC that never missed a scan would.
 """
 
 from functools import cache
@@ -16,6 +16,7 @@ from rtdtx_tools.sim.probe import Probe
 
 BOARDS = {"pt100": (430, 100), "pt1000": (4300, 10), "pt1000, 100 nF": (4300, 100)}  # Rref, and the filter in nF
 GOOD, MAINTENANCE, FAILURE = 0, 1, 4
+NO_SAMPLE = 1
 _HEALTH, _THOUSANDTHS, _SAMPLE, _FAULT = 1, 4, 8, 33
 _TICKS_MASK = (1 << 30) - 1
 _TICK_US = 250_000
@@ -29,7 +30,7 @@ def _values(text):
 
 
 class MeasuringRig:
-    """Powered on at time 0. `on_look(time_s, health, celsius)` gets what the registers show."""
+    """Powered on at time 0. `on_look(time_s, health, fault, celsius)` gets what the registers show."""
 
     def __init__(self, board_name, period_ms, mains_hz, on_look, **probe):
         rref_ohms, filter_nf = BOARDS[board_name]
@@ -59,10 +60,7 @@ class MeasuringRig:
         self._measurement.configure(values, set(values))
         self.registers = self._measurement.snapshot.image
         self._now_us = self._tick_us = 0
-
-    @property
-    def fault(self):
-        return self.registers[_FAULT]
+        self._shown = (FAILURE, NO_SAMPLE, 0.0)
 
     def at(self, time_s, **fields):
         """Plan a change to the probe."""
@@ -79,7 +77,8 @@ class MeasuringRig:
                 measurement.tick(now_ms, _TICK_US // 1000)
                 measurement.snapshot.refresh(now_ms)
                 tick_us += _TICK_US
-                self._look(now_us)
+                if registers[_HEALTH] != self._shown[0]:
+                    self._look(now_us)
                 continue
             if 0 < wait_us <= _TICKS_MASK >> 1:
                 now_us = min(now_us + (wait_us + 999) // 1000 * 1000, tick_us)
@@ -91,8 +90,11 @@ class MeasuringRig:
                 now_us += _SLICE_US
             run_clock(now_us)
         self._now_us, self._tick_us = now_us, tick_us
+        self._on_look(now_us / 1e6, *self._shown)
 
     def _look(self, now_us):
         registers = self.registers
         thousandths = (registers[_THOUSANDTHS] ^ 0x8000) - 0x8000 << 16 | registers[_THOUSANDTHS + 1]
-        self._on_look(now_us / 1e6, registers[_HEALTH], thousandths / 1000)
+        self._on_look((now_us - 1) / 1e6, *self._shown)
+        self._shown = registers[_HEALTH], registers[_FAULT], thousandths / 1000
+        self._on_look(now_us / 1e6, *self._shown)

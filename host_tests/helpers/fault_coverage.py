@@ -1,0 +1,91 @@
+"""Runs the whole fault matrix, and writes its results into docs/fault-coverage.md."""
+
+import re
+import sys
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+
+import fault_matrix
+from fault_matrix import LASTING, PERIODS_MS, WRONG_K
+from paths import DOCS
+from rtdtx_tools.generators.reference_pages import table
+
+PAGE = DOCS / "fault-coverage.md"
+_GENERATED = re.compile(r"(?s)(<!-- Written by `make fault-coverage`\. -->\n).*(<!-- End\. -->)")
+_KINDS = (
+    "Element open, or probe unplugged",
+    "A lead that carries current breaks",
+    "Element shorted, or leads from opposite ends touch",
+    "A lead touches ground",
+    "A lead touches 3.3 V",
+    "A lead touches +24 or -24 V",
+    "A sense lead breaks, with its 10 Mohm",
+    "The same without, bias off",
+    "The same without, bias on",
+    "Leads from the same end touch",
+)
+
+
+def _kind(cell, outcome):
+    fault = cell.fault
+    if fault_matrix.floats_an_input(cell.wires, fault):
+        return 6 if fault_matrix.is_pulled_up(cell) else 8 if outcome.broke_under_bias else 7
+    if fault in fault_matrix.SAME_END:
+        return 9
+    words = {"open": 0, "unplugged": 0, "broken": 1, "short": 2, "touches": 2, "low": 3, "high": 4, "voltage": 5}
+    return next(kind for word, kind in words.items() if word in fault)
+
+
+def _worst(values):
+    values = [value for value in values if value is not None]
+    return f"{max(values):.2f}" if values else "never"
+
+
+def summary(results):
+    by_kind = defaultdict(list)
+    for cell, outcome in results:
+        by_kind[_kind(cell, outcome)].append((cell, outcome))
+    coverage, times = [], []
+    for kind, own in sorted(by_kind.items()):
+        lasting = [(cell, outcome) for cell, outcome in own if cell.lasts_s == LASTING]
+        detected = sum(outcome.detected_s is not None for _, outcome in lasting)
+        errors_k = [outcome.error_k for _, outcome in own]
+        wrong = sum(error_k > WRONG_K for error_k in errors_k)
+        coverage.append(
+            (_KINDS[kind], f"{len(own):,}", f"{wrong:,}", f"{max(errors_k):.1f}", f"{detected:,} of {len(lasting):,}")
+        )
+        if detected == len(lasting):
+            worst = [_worst(each.detected_s for cell, each in lasting if cell.period_ms == ms) for ms in PERIODS_MS]
+            times.append((_KINDS[kind], *worst))
+    recovery = [_worst(each.recovered_s for cell, each in results if cell.period_ms == ms) for ms in PERIODS_MS]
+    wrong = [(cell, outcome) for cell, outcome in results if outcome.error_k > WRONG_K]
+    named = sum(bool(fault_matrix.blind_spot(*each)) for each in wrong)
+    return f"""
+Of {len(results):,} cells, {len(wrong):,} showed a value more than {WRONG_K} K wrong with health 0 or 1, and
+{"all" if named == len(wrong) else f"{named:,}"} of those are [blind spots](#blind-spots).
+
+{table(("Fault", "Cells", "Wrong", "Worst error, K", "Lasting ones that end in failure"), coverage)}
+
+The worst time from a lasting fault's onset to a failure that stays, in seconds, for each period:
+
+{table(("Fault", *(f"{ms:,} ms" for ms in PERIODS_MS)), [*times, ("From any mend back to health 0", *recovery)])}
+
+"""
+
+
+def write(results):
+    PAGE.write_text(_GENERATED.sub(lambda match: match[1] + summary(results) + match[2], PAGE.read_text()))
+
+
+def main():
+    with ProcessPoolExecutor() as pool:
+        results = [
+            each for part in pool.map(fault_matrix.run_group, fault_matrix.groups(), chunksize=12) for each in part
+        ]
+    write(results)
+    complaints = [f"{text}: {cell}" for cell, outcome in results if (text := fault_matrix.complaint(cell, outcome))]
+    return "\n".join(complaints) or 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
