@@ -7,6 +7,7 @@ import itertools
 import math
 import random
 import sys
+from functools import cache
 from typing import NamedTuple
 
 from measuring_rig import BOARDS, FAILURE, GOOD, MAINTENANCE, NO_SAMPLE, MeasuringRig
@@ -67,6 +68,7 @@ def is_pulled_up(cell):
     return cell.fault[len("rtdin")] in cell.pull_ups
 
 
+@cache
 def groups():
     return [
         Group(wires, fault, *rest)
@@ -113,7 +115,9 @@ def cells(group):
     yield drawn(onset_s=BEFORE_POWER_ON, lasts_s=0.2 * chance.random() - BEFORE_POWER_ON)
 
     # Across the gap between two conversions, so that both are wrong, and about equally.
-    for from_s in (0, slot_s, slot_s):
+    is_quiet = group.fault == "short" or "touches" in group.fault  # the fault cycle cannot see it
+    audits_s = [60] * 2 * (is_quiet and group.period_ms == 1000)
+    for from_s in (0, slot_s, slot_s, *audits_s):
         cell = drawn()
         gaps = _gaps_between_conversions(cell, from_s)
         if gaps:
@@ -135,10 +139,10 @@ def _rig(cell, on_look):
 def _gaps_between_conversions(cell, from_s):
     rig, ends_s = _rig(cell, lambda *_: None), []
     rig.chip.on_drdy = lambda: rig.chip.drdy or ends_s.append(rig.clock.now_us() / 1e6)
-    rig.run_until(from_s + 0.3)
+    rig.run_until(from_s + (0.3 if from_s < 60 else 2.3))
     one_shot_s = 0.066 if cell.mains_hz == 50 else 0.055
     pairs = itertools.pairwise(end_s for end_s in ends_s if end_s > from_s)
-    return [(end_s, max(next_s - one_shot_s, end_s)) for end_s, next_s in pairs][:3]
+    return [(end_s, max(next_s - one_shot_s, end_s)) for end_s, next_s in pairs if next_s - end_s < 0.1][:3]
 
 
 def watch_s(cell):
