@@ -22,11 +22,11 @@ _LIMIT_HELP = ("Low-low limit", "Low limit", "High limit", "High-high limit")
 _COLDEST = -1_100_000  # a difference can be this low
 _HOTTEST = 10_000_000  # the sensor `ohms` can read this high
 
-_CURVE = const(facts.NEW_SENSOR | facts.CALIBRATION)
-_RESISTANCE = const(facts.CIRCUIT | facts.PROCESSING | facts.RECALCULATE | facts.CALIBRATION)
-_TRIM = const(facts.PROCESSING | facts.RECALCULATE | facts.CALIBRATION)
-_ALARM = const(facts.LIMITS | facts.UNIT_LIMITS | facts.OPERABLE)
-_FILTER = const(facts.PROCESSING)
+_CURVE = facts.NEW_SENSOR | facts.CALIBRATION
+_RESISTANCE = facts.CIRCUIT | facts.PROCESSING | facts.RECALCULATE | facts.CALIBRATION
+_TRIM = facts.PROCESSING | facts.RECALCULATE | facts.CALIBRATION
+_ALARM = facts.LIMITS | facts.UNIT_LIMITS | facts.OPERABLE
+_FILTER = facts.PROCESSING
 
 
 def _limits(at: int, disturbs: int) -> "tuple[Setting, ...]":
