@@ -83,3 +83,13 @@ def test_a_slower_core_takes_longer_by_its_own_timer(tmp_path):
     )
     (total, usual_us), (_, slow_us) = [run_program(tmp_path / "count.py", 2000, slowdown=each) for each in (1, 1.5)]
     assert total == 285 and slow_us / usual_us == pytest.approx(1.5, rel=0.02)
+
+
+@pytest.mark.emulated
+def test_an_interrupt_at_any_instruction_spoils_neither_a_division_nor_a_lock(tmp_path):
+    (tmp_path / "divide.py").write_text(
+        "import machine\n\n\ndef main(data):\n    uart = machine.UART(0)\n"
+        "    timer = machine.Timer(-1, freq=9973, callback=id)\n"
+        "    total = sum(uart.any() + number // 7 for number in range(data))\n    timer.deinit()\n    return total\n"
+    )
+    assert run_program(tmp_path / "divide.py", 20_000, 3) == sum(number // 7 for number in range(20_000))

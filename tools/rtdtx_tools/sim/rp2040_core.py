@@ -87,7 +87,10 @@ class Core:
                 execute_batch(simulator, 1)
             elif core.waiting:
                 clock.tick(clock.nanos_to_next_alarm)
-            elif not self._fast_path or core.interrupts_updated or self._run_fast(core, clock) == _DECLINED:
+            elif core.interrupts_updated:
+                # Apart from an instruction, which might be one for the fast path's own spinlocks or divider.
+                core.check_for_interrupts()
+            elif not self._fast_path or self._run_fast(core, clock) == _DECLINED:
                 clock.tick(core.execute_instruction() * self._cycle_ns)
 
     def _run_fast(self, core: Any, clock: Any) -> int:
@@ -101,9 +104,9 @@ class Core:
             state.timer_ns = clock.nanos - self._mcu.timer._epoch_nanos
             state.budget_ns = clock.nanos_to_next_alarm
             elapsed_ns = self._fast_path(ctypes.byref(state)) * self._cycle_ns
-            if state.declined_read not in _STEADY:
+            if state.declined_read not in _STEADY or elapsed_ns >= state.budget_ns:
                 break
-            clock.tick(elapsed_ns)  # short of the next alarm
+            clock.tick(elapsed_ns)
             state.steady_address = state.declined_read
             state.steady_value = self._mcu.read_uint32(state.declined_read)
         core.apsr, core.pm, core.event_registered = state.apsr, state.primask, state.event
