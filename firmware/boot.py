@@ -8,12 +8,17 @@ import sys
 import machine
 
 DE_PIN: "int | None" = None
-TX_PIN = 0
+DE_IDLE = 0
+TX_PIN: "int | None" = None
+HELD_PINS: "list[list[int]]" = []
 FIRMWARE_FOLDER = "/fw0"
 
 if DE_PIN is not None:
-    machine.Pin(DE_PIN, machine.Pin.OUT, value=0)
-machine.Pin(TX_PIN, machine.Pin.OUT, value=1)  # low, it would turn on a self-switching transceiver
+    machine.Pin(DE_PIN, machine.Pin.OUT, value=DE_IDLE)
+if TX_PIN is not None:
+    machine.Pin(TX_PIN, machine.Pin.OUT, value=1)  # low, it would turn on a self-switching transceiver
+for pin, level in HELD_PINS:
+    machine.Pin(pin, machine.Pin.OUT, value=level)
 sys.path.insert(0, FIRMWARE_FOLDER)
 
 try:

@@ -10,7 +10,7 @@ import time
 
 import machine
 
-from rtdtx.board import resets
+from rtdtx.board import DEFAULT_SPI_HZ, MAX_FILE_BYTES, resets
 from rtdtx.loop.supervisor import Supervisor
 from rtdtx.support import symbols
 from rtdtx.support.compat import TYPE_CHECKING, const, ticks_diff
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 _WATCHDOG_MS = const(8000)
 _ABANDONED_S = const(120)
-_MAX_FILE_BYTES = const(3072)
 _SCRATCH = 0x4005800C  # four words; the SDK owns the fifth
 
 # Buffer control of the CDC data endpoints, in USB DPRAM. Each packet toggles a bit in it.
@@ -73,6 +72,13 @@ def _output(number: "int | None", level: int) -> "Any":
     return _absent if number is None else machine.Pin(number, machine.Pin.OUT, value=level)
 
 
+def _switch(board: "dict[str, Any]", name: str) -> "Any":
+    """An output that is off at first, and that 1 turns on."""
+    if board.get(name + "_active_low"):
+        return machine.Signal(_output(board[name], 1), invert=True)
+    return _output(board[name], 0)
+
+
 def _input(number: "int | None") -> "Any":
     return _absent if number is None else machine.Pin(number, machine.Pin.IN, machine.Pin.PULL_UP)
 
@@ -85,10 +91,17 @@ class _Converter:
         self.filter_nf: int = wiring["filter_nf"]
 
 
+class _NoUart:
+    """For a board without RS-485. Nothing arrives, so nothing is read or sent."""
+
+    def any(self) -> int:
+        return 0
+
+
 class _Files:
     def read(self, path: str) -> bytes:
         with open(path, "rb") as file:
-            return bytes(file.read(_MAX_FILE_BYTES))
+            return bytes(file.read(MAX_FILE_BYTES))
 
     def write(self, path: str, data: bytes) -> None:
         with open(path, "wb") as file:
@@ -102,8 +115,10 @@ class _Files:
 
 
 class Pico:
+    """`board` may be the board.json of an earlier release, which lacks the newer keys."""
+
     def __init__(self, board: "dict[str, Any]") -> None:
-        self.de: "hardware.Pin" = _output(board["de"], 0)
+        self.de: "hardware.Pin" = _switch(board, "de")
         if _MaintenanceWatch.running:  # Ctrl-D at the REPL
             _MaintenanceWatch.running.timer.deinit()
         self.feed_watchdog = machine.WDT(timeout=_WATCHDOG_MS).feed
@@ -113,7 +128,7 @@ class Pico:
         self.defaults: "dict[str, int]" = board["defaults"]
         self.files: "hardware.Files" = _Files()
         self.serial = machine.unique_id()
-        self.led: "hardware.Pin" = _output(board["led"], 0)
+        self.led: "hardware.Pin" = _switch(board, "led")
         self.write_protect: "hardware.Pin" = _input(board["write_protect"])
         self.default_bus: "hardware.Pin" = _input(board["default_bus"])
         self.has_waited = False
@@ -121,25 +136,31 @@ class Pico:
 
         # Mode 1: in mode 3 the RP2040 idles SCK low until the first byte, and the chip would mislearn.
         sck, mosi, miso = [machine.Pin(board[name]) for name in ("sck", "mosi", "miso")]
-        spi = machine.SPI(board["spi"], 2_000_000, polarity=0, phase=1, sck=sck, mosi=mosi, miso=miso)
+        spi_hz = board.get("spi_hz", DEFAULT_SPI_HZ)
+        spi = machine.SPI(board["spi"], spi_hz, polarity=0, phase=1, sck=sck, mosi=mosi, miso=miso)
         self.converters: "list[hardware.Converter]" = [_Converter(spi, wiring) for wiring in board["converters"]]
 
-        # RO floats while the transceiver sends. The pull-up must be set before the UART takes the pin.
-        rx = _input(board["rx"])
-        self.uart: "Any" = machine.UART(board["uart"], 19200, tx=machine.Pin(board["tx"]), rx=rx, rxbuf=512, txbuf=256)
+        self.has_rs485 = board["uart"] is not None
+        self.uart: "Any" = _NoUart()
+        if self.has_rs485:
+            # RO floats while the transceiver sends. The pull-up must be set before the UART takes the pin.
+            rx = _input(board["rx"])
+            self.uart = machine.UART(board["uart"], 19200, tx=machine.Pin(board["tx"]), rx=rx, rxbuf=512, txbuf=256)
+        bus = (self.uart,) if self.has_rs485 else ()
 
         self._stdin: "Any" = sys.stdin.buffer
         self._stdout: "Any" = sys.stdout.buffer
         self._byte = bytearray(1)
         self._unmoved = -1
         self._is_muted = False
-        self._bus = _poller((self.uart,), select.POLLIN)
-        self._bus_or_usb = _poller((self.uart, sys.stdin), select.POLLIN)
+        self._bus = _poller(bus, select.POLLIN)
+        self._bus_or_usb = _poller(bus + (sys.stdin,), select.POLLIN)
         self._usb_in = _poller((sys.stdin,), select.POLLIN)
         self._usb_out = _poller((sys.stdout,), select.POLLOUT)
 
     def configure_uart(self, baud: int, parity: "int | None", stop_bits: int) -> None:
-        self.uart.init(baud, 8, parity, stop_bits)
+        if self.has_rs485:
+            self.uart.init(baud, 8, parity, stop_bits)
         self._linger_us = 12_000_000 // baud + 40 if baud > 19200 else 0
 
     def spin_until(self, until_us: int) -> int:

@@ -4,7 +4,9 @@ import json
 import random
 
 import pytest
+from rp2040py.gpio_pin import GPIOPinState
 
+from paths import DATA
 from programs import mbpoll, rtdtx, running_sim
 from rtdtx_tools.files import board
 from rtdtx_tools.image import contents, linker
@@ -39,6 +41,7 @@ def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_the_old_or_the_new_
     changes = presets.settings("ch1.trim_offset_k=1.5 unit=F")
     files = contents.all_files(PICO, changes)
     program = "/fw0/rtdtx/pico.mpy"
+    files["/fw0/board.json"] = (DATA / "board-1.0.0.json").read_bytes()
     files[program] = files[program].replace(b"RTD temperature", b"OLD temperature")
     rig = EmulatedTransmitter(PICO, changes, contents.build_uf2(PICO, files))
     plc = await_reading(Plc(rig))
@@ -49,7 +52,7 @@ def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_the_old_or_the_new_
     plc.master.take()
     assert b"RTD" in plc.ask(name)
 
-    new = contents.firmware_files(PICO.config, "/fw1")
+    new = contents.firmware_files(json.loads(files["/fw0/board.json"]), "/fw1")
     switched = []
     for operation in rig.flash_log:
         for fraction in (0.5, 1):
@@ -143,7 +146,7 @@ def check_framing(plc, baud):
 @pytest.mark.soak
 def test_framing_through_the_real_uart_driver():
     plc = await_reading(Plc(EmulatedTransmitter(PICO)))
-    assert plc.chip.spi_mode == 1 and plc.rig.mcu.spi[0].clock_frequency <= 5e6
+    assert plc.chip.spi_mode == 1 and plc.rig.mcu.spi[0].clock_frequency == 1e6
     for gap_us, reply in ((800, A), (1200, b"")):
         plc.master.send(R[:4], 10_000)
         plc.master.send(R[4:], gap_us)
@@ -207,6 +210,31 @@ def test_maintenance_lets_mpremote_in_and_returns_to_service_when_abandoned():
     rig.usb_send(b"\r\x02\x04")  # Ctrl-D at the REPL
     await_reading(plc).run(130)
     assert plc.health == 0 and rig.boots == 2
+
+
+def test_active_low_pins_held_pins_and_the_spi_clock_follow_the_board_file():
+    rig = EmulatedTransmitter(board.load(str(DATA / "board-format-2.toml")))
+    de, led, held_low, held_high = [rig.mcu.gpio[pin] for pin in (25, 3, 7, 8)]
+    while held_high.value != GPIOPinState.HIGH:
+        rig.clock.run(0.002)
+        assert rig.clock.now_us() < 200_000  # boot.py does it, before the slow import
+    assert (de.value, held_low.value) == (GPIOPinState.HIGH, GPIOPinState.LOW)
+    plc = await_reading(Plc(rig))
+    assert rig.station.de_rose_us > rig.clock.now_us() - 20_000 and not rig.line.collisions
+    plc.run(0.6)
+    assert (de.value, led.value, rig.mcu.spi[1].clock_frequency) == (GPIOPinState.HIGH, GPIOPinState.LOW, 500_000)
+
+
+def test_a_board_without_rs485_is_a_usb_thermometer_that_sleeps_and_keeps_its_heater_off():
+    rig = EmulatedTransmitter(board.load("ebb-sb2209-usb"))
+    rig.clock.run(1.5)
+    assert rig.console("set baud 9600 unit K")[-1] == "ok" and rig.console("read")[0] == "temperature 298.140 K"
+    asleep = 0
+    for _ in range(100):
+        rig.clock.run(0.0101)
+        asleep += rig.mcu.core.waiting
+    assert asleep > 90 and rig.boots == 1 and rig.mcu.gpio[7].value == GPIOPinState.LOW
+    assert not rig.mcu.gpio[0].output_enable
 
 
 def test_a_crash_and_a_hang_both_end_in_a_restart_with_de_low():

@@ -51,8 +51,9 @@ class Hardware(Protocol):
     converters: list[Converter]
     defaults: dict[str, int]  # the settings whose default the board file gives
     files: Files
+    has_rs485: bool  # without it, the UART never has a byte
     uart: Uart
-    de: Pin
+    de: Pin  # 1 is on for both, whatever level that takes
     led: Pin
     write_protect: Pin  # jumpers read 0 when fitted
     default_bus: Pin

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rtdtx.board import DEFAULT_SPI_HZ
 from rtdtx.curves import sensors
 from rtdtx.settings import schema
 from rtdtx_tools import resources
@@ -14,19 +15,16 @@ from rtdtx_tools.files.toml import read_entries
 
 _PREFIXES = tuple(f"ch{number}." for number in range(1, 9))
 _CHANNEL_KEYS = ("cs", "drdy", "rref_ohms", "filter_nf", "wires")
+_HOLD_KEYS = {f"hold.{word}{pin}": pin for word in ("gp", "gpio", "") for pin in range(30)}
 _KEYS = (
-    *("flash.size_kib", "flash.filesystem_kib", "spi.bus", "spi.miso", "spi.sck", "spi.mosi"),
-    *(
-        "rs485.uart",
-        "rs485.tx",
-        "rs485.rx",
-        "rs485.de",
-        "panel.led",
-        "panel.write_protect",
-        "panel.default_bus",
-    ),
+    *("flash.size_kib", "flash.filesystem_kib", "spi.bus", "spi.miso", "spi.sck", "spi.mosi", "spi.clock_khz"),
+    *("rs485.uart", "rs485.tx", "rs485.rx", "rs485.de", "rs485.de_active"),
+    *("panel.led", "panel.led_active", "panel.write_protect", "panel.default_bus"),
     *(prefix + key for prefix in _PREFIXES for key in _CHANNEL_KEYS),
+    *_HOLD_KEYS,
 )
+_LEVELS = {"low": 0, "high": 1}
+_SPI_KHZ = (500, 5000)  # slower makes a slice too long; faster is beyond the MAX31865
 _UART_TX_PINS = ((0, 12, 16, 28), (4, 8, 20, 24))
 _MAX_FILTER_US = 2000  # slower, and a lasting fault could not show within a second
 
@@ -41,6 +39,10 @@ class Board:
     @property
     def converters(self) -> int:
         return len(self.config["converters"])
+
+    @property
+    def has_rs485(self) -> bool:
+        return self.config["uart"] is not None
 
     def settings(self, changes: dict[str, int] | None = None) -> dict[str, int]:
         """The board's defaults with `changes`, checked whole."""
@@ -69,22 +71,44 @@ class _Reader:
 
     def board(self) -> Board:
         spi = self._whole("spi.bus", 0, 1)
-        uart = self._whole("rs485.uart", 0, 1)
-        config: dict[str, Any] = {"spi": spi, "uart": uart, "converters": []}
+        config: dict[str, Any] = {"spi": spi, "uart": None, "tx": None, "rx": None, "converters": []}
+        is_clock_given = "spi.clock_khz" in self._entries
+        config["spi_hz"] = 1000 * self._whole("spi.clock_khz", *_SPI_KHZ) if is_clock_given else DEFAULT_SPI_HZ
         for key, offset in (("miso", 0), ("sck", 2), ("mosi", 3)):
             choices = [pin for pin in range(30) if pin % 4 == offset and pin >> 3 & 1 == spi]
             config[key] = self._pin("spi." + key, choices, f"SPI{spi} {key.upper()}")
-        for key, offset in (("tx", 0), ("rx", 1)):
-            choices = [pin + offset for pin in _UART_TX_PINS[uart]]
-            config[key] = self._pin("rs485." + key, choices, f"UART{uart} {key.upper()}")
+        if any(name.startswith("rs485.") for name in self._entries):
+            self._add_uart(config)
         for name in ("rs485.de", "panel.led", "panel.write_protect", "panel.default_bus"):
             config[name.partition(".")[2]] = self._pin(name) if name in self._entries else None
+        config["de_active_low"] = self._is_active_low("rs485.de")
+        config["led_active_low"] = self._is_active_low("panel.led")
         prefixes = self._prefixes()
         config["defaults"] = {"ch2.sensor": sensors.NONE} if len(prefixes) == 1 else {}
         for prefix in prefixes:
             self._add_converter(config, prefix)
+        held = {name: pin for name, pin in _HOLD_KEYS.items() if name in self._entries}
+        config["hold"] = [[self._claim(name, pin), self._level(name)] for name, pin in held.items()]
         flash_kib = self._whole("flash.size_kib", 1024, 16384)
         return Board(self._path.stem, flash_kib, self._whole("flash.filesystem_kib", 256, flash_kib), config)
+
+    def _add_uart(self, config: dict[str, Any]) -> None:
+        uart = config["uart"] = self._whole("rs485.uart", 0, 1)
+        for key, offset in (("tx", 0), ("rx", 1)):
+            choices = [pin + offset for pin in _UART_TX_PINS[uart]]
+            config[key] = self._pin("rs485." + key, choices, f"UART{uart} {key.upper()}")
+
+    def _is_active_low(self, pin_name: str) -> bool:
+        name = pin_name + "_active"
+        if name in self._entries and pin_name not in self._entries:
+            raise UserError(f"{self._entries[name].where}: {name} needs {pin_name}")
+        return name in self._entries and not self._level(name)
+
+    def _level(self, name: str) -> int:
+        text = self._text(name)
+        if text.strip().lower() not in _LEVELS:
+            raise UserError(f"{self._entries[name].where}: {name} must be low or high, not {text}")
+        return _LEVELS[text.strip().lower()]
 
     def _prefixes(self) -> list[str]:
         given = [prefix for prefix in _PREFIXES if any(name.startswith(prefix) for name in self._entries)]
@@ -128,6 +152,10 @@ class _Reader:
         where = self._entries[name].where
         if choices and pin not in choices:
             raise UserError(f"{where}: {name}: GPIO {pin} cannot be {function}; use {', '.join(map(str, choices))}")
+        return self._claim(name, pin)
+
+    def _claim(self, name: str, pin: int) -> int:
         if self._pin_users.setdefault(pin, name) != name:
+            where = self._entries[name].where
             raise UserError(f"{where}: {name}: GPIO {pin} is used twice; {self._pin_users[pin]} has it")
         return pin

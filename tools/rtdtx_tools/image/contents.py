@@ -1,6 +1,7 @@
 """The files on a transmitter, and the UF2 that carries them."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +24,21 @@ def firmware_files(config: dict[str, Any], folder: str = FOLDERS[0]) -> dict[str
     files[f"{folder}/symbols.txt"] = linker.build().symbols
     files[f"{folder}/board.json"] = json.dumps(config).encode()
     files["/main.py"] = (resources.STARTUP / "main.py").read_text(encoding="utf-8").encode()
-    boot = (resources.STARTUP / "boot.py").read_text(encoding="utf-8")
-    boot = boot.replace('None" = None', f'None" = {config["de"]}').replace(f'"{FOLDERS[0]}"', f'"{folder}"')
-    files["/boot.py"] = boot.replace("TX_PIN = 0", f"TX_PIN = {config['tx']}").encode()
+    files["/boot.py"] = _boot_file(config, folder)
     return files
+
+
+def _boot_file(config: dict[str, Any], folder: str) -> bytes:
+    """`config` may be the board.json of an earlier release, which lacks the newer keys."""
+    constants = {
+        "DE_PIN": config["de"],
+        "DE_IDLE": int(config.get("de_active_low", False)),
+        "TX_PIN": config["tx"],
+        "HELD_PINS": config.get("hold", []),
+        "FIRMWARE_FOLDER": json.dumps(folder),
+    }
+    boot = (resources.STARTUP / "boot.py").read_text(encoding="utf-8")
+    return re.sub(r"(?m)^(([A-Z_]+)\b.* = ).*$", lambda line: f"{line[1]}{constants[line[2]]}", boot).encode()
 
 
 def settings_files(values: dict[str, int]) -> dict[str, bytes]:

@@ -53,8 +53,11 @@ class _LoggingContext(UserContext):
 class Files:
     """The firmware's `Files`, on real littlefs."""
 
-    def __init__(self, image: bytearray, on_operation: Callable[[Operation], None] = lambda _: None) -> None:
+    def __init__(
+        self, image: bytearray, on_operation: Callable[[Operation], None] = lambda _: None, max_bytes: int = -1
+    ) -> None:
         self.is_failing = False
+        self._max_bytes = max_bytes
         self.littlefs = filesystem.attach(_LoggingContext(image, on_operation))
         self.littlefs.mount()
 
@@ -69,7 +72,7 @@ class Files:
 
     def read(self, path: str) -> bytes:
         with self._as_os_errors(False), self.littlefs.open(path, "rb") as file:
-            return bytes(file.read())
+            return bytes(file.read(self._max_bytes))
 
     def write(self, path: str, data: bytes) -> None:
         with self._as_os_errors(True), self.littlefs.open(path, "wb") as file:

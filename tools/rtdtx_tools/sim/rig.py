@@ -14,7 +14,8 @@ class Rig(ABC):
         self.board = board
         self.line = line
         self.clock = line.clock
-        self.station = Station(line, self._receive, board.config["de"] is not None)
+        wired_line = line if board.has_rs485 else Line(line.clock)
+        self.station = Station(wired_line, self._receive, board.config["de"] is not None)
         self.station.hears_itself = not self.station.has_de
         self.probes: list[Probe] = []
         self.chips: list[Chip] = []

@@ -80,14 +80,16 @@ class EmulatedTransmitter(Rig):
         config = board.config
         mcu.clk_peri = PERIPHERAL_HZ
         mcu.watchdog.on_watchdog_trigger = partial(self._reset, ResetCause.WATCHDOG)
-        self._uart = Uart(mcu, config["uart"], self.clock, self.station)
+        self._uart = Uart(mcu, config["uart"] or 0, self.clock, self.station)
         self._usb = UsbHost(self._device, self.clock, self._usb_input, self.usb_output)
         self._spi = mcu.spi[config["spi"]]
         self._spi.on_transmit = self._exchange
         for chip, wiring in zip(self.chips, config["converters"], strict=True):
             self._wire_chip(chip, wiring["cs"], wiring["drdy"])
         if config["de"] is not None:
-            mcu.gpio[config["de"]].add_listener(lambda now, _: self.station.set_de(now == GPIOPinState.HIGH))
+            # Until the pin is driven, the board's own resistor is taken to keep the driver off.
+            active = GPIOPinState.LOW if config.get("de_active_low") else GPIOPinState.HIGH
+            mcu.gpio[config["de"]].add_listener(lambda now, _: self.station.set_de(now == active))
         self._stock_flash_command = mcu.ssi._apply_command
         mcu.ssi._apply_command = self._flash_command
         mcu.core.pc = uf2.FLASH_START

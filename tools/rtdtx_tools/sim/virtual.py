@@ -4,7 +4,7 @@ import traceback
 from collections.abc import Iterator
 from functools import partial
 
-from rtdtx.board import hardware
+from rtdtx.board import MAX_FILE_BYTES, hardware
 from rtdtx.loop.supervisor import Supervisor
 from rtdtx.loop.transmitter import Transmitter
 from rtdtx.support.compat import ticks_diff
@@ -99,6 +99,7 @@ class VirtualTransmitter(Rig):
             for chip, wiring in zip(self.chips, board.config["converters"], strict=True)
         ]
         self.defaults: dict[str, int] = board.config["defaults"]
+        self.has_rs485 = board.has_rs485
         self._uart = _Uart(self.clock, self.station)
         self.uart: hardware.Uart = self._uart
         self.de: hardware.Pin = self._drive
@@ -109,7 +110,7 @@ class VirtualTransmitter(Rig):
         self.has_waited = False
         self.woke_us = self.seen_us = self.seen_count = 0
         self._image = filesystem.make(contents.settings_files(values), board.filesystem_kib)
-        self.flash = Files(self._image, self._on_flash)
+        self.flash = Files(self._image, self._on_flash, MAX_FILE_BYTES)
         self.files: hardware.Files = self.flash
         self._scratch = [0] * 4
         self._supervisor: Supervisor | None = None
@@ -162,7 +163,7 @@ class VirtualTransmitter(Rig):
         self._epoch_us = self.clock.now_us() - self.ticks_start_us
         self._uart.received.clear()
         self._usb_input.clear()
-        self.files = self.flash = Files(self._image, self._on_flash)
+        self.files = self.flash = Files(self._image, self._on_flash, MAX_FILE_BYTES)
         self._supervisor = Supervisor(self)
         self._steps = self._supervisor.run()
         self.feed_watchdog()
