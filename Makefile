@@ -5,7 +5,7 @@ READY := .venv/.ready
 STUBS := .venv/micropython-stubs
 DEVICE_ONLY := firmware/boot.py firmware/main.py firmware/rtdtx/pico.py bench/device/conversion.py
 
-.PHONY: setup demo test soak mutants bench uf2 lint tables docs
+.PHONY: setup demo test soak mutants bench uf2 lint tables docs fault-coverage
 
 setup: $(READY)
 
@@ -47,6 +47,9 @@ lint: $(STUBS)
 tables: $(READY)
 	$(BIN)/python -m rtdtx_tools.generators.tables > .venv/tables.new
 	mv .venv/tables.new firmware/rtdtx/curves/tables.py
+
+fault-coverage: $(READY)
+	$(BIN)/python host_tests/helpers/fault_coverage.py
 
 docs: $(READY)
 	$(BIN)/python -m rtdtx_tools.generators.reference_pages docs
