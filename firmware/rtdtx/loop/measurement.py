@@ -82,7 +82,7 @@ class Measurement:
         before = self._values
         self._values = values
         is_known = before and isinstance(changed, list)
-        facts = [0 if is_known else setting.DISTURBS] * len(values.groups)
+        facts = [0 if is_known else setting.DISTURBS] * (len(self.channels) + 1)
         if before and isinstance(changed, list):
             for number, declared, _ in changed:
                 facts[number] |= declared.facts & setting.DISTURBS
@@ -214,7 +214,7 @@ class Measurement:
             if self._simulate_left_ms <= 0:
                 self.output.simulated_mc = codes.UNSET
                 has_changed = True
-        limit_ms = 2 * self._period_ms + _STARVED_MS
+        limit_ms = 2 * self._period_ms + _STARVED_MS + self.snapshot.patience_ms
         for channel in self.channels:
             if ticks_diff(now_ms, channel.good_at_ms) > limit_ms and channel.give_up_if_starved(now_ms, limit_ms):
                 self._undrafted |= 1 << channel.index
@@ -271,6 +271,8 @@ class Measurement:
             acquisition.is_self_tested = False
             self.snapshot.draft_self_test(channel, acquisition.chip)
         self._unread = self._unread | bit if acquisition.chip.failed_check == codes.READ_BACK else self._unread & ~bit
+        if acquisition.chip.cable_us or not self.is_ready:
+            self.snapshot.patience_ms = max(self.snapshot.patience_ms, acquisition.chip.added_ms())
         self._undrafted = bit
         self._fresh |= bit
         if self._fresh & self._measuring == self._measuring:

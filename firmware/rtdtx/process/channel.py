@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from rtdtx.sampling.history import History
 
 _RECENT_CODES = const(8)
-STEADY_SPREAD = const(judge.NOISE_CODES)
+STEADY_SPREAD = judge.NOISE_CODES
 
 
 class Channel:
@@ -232,12 +232,18 @@ class Channel:
         if finding:
             self._reject(finding, verdict.state == judge.FAILED)
         else:
-            if verdict.wild_code >= 0:
-                self._count_spike(verdict.wild_code)
-            if verdict.has_other_mode and verdict.wires == 3 and 0 <= chip.other_mode_code < max31865.FULL_SCALE:
-                self._note_lead(chip.other_mode_code - code, verdict.rise_codes)
+            if verdict.wild_code >= 0 or verdict.has_other_mode:
+                self.note_asides(chip)
             finding = self._follow(self._trimmed(code), chip.checked, now_ms, elapsed_ms)
         self.finding = finding
+
+    def note_asides(self, chip: max31865.Max31865) -> None:
+        """What a good sample has found besides its value."""
+        verdict = self.judge
+        if verdict.wild_code >= 0:
+            self._count_spike(verdict.wild_code)
+        if verdict.has_other_mode and verdict.wires == 3 and 0 <= chip.other_mode_code < max31865.FULL_SCALE:
+            self._note_lead(chip.other_mode_code - chip.code, verdict.rise_codes)
 
     def _follow(self, temperature_mc: int, checked: bool, now_ms: int, elapsed_ms: int) -> int:
         if self.fault:

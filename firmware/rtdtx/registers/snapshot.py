@@ -63,6 +63,7 @@ class Snapshot:
     def __init__(self, output: "Output", channels: "list[Channel]") -> None:
         self.image = array("H", bytes(2 * addresses.block_of(len(channels) + 1)))  # the whole address space
         self.status = 0
+        self.patience_ms = 0  # for converters whose samples take longer
         self.units = [0] * len(channels)  # of each sensor
         self._absent = _OUTPUT_WORDS + addresses.SENSOR_WORDS * len(channels)
         self._draft = array("H", bytes(2 * (self._absent + addresses.SENSOR_WORDS)))
@@ -169,7 +170,7 @@ class Snapshot:
             self._good_at_ms = ticks_add(now_ms, -_MAX_AGE_MS)  # or it would turn young again in 6 days
         image[addresses.AGE_MS] = age_ms
         image[addresses.STATUS] = self.status
-        if age_ms > self._stale_ms and not image[addresses.HEALTH]:
+        if age_ms > self._stale_ms + self.patience_ms and not image[addresses.HEALTH]:
             image[addresses.HEALTH] = codes.MAINTENANCE
             image[addresses.DIAGNOSTICS] = codes.BRIDGED
 
@@ -177,7 +178,7 @@ class Snapshot:
         """An overdue sensor loses health 0 too."""
         image = self.image
         for channel in self._channels:
-            if ticks_diff(now_ms, channel.good_at_ms) > self._stale_ms and not channel.health:
+            if ticks_diff(now_ms, channel.good_at_ms) > self._stale_ms + self.patience_ms and not channel.health:
                 block = addresses.block_of(channel.index + 1)
                 if not image[block + addresses.SENSOR_HEALTH]:
                     image[block + addresses.SENSOR_HEALTH] = codes.MAINTENANCE

@@ -11,6 +11,10 @@ if TYPE_CHECKING:
 
 _RETRY_US = const(1_000_000)  # a bad sample is followed up this soon, however long the period
 _DEAD_RETRY_US = const(1_100_000)  # a dead converter is waited for longer, with its bias on
+# A broken sense lead can be told from a process only while the input is still near zero. So with long
+# periods it is looked at in between, and such a sample is shown only if it is bad.
+_WATCH_US = const(1_000_000)
+_LONGEST_UNWATCHED_US = const(1_950_000)
 _EVERY_CONVERSION_US = const(21_000)
 _NEXT_LOOK_US = const(13_000)
 _OFF_US = const(60_000_000)
@@ -81,24 +85,31 @@ class Acquisition:
                 self.sampled_at_ms = self._ticks_ms()  # this is progress too, for the watchdog
                 yield wait_us
             channel.has_table = True
+        is_watch = False
         for wait_us in chip.samples():
             if wait_us != SAMPLE_READY:
                 yield wait_us
                 continue
             yield 0
             now_ms = self._ticks_ms()
-            channel.accept(chip, now_ms, ticks_diff(now_ms, self.sampled_at_ms))
-            self.sampled_at_ms = now_ms
-            self.is_fresh = True
-            self.is_self_tested = self._is_testing
-            self._is_testing = False
+            if is_watch and not channel.judge.finding:
+                channel.note_asides(chip)
+            else:
+                channel.accept(chip, now_ms, ticks_diff(now_ms, self.sampled_at_ms))
+                self.sampled_at_ms = now_ms
+                self.is_fresh = True
+                self.is_self_tested = self._is_testing
+                self._is_testing = False
 
             now_us = self._ticks_us()
             wait_us = ticks_diff(self.slot_us, now_us)
             if wait_us <= 0:
                 wait_us = wait_us % self._period_us or self._period_us
                 self.slot_us = ticks_add(now_us, wait_us)
-            if chip.continuous and not chip.running:
+            is_watch = wait_us > _LONGEST_UNWATCHED_US and channel.judge.wires > 2 and not channel.finding
+            if is_watch:
+                wait_us = _WATCH_US
+            elif chip.continuous and not chip.running:
                 wait_us = 0
             elif self._follows_chip:  # its own clock sets the pace; be early, so that none is lost
                 wait_us = _NEXT_LOOK_US

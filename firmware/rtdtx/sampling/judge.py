@@ -2,17 +2,20 @@
 
 | State    | Shows               | A sample needs                       | Good to  | Bad to   |
 | -------- | ------------------- | ------------------------------------ | -------- | -------- |
-| STARTING | no sample yet       | two conversions that agree           | TRUSTING | FAILED   |
+| STARTING | no sample yet       | as FAILED                            | TRUSTING | FAILED   |
 | TRUSTING | the value           | one near the last, or else as FAILED | TRUSTING | BRIDGING |
 | BRIDGING | the last good value | as FAILED                            | TRUSTING | FAILED   |
 | FAILED   | the fault           | a second and third that agree        | TRUSTING | FAILED   |
 
-The conversion that raised a doubt is no witness: a glitch across its end would spoil the next one
-just as much. Once a minute even a value that has not moved needs two, in an *audit*.
+The first conversion is no witness, because a glitch across its end would spoil the second just as
+much. Once a minute even a value that has not moved needs two, in an *audit*.
 
 A broken sense lead leaves the input capacitor floating, and raises no fault bit. With 10 Mohm to the
-bias it climbs too fast for two conversions to agree. With leakage alone it climbs like a real ramp,
-but from zero, where the capacitor stood while the bias was off.
+bias it climbs too fast for two conversions to agree. With leakage alone it creeps like a real ramp,
+but from zero, where it stood while the bias was off. So an input that has been below the range, or
+has run away, is a *suspect*: it is believed again only once it leaps, as a mended wire does, or has
+stood still through two samples. Standing still does not clear one that has crept up from a short,
+since leakage ends at a supply rail.
 """
 
 from rtdtx.sampling import codes, max31865
@@ -30,13 +33,15 @@ NOISE_CODES = const(24)  # eight times the chip's rms noise
 CYCLE_BITS = const(0x38)
 _MOST_CONVERSIONS = const(4)
 _AUDIT_MS = const(60_000)
-_LONG_GAP_MS = const(4500)  # time enough for a floating input to come near the last value by chance
-_POWERED_BEFORE_START_MS = const(2000)
-# In codes a second. 2 nA into 100 nF is about 400; three conversions give a rise to within 30 rms.
-_RISE_MARGIN = const(110)
-_LEAST_RISE = const(150)
-_LEAST_CREEP = const(60)  # between samples, which is more exact; or with a jump as further evidence
-_MOST_CREEP = const(1000)
+_POWERED_BEFORE_START_MS = const(1500)
+# 2 nA moves 100 nF by 26 codes a conversion, or 400 a second; with 1,000 m of cable, a third of that.
+_STILL_CODES = const(9)
+_STILL_SAMPLES = const(2)
+_RISE_NOISE = const(110)  # codes a second, measured over three conversions
+
+_BELIEVE = const(0)
+_DOUBT = const(1)
+_FLOATING = const(2)
 
 
 class Judge:
@@ -53,12 +58,15 @@ class Judge:
         self.rise_codes = 0  # from its last conversion but one to the last
         self._to_mc = to_mc
         self._count = 0  # conversions so far in this sample
-        self._needed = 0
-        self._good_code = self._good_mc = 0
+        self._opened_near = False
+        self._good_code = self._good_mc = self._earlier_good_code = 0
+        self._opening_code = 0
         self._older_code = self._older_ms = self._old_code = self._old_ms = 0
         self._judged_ms = 0
-        self._floor_code = 0  # a floating input was no higher than this at _judged_ms
-        self._is_floating = False
+        self._is_suspect = False
+        self._suspect_code = self._suspect_ms = 0  # where the suspect input was last seen
+        self._still_samples = 0
+        self._was_short = self._has_crept = False
         self._audit_in_ms = 0
 
     def forget(self) -> None:
@@ -72,8 +80,7 @@ class Judge:
         self._count = 0
         if has_rested:
             self._judged_ms = ticks_add(now_ms, -_POWERED_BEFORE_START_MS)
-            self._floor_code = 0
-            self._is_floating = False
+            self._is_suspect = self._was_short = self._has_crept = False
 
     def audit_next(self) -> None:
         self._audit_in_ms = 0
@@ -83,23 +90,37 @@ class Judge:
         code = chip.code
         finding = self.diagnose(code, chip.status) if chip.responding else codes.CONVERTER
         if finding:
-            return self._reject(finding, code, now_ms, False)
+            is_below = finding == codes.SHORT or finding == codes.BELOW_RANGE
+            self._still_samples = 0
+            if finding == codes.SHORT:
+                self._was_short = True
+            elif chip.status & max31865.REFIN_HIGH:  # unplugged, so somebody is at the wires
+                self._was_short = self._has_crept = False
+            return self._reject(finding, code, now_ms, is_below)
         value_mc = self._to_mc(code)
         count = self._count = self._count + 1
         if count == 1:
-            self._needed = self._conversions_needed(chip, value_mc, now_ms)
-            self._old_code = code
-            if self._needed == 1:
+            self._opening_code = self._old_code = code
+            self._opened_near = self.state == TRUSTING and self._is_near(code, value_mc, chip.checked)
+            if self._opened_near and not (chip.checked and self._audit_in_ms <= ticks_diff(now_ms, self._judged_ms)):
                 return self._accept(code, value_mc, now_ms)
-        elif count >= self._needed:
-            agrees = self._agree(code, self._old_code)
-            climbs = self.wires > 2 and self._older_code < self._old_code < code
-            is_floating = (climbs or (agrees and self.wires > 2)) and self._may_float(code, now_ms)
-            if agrees and not is_floating:
+        elif count == 2:
+            if self._opened_near and self._is_near(code, value_mc, True):
                 return self._accept(code, value_mc, now_ms)
-            # After a long gap even a steady value takes three, and a real step may fall into the third.
-            if count >= _MOST_CONVERSIONS + (ticks_diff(now_ms, self._judged_ms) > _LONG_GAP_MS):
-                return self._reject(codes.OPEN if climbs or is_floating else codes.WIRING, code, now_ms, is_floating)
+        else:
+            opinion = self._consider(code, now_ms)
+            if opinion == _BELIEVE:
+                return self._accept(code, value_mc, now_ms)
+            if count == _MOST_CONVERSIONS:
+                is_floating = opinion == _FLOATING
+                finding = (
+                    self.finding
+                    if self._still_samples and not self._has_crept
+                    else codes.OPEN
+                    if is_floating
+                    else codes.WIRING
+                )
+                return self._reject(finding or codes.OPEN, code, now_ms, is_floating)
         self._older_code = self._old_code
         self._older_ms = self._old_ms
         self._old_code = code
@@ -126,31 +147,47 @@ class Judge:
                 return codes.OPEN
         return codes.ABOVE_RANGE
 
-    def _conversions_needed(self, chip: max31865.Max31865, value_mc: int, now_ms: int) -> int:
-        if self.state != TRUSTING:
-            return 2 if self.state == STARTING else 3
-        has_jumped = abs(value_mc - self._good_mc) > self.jump_mk and abs(chip.code - self._good_code) > NOISE_CODES
-        if has_jumped or (self.wires > 2 and ticks_diff(now_ms, self._judged_ms) > _LONG_GAP_MS):
-            return 3
-        return 2 if self._audit_in_ms <= ticks_diff(now_ms, self._judged_ms) and chip.checked else 1
+    def _is_near(self, code: int, value_mc: int, is_apart: bool) -> bool:
+        """To the last good value. Conversions that adjoin can share a glitch, so then to the one before too."""
+        if abs(value_mc - self._good_mc) > self.jump_mk:
+            return abs(code - self._good_code) <= NOISE_CODES
+        return is_apart or self._agree(code, self._earlier_good_code, self.jump_mk)
 
-    def _agree(self, code: int, other: int) -> bool:
-        return abs(code - other) <= NOISE_CODES or abs(self._to_mc(code) - self._to_mc(other)) <= self.agreement_mk
+    def _agree(self, code: int, other: int, within_mk: int) -> bool:
+        return abs(code - other) <= NOISE_CODES or abs(self._to_mc(code) - self._to_mc(other)) <= within_mk
 
-    def _may_float(self, code: int, now_ms: int) -> bool:
-        """Whether it rises fast enough to have floated up to here since the sample before."""
-        needed = 1000 * (code - self._floor_code) // max(ticks_diff(now_ms, self._judged_ms), 1)
-        was_below = self.finding == codes.SHORT or self.finding == codes.BELOW_RANGE
-        if self._is_floating or (was_below and needed <= _MOST_CREEP):
-            return needed >= _LEAST_CREEP
-        if self._count > 2 and self._agree(self._old_code, self._older_code):
-            rise = 1000 * (code - self._older_code) // max(ticks_diff(now_ms, self._older_ms), 1)
+    def _consider(self, code: int, now_ms: int) -> int:
+        """The third or fourth conversion, beside the two before it."""
+        old = self._old_code
+        older = self._older_code
+        is_moving = min(code - old, old - older) > _STILL_CODES or max(code - old, old - older) < -_STILL_CODES
+        # The whole allowance is for a ramp. After two that were alike, so large a difference is a glitch.
+        if not self._agree(code, old, self.agreement_mk if is_moving else self.agreement_mk * 3 >> 2):
+            self._still_samples = 0
+            return _FLOATING if is_moving and self.wires > 2 else _DOUBT
+        if self.wires == 2:
+            return _BELIEVE
+        if self._agree(old, older, self.agreement_mk):
+            rise = 1000 * (code - older) // max(ticks_diff(now_ms, self._older_ms), 1)
         else:
-            rise = 1000 * (code - self._old_code) // max(ticks_diff(now_ms, self._old_ms), 1)
-        if was_below:
-            return rise >= needed >> 1
-        has_jumped = self.state == TRUSTING and not self._agree(code, self._good_code)
-        return rise >= max(needed - _RISE_MARGIN, needed >> 1, _LEAST_CREEP if has_jumped else _LEAST_RISE)
+            rise = 1000 * (code - old) // max(ticks_diff(now_ms, self._old_ms), 1)
+        if self._is_suspect:
+            return self._consider_suspect(code, abs(rise), now_ms)
+        # Could it have floated up from zero since the sample before?
+        needed = 1000 * code // max(ticks_diff(now_ms, self._judged_ms), 1)
+        return _FLOATING if rise >= max(needed - _RISE_NOISE, 2 * _RISE_NOISE) else _BELIEVE
+
+    def _consider_suspect(self, code: int, speed: int, now_ms: int) -> int:
+        leap = 1000 * abs(code - self._suspect_code) // max(ticks_diff(now_ms, self._suspect_ms), 1)
+        if leap > 2 * (speed + _RISE_NOISE):
+            return _BELIEVE
+        if self._count == _MOST_CONVERSIONS:
+            self._still_samples = self._still_samples + 1 if abs(code - self._opening_code) <= _STILL_CODES else 0
+            is_back = self.state == BRIDGING and self._agree(code, self._good_code, self.jump_mk)
+            self._has_crept = self._has_crept or (self._was_short and not self._still_samples)
+            if self._still_samples >= (1 if is_back else _STILL_SAMPLES) and not self._has_crept:
+                return _BELIEVE
+        return _FLOATING
 
     def _accept(self, code: int, value_mc: int, now_ms: int) -> int:
         count = self._count
@@ -158,7 +195,7 @@ class Judge:
         self.has_other_mode = False
         self.wild_code = -1
         if count > 1:
-            if count > 2 and not self._agree(self._older_code, self._old_code):
+            if count > 2 and not self._agree(self._older_code, self._old_code, self.agreement_mk):
                 self.wild_code = self._older_code
             self.rise_codes = code - self._old_code
             if self._audit_in_ms <= 0 and count < _MOST_CONVERSIONS:  # later, and the value would be overdue
@@ -167,20 +204,26 @@ class Judge:
                 self.wants_other_mode = False
         self._audit_in_ms = max(self._audit_in_ms, 0)
         self.state = TRUSTING
-        self.finding = self._floor_code = self._count = 0
-        self._is_floating = False
+        self.finding = self._count = self._still_samples = 0
+        self._is_suspect = self._was_short = self._has_crept = False
+        self._earlier_good_code = code if count > 1 else self._good_code
         self._good_code = code
         self._good_mc = value_mc
         self._judged_ms = now_ms
         return max31865.OTHER_MODE if self.has_other_mode else max31865.ENOUGH
 
-    def _reject(self, finding: int, code: int, now_ms: int, is_floating: bool) -> int:
+    def _reject(self, finding: int, code: int, now_ms: int, is_suspect: bool) -> int:
         self.state = BRIDGING if self.state == TRUSTING else FAILED
         self.finding = finding
         self.has_other_mode = False
         self.wild_code = -1
-        self._is_floating = is_floating
-        self._floor_code = code if is_floating or finding == codes.SHORT or finding == codes.BELOW_RANGE else 0
+        # Any other fault leaves a suspect a suspect. Its last place stays, so no leap will count for long.
+        if is_suspect and self.wires > 2:
+            self._is_suspect = True
+            self._suspect_code = code
+            self._suspect_ms = now_ms
+        elif ticks_diff(now_ms, self._suspect_ms) > _AUDIT_MS:
+            self._suspect_ms = ticks_add(now_ms, -_AUDIT_MS)  # or the ticks would wrap
         self._judged_ms = now_ms
         self._count = self._audit_in_ms = 0
         return max31865.ENOUGH

@@ -123,6 +123,10 @@ class Max31865:
         self._low_code = low_code
         self._high_code = high_code
 
+    def added_ms(self) -> int:
+        """What a slow filter or cable adds to the longest sample, which is of four conversions."""
+        return (5 * self._open_us + 4 * self._settle_us + 9 * self.cable_us) // 1000
+
     def shut_down(self) -> None:
         """Bring the chip to rest, bias off, from any state."""
         # The notch may not change while converting (p.14), so stop with whichever one is set.

@@ -81,7 +81,7 @@ def test_a_step_of_any_size_shows_within_a_period_and_a_quarter_second(period_ms
         assert seen[-1] == (pytest.approx(celsius, abs=HALF_CODE_K), 0) and not any(health for _, health in seen)
 
 
-@pytest.mark.parametrize("period_ms", [20, 100, 1000])
+@pytest.mark.parametrize("period_ms", [20, 100, 1000, 10_000])
 @pytest.mark.parametrize(("first", "rate"), [(-190, 20), (800, -20)])
 def test_a_ramp_of_20_kelvin_a_second_is_followed_with_health_0(first, rate, period_ms):
     plc = start(f"period_ms={period_ms}", before_boot=probe_is(celsius=first))
@@ -117,14 +117,14 @@ def test_without_it_leakage_gives_away_a_lead_that_broke_while_the_bias_was_off(
 
 
 def test_once_a_minute_even_a_value_that_has_not_moved_needs_a_second_conversion(plc):
-    plc.chip.forced_codes = [8362] * 60 + [9000, 9700, 10_400] * 3  # each climbs from the same start
+    plc.chip.forced_codes = [8362] * 60 + [9000, 9700, 10_400]  # the second at a minute has climbed
     plc.run(63)
     assert plc["ch1.bad_samples"] and plc["maximum"] < 26
 
 
-@pytest.mark.parametrize("wires", [2, 3, 4])
-def test_a_steady_noisy_process_keeps_the_bias_under_8_percent(wires):
-    plc = start(f"ch1.wires={wires}")
+@pytest.mark.parametrize(("wires", "period_ms"), [(2, 1000), (3, 1000), (4, 1000), (3, 2100), (4, 10_000)])
+def test_a_steady_noisy_process_keeps_the_bias_under_8_percent(wires, period_ms):
+    plc = start(f"ch1.wires={wires} period_ms={period_ms}")
     plc.chip.noise_volts = 150e-6
     before_us = plc.chip.bias_on_us
     plc.run(180)
