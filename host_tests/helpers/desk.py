@@ -6,6 +6,7 @@ from unittest import mock
 
 import support
 from programs import rtdtx
+from rtdtx.settings import schema
 from rtdtx_tools.device import transmitter
 from rtdtx_tools.device.links import Bus, ConsoleLink, ExceptionReply, NoReply, RtuLink
 from rtdtx_tools.errors import UserError
@@ -90,7 +91,8 @@ class Desk:
 
     @property
     def values(self):
-        return self.rig.firmware.keeper.values
+        values = self.rig.firmware.keeper.values
+        return {name: values[name] for name in values if name in schema.BY_NAME}
 
     def connect(self, target):
         return transmitter.Transmitter(_Usb(self) if self.via == "usb" else _Rs485(self, target.bus), self.clock)

@@ -20,6 +20,18 @@ def test_a_change_is_saved_while_a_plc_writes_the_cable_temperature_on_every_sca
     assert desk.values["damping_s"] == 12_000
 
 
+@pytest.mark.parametrize(("via", "address"), [("usb", 7), ("rs485", 7), ("usb", 9), ("rs485", 9), ("usb", 1)])
+def test_bus_settings_that_a_master_has_staged_are_neither_taken_for_done_nor_applied_unasked(via, address):
+    desk = Desk(via=via)
+    assert desk.plc.write("address", 7, 96) == 0
+    assert desk.run("config", "set", "unit", "F").ok and desk.rig.firmware.keeper.bus.confirmed[:2] == (1, 192)
+    result = desk.run("config", "set", "address", address)
+    assert (f"address: 1 -> {address}" if address > 1 else "Nothing changed") in result.ok
+    assert "never applied: baud 9600" in result.err and not desk.rig.firmware.keeper.bus_is_staged
+    desk.plc.power_cycle()
+    assert (desk.values["address"], desk.values["baud"]) == (address, 192)
+
+
 def test_a_change_of_the_bus_says_what_the_next_command_needs():
     desk = Desk(via="rs485")
     assert "need --address 12.\n" in desk.run("config", "set", "address", "12").ok

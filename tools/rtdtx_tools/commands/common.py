@@ -33,11 +33,11 @@ Port = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not wait for Enter, and go on in spite of a warning.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
-Channel = Annotated[int, typer.Option("--channel", "-c", min=1, max=2, help="Which sensor.")]
+Channel = Annotated[int, typer.Option("--channel", "-c", min=1, max=8, help="Which sensor.")]
 Settle = Annotated[
     float, typer.Option(min=0, max=3600, help="Fewest seconds to be steady for; under 10 skips the proof.")
 ]
-BoardName = Annotated[str, typer.Option("--board", help="pico, pico-dual, pico-auto, or a board file.")]
+BoardName = Annotated[str, typer.Option("--board", help="Such as pico, pico-dual or pico-octo, or a board file.")]
 Runtime = Annotated[Path | None, typer.Option("--micropython", help="The stock MicroPython UF2.")]
 ConfigFile = Annotated[Path | None, typer.Option("--config", help="Settings to start with, as exported.")]
 
@@ -176,10 +176,10 @@ def confirm_and_commit(device: "Transmitter", proposal: "Proposal", yes: bool, q
         note(f"warning: {warning}")
 
 
-def mention_saved_calibration(device: "Transmitter") -> None:
+def mention_saved_calibration(device: "Transmitter", values: dict[str, int] | None = None) -> None:
     from rtdtx_tools.jobs.recording import saved_calibration_note
 
-    if text := saved_calibration_note(device):
+    if text := saved_calibration_note(device, values):
         note(text)
 
 

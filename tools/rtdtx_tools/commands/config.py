@@ -35,19 +35,21 @@ NEGATIVE_VALUES = {"ignore_unknown_options": True}  # or -40 would be taken for 
 @with_target
 def show(target: "Target", as_json: Json = False) -> None:
     """Show every setting. A star marks those that are not at their default."""
+    from rtdtx.settings import schema
     from rtdtx_tools.files.settings_text import shown
 
     with connect(target) as device:
         values = device.settings()
-        mention_saved_calibration(device)
-    settings = shown(values, device.converters)
+        mention_saved_calibration(device, values)
+    settings = shown(device.own(values), device.converters)
     if as_json:
         print(json.dumps({each.name: each.show(values[each.name]) for each in settings}, indent=2))
         return
     for each in settings:
-        mark = " " if values[each.name] == each.default else "*"
-        start = f"{mark} {each.name:20} {each.show(values[each.name]):12} "
-        print(wrapped(each.help, start, " " * 36))
+        default = schema.OF_SENSOR[0].default if each.key == "sensor" else each.default
+        mark = " " if values[each.name] == default else "*"
+        start = f"{mark} {each.name:21} {each.show(values[each.name]):12} "
+        print(wrapped(each.help, start, " " * 37))
 
 
 @app.command()
@@ -58,6 +60,7 @@ def get(target: "Target", name: str) -> None:
 
     setting = find(name)
     with connect(target) as device:
+        device.check_has(setting)
         print(setting.show(device.settings()[setting.name]))
 
 
@@ -68,14 +71,9 @@ def set_values(
     pairs: Annotated[list[str], typer.Argument(metavar="NAME VALUE...", help="Or NAME=VALUE.")],
 ) -> None:
     """Change settings together, save them, and read them back."""
-    from rtdtx_tools.files.settings_text import parse_assignment
+    from rtdtx_tools.files.settings_text import parse_words
 
-    words = [word for pair in pairs for word in pair.split("=", 1) if word]
-    if len(words) % 2 or not words:
-        raise UserError("give a value for each name, such as: unit F ch1.wires 3")
-    changes: dict[str, int] = {}
-    for name, text in zip(words[::2], words[1::2], strict=True):
-        changes |= parse_assignment(name, text)
+    changes = parse_words(pairs)
     with connect(target) as device:
         apply(device, changes)
 
@@ -91,8 +89,9 @@ def export(target: "Target", file: Annotated[Path | None, typer.Argument()] = No
     with connect(target) as device:
         if device.has_lost_settings():
             raise UserError("the transmitter has lost its settings, so there are none to export; import a backup")
-        text = to_toml(device.settings_in_force(), device.converters, device.serial)
-        mention_saved_calibration(device)
+        values = device.settings_in_force()
+        mention_saved_calibration(device, values)
+    text = to_toml(device.own(values), device.converters, device.serial)
     if file:
         file.write_text(text, encoding="utf-8")
     print(f"Wrote {file}.\n" if file else text, end="")
@@ -107,7 +106,7 @@ def diff(target: "Target", file: Path) -> None:
     values, _ = read_file(file)
     with connect(target) as device:
         present = device.settings_in_force()
-        mention_saved_calibration(device)
+        mention_saved_calibration(device, present)
         if show_changes(present, values):
             raise typer.Exit(3)
     print("No differences.")
@@ -118,7 +117,7 @@ def diff(target: "Target", file: Path) -> None:
 def import_file(
     target: "Target",
     file: Path,
-    with_address: Annotated[bool, typer.Option("--with-address", help="Even from another unit.")] = False,
+    with_address: Annotated[bool, typer.Option("--with-address", help="And the tag, even from another unit.")] = False,
     with_calibration: Annotated[
         bool, typer.Option("--with-calibration", help="Even from another unit, or over a fitted curve.")
     ] = False,

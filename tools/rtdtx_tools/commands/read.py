@@ -1,6 +1,5 @@
 """`rtdtx read` and `rtdtx command`."""
 
-import dataclasses
 import json
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +15,11 @@ _HEALTH_EXIT = 10
 
 
 @with_target
-def read(target: "Target", as_json: Json = False) -> None:
+def read(
+    target: "Target",
+    as_json: Json = False,
+    with_details: Annotated[bool, typer.Option("--all", help="Add each sensor's health, extremes and leads.")] = False,
+) -> None:
     """Show the reading, its tolerance and any fault.
 
     Exit status: 0 good; 11 to 14 for health 1 to 4; 1 if there is no answer.
@@ -24,7 +27,10 @@ def read(target: "Target", as_json: Json = False) -> None:
     with connect(target) as device:
         reading = device.reading()
         mention_saved_calibration(device)
-    print(json.dumps(dataclasses.asdict(reading), indent=2) if as_json else "\n".join(reading.lines()))
+    if as_json:
+        print(json.dumps(reading.as_dict(with_details or device.converters > 2), indent=2))
+    else:
+        print("\n".join(reading.lines(with_details)))
     if reading.health:
         raise typer.Exit(_HEALTH_EXIT + reading.health)
 

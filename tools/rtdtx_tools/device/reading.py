@@ -1,13 +1,17 @@
 """One snapshot of the readings, decoded and put into words."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from rtdtx.console.reports import names_of_bits
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes
+from rtdtx.settings import schema
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.numbers import to_celsius
+
+_DETAILS = ("unit", "health", "health_name", "diagnostics", "minimum", "maximum", "lead_ohms")
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,31 @@ class SensorReading:
     fault_name: str
     advice: str
     bad_samples: int
+    # Firmware 1.0.0 has none of the rest.
+    name: str = ""
+    unit: str | None = None
+    health: int | None = None
+    health_name: str | None = None
+    diagnostics: list[str] = field(default_factory=list)
+    alarms: list[str] = field(default_factory=list)
+    minimum: float | None = None
+    maximum: float | None = None
+    lead_ohms: float | None = None  # one lead of three
+
+    def lines(self, with_details: bool = False) -> list[str]:
+        start = f"sensor {self.number}" + (f" ({self.name})" if self.name else "")
+        if self.temperature is None:
+            lines = [f"{start}: fault {self.fault}, {self.fault_name}; {self.advice}"]
+        else:
+            value = f"{self.temperature:.3f}{_plus_minus(self.tolerance_k)}"
+            lines = [f"{start}: {value}, {self.ohms:.3f} ohm, code {self.code}"]
+        lines += [f"  alarm: {name}" for name in self.alarms]
+        if self.health and not self.fault and (with_details or self.number > len(addresses.SENSOR_BLOCKS)):
+            lines += [f"  health {self.health}: {self.health_name}", *(f"  because {why}" for why in self.diagnostics)]
+        if with_details and self.minimum is not None and self.maximum is not None:
+            lead = f", each lead {self.lead_ohms:.2f} ohm" if self.lead_ohms else ""
+            lines.append(f"  minimum {self.minimum:.3f}, maximum {self.maximum:.3f} {self.unit}{lead}")
+        return lines
 
 
 @dataclass(frozen=True)
@@ -36,10 +65,12 @@ class Reading:
     sample: int
     age_ms: int
     sensors: list[SensorReading]
+    tag: str = ""
 
     @classmethod
     def from_registers(cls, values: dict[str, Any]) -> "Reading":
-        sensors = [_sensor(values, number) for number in (1, 2) if values[f"ch{number}.fault"] != codes.NOT_FITTED]
+        faults = {number: values.get(f"{prefix}fault") for number, prefix in enumerate(schema.PREFIXES, 1)}
+        sensors = [_sensor(values, number) for number in faults if faults[number] not in (None, codes.NOT_FITTED)]
         health = values["health"]
         tolerances = [each.tolerance_k for each in sensors if values["sources"] >> (each.number - 1) & 1]
         known = [each for each in tolerances if each]
@@ -55,6 +86,7 @@ class Reading:
             sample=values["sample"],
             age_ms=values["age_ms"],
             sensors=sensors,
+            tag=schema.BY_NAME["tag"].show(values.get("tag", 0)),
         )
 
     def sensor(self, number: int) -> SensorReading:
@@ -63,17 +95,26 @@ class Reading:
                 return each
         raise UserError(f"sensor {number} is not fitted")
 
-    def lines(self) -> list[str]:
+    def as_dict(self, with_details: bool = False) -> dict[str, Any]:
+        """For JSON. Without the details it has the keys of 1.0.0, and any tag, name or sensor's alarm."""
+        found = asdict(self)
+        if not with_details:
+            for each, optional in [(found, ("tag",)), *((each, ("name", "alarms")) for each in found["sensors"])]:
+                for key in optional:
+                    if not each[key]:
+                        del each[key]
+            for each in found["sensors"]:
+                for key in _DETAILS:
+                    del each[key]
+        return found
+
+    def lines(self, with_details: bool = False) -> list[str]:
         value = "no valid reading" if self.temperature is None else f"{self.temperature:.3f} {self.unit}"
         lines = [f"{value}{_plus_minus(self.tolerance_k)}, health {self.health}: {self.health_name}"]
         lines += [f"  because {why}" for why in self.diagnostics]
         lines += [f"  alarm: {name}" for name in self.alarms]
-        for each in self.sensors:
-            if each.temperature is None:
-                lines.append(f"  sensor {each.number}: fault {each.fault}, {each.fault_name}; {each.advice}")
-            else:
-                value = f"{each.temperature:.3f}{_plus_minus(each.tolerance_k)}"
-                lines.append(f"  sensor {each.number}: {value}, {each.ohms:.3f} ohm, code {each.code}")
+        lines += [f"  tag: {self.tag}"] if self.tag else []
+        lines += [f"  {line}" for each in self.sensors for line in each.lines(with_details)]
         return lines + [f"  notice: {notice}" for notice in self.notices]
 
 
@@ -86,7 +127,9 @@ def _plus_minus(tolerance_k: float | None) -> str:
 
 
 def _sensor(values: dict[str, Any], number: int) -> SensorReading:
-    own = {name[4:]: value for name, value in values.items() if name.startswith(f"ch{number}.")}
+    prefix = f"ch{number}."
+    own = {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
+    has_block = "health" in own
     fault_name, advice = codes.FAULTS[own["fault"]]
     return SensorReading(
         number=number,
@@ -98,4 +141,17 @@ def _sensor(values: dict[str, Any], number: int) -> SensorReading:
         fault_name=fault_name,
         advice=advice,
         bad_samples=own["bad_samples"],
+        name=schema.BY_NAME[prefix + "name"].show(own.get("name", 0)),
+        unit=addresses.UNIT_NAMES[own["reading_unit"]] if has_block else None,
+        health=own.get("health"),
+        health_name=codes.HEALTH_NAMES[own["health"]] if has_block else None,
+        diagnostics=[why for why in names_of_bits(own.get("diagnostics", 0), codes.SENSOR_DIAGNOSTICS) if why],
+        alarms=names_of_bits(own.get("alarms", 0), codes.ALARMS),
+        minimum=_extreme(own.get("minimum", math.nan)),
+        maximum=_extreme(own.get("maximum", math.nan)),
+        lead_ohms=own.get("lead_milliohms", 0) / 1000 or None,
     )
+
+
+def _extreme(value: float) -> float | None:
+    return None if math.isnan(value) else round(value, 3)

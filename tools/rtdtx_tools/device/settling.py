@@ -88,7 +88,8 @@ class Settler:
         values = device.settings()
         prefix = f"ch{number}."
         device.check_fitted(number, values)
-        if device.has_lost_settings():
+        reading = device.reading(number)
+        if reading.sensor(number).fault == codes.NO_SAMPLE and device.has_lost_settings():
             raise UserError(codes.DIAGNOSTICS[codes.SETTINGS_LOST.bit_length() - 1])
         self._device = device
         self._number = number
@@ -103,7 +104,6 @@ class Settler:
         self._patience_s = max(120, 30 * steady.window_s, 300 * self._period_s) + self._lag_s
         self._series = Series()
         self._samples: list[SensorReading] = []
-        reading = device.reading()
         self._last_count = reading.sample
         self._last = reading.sensor(number)
         self._start_s = self._sampled_s = device.clock.now_s()
@@ -115,7 +115,7 @@ class Settler:
 
     def poll(self) -> Progress | None:
         """None until there is a new sample."""
-        reading = self._device.reading()
+        reading = self._device.reading(self._number)
         now_s = self._device.clock.now_s()
         if now_s - self._start_s > max(_LONGEST_S, 2 * self._patience_s):
             raise self._unsettled("")

@@ -8,21 +8,22 @@ from typing import Any
 from rtdtx.curves import sensors
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes
-from rtdtx.settings import commands, schema
+from rtdtx.settings import commands, schema, validator
+from rtdtx.settings.setting import Setting
 from rtdtx.support import refusal
-from rtdtx_tools.device import ports, register_list
+from rtdtx_tools.device import ports
+from rtdtx_tools.device.access import Access
 from rtdtx_tools.device.clock import Clock, WallClock
 from rtdtx_tools.device.interrupts import uninterrupted
-from rtdtx_tools.device.links import Bus, ConsoleLink, ExceptionReply, Link, NoReply, RtuLink, reach
+from rtdtx_tools.device.links import Bus, ConsoleLink, Link, NoReply, RtuLink, reach
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import settings_text
 
-_TEST_BYTES = bytes.fromhex("42F6E979")
-_WORD_ORDER = schema.BY_NAME["word_order"].address
-_SENSORS_START = schema.BY_NAME["ch1.sensor"].address
 _NO_SERIAL = ("f" * 16, "0" * 16)
 _SAVE_S = 65  # a transmitter that is asked to save very often does so once a minute
+_FAILING_SAVE_S = 3
+_NEVER_HELD = (commands.SAVE, commands.CLEAR_MINMAX, commands.APPLY_BUS)
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Transmitter:
     def __init__(self, link: Link, clock: Clock | None = None) -> None:
         self.link = link
         self.clock = clock or WallClock()
-        self._order = 0
+        self.registers = Access(link)
         try:
             identity = self._identify()
         except UserError:
@@ -50,7 +51,9 @@ class Transmitter:
         self.serial: str = identity["serial"]
         self.has_serial = self.serial not in _NO_SERIAL
         self.converters: int = identity["converters"]
-        self.firmware = ".".join(str(identity[f"firmware_{part}"]) for part in ("major", "minor", "patch"))
+        version = tuple(identity[f"firmware_{part}"] for part in ("major", "minor", "patch"))
+        self.firmware = ".".join(map(str, version))
+        self.has_blocks = version >= (1, 1)  # the registers from 500 up, and the draft
 
     def __enter__(self) -> "Transmitter":
         return self
@@ -59,41 +62,84 @@ class Transmitter:
         self.link.close()
 
     def _identify(self) -> dict[str, Any]:
-        image = self._read(addresses.VERSION, addresses.PRODUCT + 1)
-        if image[addresses.PRODUCT] != addresses.PRODUCT_ID:
+        identity = self.registers.named(addresses.VERSION, addresses.PRODUCT + 1)
+        if identity["product_id"] != addresses.PRODUCT_ID:
             raise UserError(f"the device on {self.link.name} is not an rtdtx; check --address, or try `rtdtx scan`")
-        return self._decode(image)
+        return identity
 
     def present_serial(self) -> str:
         """Of the transmitter that answers now."""
         return str(self._identify()["serial"])
 
-    def readings(self) -> dict[str, Any]:
-        image = self._read(0, addresses.READINGS_END)
-        test = image[addresses.TEST_VALUE].to_bytes(2) + image[addresses.TEST_VALUE + 1].to_bytes(2)
-        self._order = next((order for order in range(4) if register_list.reorder(test, order) == _TEST_BYTES), 0)
-        return self._decode(image)
+    @property
+    def is_over_usb(self) -> bool:
+        return isinstance(self.link, ConsoleLink)
 
-    def reading(self) -> Reading:
-        """Waits briefly for a first sample, such as the one after a change of sensor."""
+    # Readings.
+
+    def readings(self, only: int | None = None) -> dict[str, Any]:
+        """The unit's readings and those of each converter, by register name. With `only`, of that one (0: none)."""
+        values = self.registers.named(0, addresses.READINGS_END)
+        for number in range(1, self.converters + 1) if self.has_blocks else ():
+            if only in (None, number):
+                start = addresses.block_of(number)
+                seen = addresses.SENSOR_HEALTH if number <= len(addresses.SENSOR_BLOCKS) else 0
+                values |= self.registers.named(start + seen, start + addresses.SENSOR_WORDS)
+        return values
+
+    def reading(self, only: int | None = None) -> Reading:
+        """Waits briefly for a first sample, such as the one after a change of sensor.
+
+        `only` is quicker: it leaves out the names, and is sure to hold just that sensor.
+        """
         for _ in range(10):
-            values = self.readings()
-            if codes.NO_SAMPLE not in (values["ch1.fault"], values["ch2.fault"]) or self._is_lost(values):
+            values = self.readings(only)
+            faults = [values.get(f"ch{number}.fault") for number in range(1, self.converters + 1)]
+            if codes.NO_SAMPLE not in faults or values["diagnostics"] & codes.SETTINGS_LOST:
                 break
             self.clock.sleep(0.2)
+        if self.has_blocks and only is None:
+            for name in ("tag", *(f"ch{number}.name" for number in range(1, self.converters + 1))):
+                text = schema.BY_NAME[name]
+                values |= self.registers.named(text.address, text.address + text.words)
         return Reading.from_registers(values)
 
     def has_lost_settings(self) -> bool:
-        return self._is_lost(self.readings())
+        return bool(self.registers.word(addresses.DIAGNOSTICS) & codes.SETTINGS_LOST)
 
-    @staticmethod
-    def _is_lost(readings: dict[str, Any]) -> bool:
-        return bool(readings["diagnostics"] & codes.SETTINGS_LOST)
+    def is_bus_jumpered(self) -> bool:
+        return bool(self.registers.word(addresses.STATUS) & addresses.DEFAULT_BUS)
+
+    def shortened_range(self, number: int) -> tuple[float, float] | None:
+        """In the transmitter's unit, if the reference resistor cuts this sensor's range short."""
+        self.reading(number)  # by which time a custom curve is built
+        readings, prefix = self.readings(number), f"ch{number}."
+        if self.has_blocks:
+            is_short = readings[prefix + "notices"] & addresses.IS_CUT_SHORT
+        else:
+            is_short = readings["status"] & addresses.CUT_SHORT << number - 1
+        return (readings[prefix + "range_low"], readings[prefix + "range_high"]) if is_short else None
+
+    # Settings.
+
+    def has(self, setting: Setting) -> bool:
+        is_fitted = setting.sensor <= max(self.converters, len(addresses.SENSOR_BLOCKS))
+        return is_fitted and (self.has_blocks or setting.address < addresses.HISTORY_START)
+
+    def check_has(self, setting: Setting) -> None:
+        if setting.sensor > self.converters and not self.has(setting):
+            raise UserError(str(validator.not_fitted(self.converters, setting.name)))
+        if not self.has(setting):
+            raise UserError(f"{setting.name} is not in firmware {self.firmware}; update it with `rtdtx deploy`")
+
+    def own(self, values: Mapping[str, int]) -> dict[str, int]:
+        """Without the settings that this board or its firmware lacks."""
+        return {name: value for name, value in values.items() if self.has(schema.BY_NAME[name])}
 
     def settings(self) -> dict[str, int]:
-        image = self._read(schema.BUS[0].address, _SENSORS_START) | self._read(_SENSORS_START, addresses.HISTORY_START)
-        self._order = image[_WORD_ORDER]
-        values = self._decode(image)
+        """Every setting. One that this board or its firmware lacks has its default."""
+        values = {each.name: each.default for each in schema.SETTINGS}
+        values |= self.registers.read_settings(filter(self.has, schema.SETTINGS))
         for setting in schema.SETTINGS:
             if not setting.accepts(values[setting.name]):
                 raise UserError(f"the transmitter's {setting.name} is not known to this rtdtx; update rtdtx")
@@ -103,116 +149,100 @@ class Transmitter:
         """As `settings`, but without bus settings that a master has written and not applied, where that is known."""
         return self.settings() | (self._bus_in_force() or {})
 
+    def _has_staged_bus(self) -> bool:
+        return bool(self.registers.word(addresses.STATUS) & addresses.BUS_NOT_APPLIED)
+
     def _bus_in_force(self) -> dict[str, int] | None:
         """Empty if none are staged; None if the firmware does not tell."""
-        return None if self._read_one(addresses.STATUS) & addresses.BUS_NOT_APPLIED else {}
+        if not self._has_staged_bus():
+            return {}
+        if not self.has_blocks:
+            return None
+        words = self.registers.read(addresses.IN_FORCE, addresses.IN_FORCE + len(schema.BUS)).values()
+        return dict(zip(schema.BUS_NAMES, words, strict=True))
 
     def staged_bus_note(self, in_force: Mapping[str, int], changes: Mapping[str, int]) -> str:
         """Empty unless this change drops bus settings that a master has staged."""
-        staged = self.settings() if changes.keys() & schema.BUS_NAMES else in_force
+        staged = self.registers.read_settings(schema.BUS) if changes.keys() & schema.BUS_NAMES else in_force
         dropped = [each for each in schema.BUS if each.name not in changes and staged[each.name] != in_force[each.name]]
         listed = ", ".join(f"{each.name} {each.show(staged[each.name])}" for each in dropped)
         return f"Dropping what was written over Modbus but never applied: {listed}." if dropped else ""
-
-    def is_bus_jumpered(self) -> bool:
-        return bool(self._read_one(addresses.STATUS) & addresses.DEFAULT_BUS)
-
-    def shortened_range(self, number: int) -> tuple[float, float] | None:
-        """In the transmitter's unit, if the reference resistor cuts this sensor's range short."""
-        self.reading()  # by which time a custom curve is built
-        readings = self.readings()
-        is_short = readings["status"] & addresses.CUT_SHORT << number - 1
-        return (readings[f"ch{number}.range_low"], readings[f"ch{number}.range_high"]) if is_short else None
 
     def check_fitted(self, number: int, values: Mapping[str, int]) -> None:
         if not 1 <= number <= self.converters or values[f"ch{number}.sensor"] == sensors.NONE:
             raise UserError(f"sensor {number} is not fitted")
 
-    def check_calibration_is_writable(self) -> None:
-        """Before the work, so that none is lost."""
-        status = self._read_one(addresses.STATUS)
-        if status & addresses.WRITE_PROTECTED:
-            raise UserError(refusal.CAUSES[refusal.WRITE_PROTECTED])
-        if status & addresses.READ_ONLY and not self.is_over_usb:
-            raise UserError(refusal.CAUSES[refusal.READ_ONLY])
-
-    @property
-    def is_over_usb(self) -> bool:
-        return isinstance(self.link, ConsoleLink)
+    def lock(self) -> str:
+        """Why a calibration could not be written over this link; empty if it could."""
+        status = self.registers.word(addresses.STATUS)
+        for bit, cause, binds_usb in (
+            (addresses.WRITE_PROTECTED, refusal.WRITE_PROTECTED, True),
+            (addresses.READ_ONLY, refusal.READ_ONLY, False),
+            (addresses.OPERATE_ONLY, refusal.OPERATE_ONLY, False),
+        ):
+            if status & bit and (binds_usb or not self.is_over_usb):
+                return refusal.CAUSES[cause]
+        return ""
 
     def check_change(self, before: dict[str, int], changes: Mapping[str, int]) -> None:
+        for name, value in changes.items():
+            if value != before[name]:
+                self.check_has(schema.BY_NAME[name])
         wanted = before | dict(changes)
         settings_text.check(wanted, self.converters)
         if not self.is_over_usb and wanted["modbus_access"] != before["modbus_access"]:
             raise UserError("modbus_access can be changed only over USB")
         unnamed = [name for name in schema.BUS_NAMES if name not in changes]
-        if 0 < len(unnamed) < len(schema.BUS) and self._bus_in_force() is None:
+        if 0 < len(unnamed) < len(schema.BUS) and not self.has_blocks and self._has_staged_bus():
             raise UserError(
                 "bus settings were written over Modbus and not applied, and this would apply them all; "
                 f"give {', '.join(unnamed)} too, or drop them first with `rtdtx command restart`"
             )
 
-    def change(self, changes: dict[str, int]) -> dict[str, int]:
-        """Check the whole, write it, save it, read it back. Returns the settings as they were."""
-        written = self.settings()
-        in_force = self._bus_in_force()
-        before = written | (in_force or {})
+    def change(self, changes: dict[str, int], before: dict[str, int] | None = None) -> dict[str, int]:
+        """Check the whole, write it, save it, read it back. Returns the settings as they were.
+
+        `before` saves reading `settings_in_force` again.
+        """
+        before = before or self.settings_in_force()
         self.check_change(before, changes)
         wanted = before | changes
         changed = [setting for setting in schema.SETTINGS if wanted[setting.name] != before[setting.name]]
-        sets_bus = any(each in schema.BUS for each in changed) or (in_force != {} and changes.keys() & schema.BUS_NAMES)
+        names_bus = bool(changes.keys() & schema.BUS_NAMES)
+        sets_bus = names_bus and (any(each in schema.BUS for each in changed) or self._has_staged_bus())
+        others = [each for each in changed if each not in schema.BUS]
         with uninterrupted():
-            self._write_together([each.name for each in changed if each not in schema.BUS], before, wanted)
+            if self.has_blocks:
+                self.registers.write_at_once(others, wanted)
+            else:
+                self._write_without_draft(others, before, wanted)
             if sets_bus:
-                self._write_settings(list(schema.BUS_NAMES), wanted)
+                self.registers.write_span(list(schema.BUS), wanted)
                 self._apply_bus(Bus.from_settings(wanted))
         if changed or sets_bus:
             self.save()
-        after = self.settings_in_force()
-        for name in changes:
-            if after[name] != wanted[name]:
-                raise UserError(f"{name} reads back differently; check whether a PLC also writes it")
+        after = self.registers.read_settings(changed)
+        for each in changed:
+            if after[each.name] != wanted[each.name]:
+                raise UserError(f"{each.name} reads back differently; check whether a PLC also writes it")
         return before
 
-    def _write_together(self, names: list[str], before: dict[str, int], wanted: dict[str, int]) -> None:
-        general = [name for name in names if schema.BY_NAME[name].address < _SENSORS_START]
-        per_sensor = [name for name in names if name not in general]
+    def _write_without_draft(self, settings: list[Setting], before: dict[str, int], wanted: dict[str, int]) -> None:
+        general = [each for each in settings if not each.sensor]
+        per_sensor = [each for each in settings if each.sensor]
         # They do not fit one request. One of the two orders always passes through a valid state.
         try:
-            settings_text.check(before | {name: wanted[name] for name in per_sensor}, self.converters)
+            settings_text.check(before | {each.name: wanted[each.name] for each in per_sensor}, self.converters)
             first, second = per_sensor, general
         except UserError:
             first, second = general, per_sensor
-        self._write_settings(first, wanted)
+        self.registers.write_span(first, wanted)
         try:
-            self._write_settings(second, wanted)
+            self.registers.write_span(second, wanted)
         except UserError:
             with suppress(UserError):
-                self._write_settings(first, before)
+                self.registers.write_span(first, before)
             raise
-
-    def save(self) -> None:
-        """Until all that was written so far is in flash. What a PLC writes meanwhile does not count."""
-        saves = self._save_counter()
-        self.command(commands.SAVE)
-        deadline_s = self.clock.now_s() + _SAVE_S
-        while not self.is_over_usb and self._read_one(addresses.STATUS) & addresses.UNSAVED:
-            has_trouble = self._read_one(addresses.DIAGNOSTICS) & codes.FLASH_TROUBLE
-            if self._save_counter() != saves and not has_trouble:
-                return
-            if self.clock.now_s() > deadline_s - (_SAVE_S - 3 if has_trouble else 0):
-                raise UserError("the change is in force but not yet in flash; keep the power on, and see `rtdtx read`")
-            self.clock.sleep(0.1)
-
-    def _save_counter(self) -> dict[int, int]:
-        return self._read(addresses.SAVES, addresses.SAVES + 2)
-
-    def command(self, code: int, sensor: int = 0, value: float = 0) -> None:
-        if abs(value) > 1e6:
-            raise UserError(f"{value:g} is out of range")
-        self._read_word_order()
-        argument = register_list.BY_NAME["command_value"].encode(round(1000 * value), self._order)
-        self._write(addresses.COMMAND, [code, sensor, *argument])
 
     def _apply_bus(self, bus: Bus) -> None:
         is_jumpered = self.is_bus_jumpered()
@@ -220,48 +250,37 @@ class Transmitter:
         if isinstance(self.link, RtuLink) and not is_jumpered:
             self.link.switch(bus)
             try:
-                self._read_one(addresses.STATUS)  # the request that makes the change last
+                self.registers.word(addresses.STATUS)  # the request that makes the change last
             except NoReply as error:
                 gateway = "; a gateway keeps its own baud rate and parity, so change those over USB"
                 hint = gateway if ports.is_network(self.link.name) else ""
                 raise UserError(f"no reply at {bus}; the old bus settings come back within 60 s{hint}") from error
 
-    def _write_settings(self, names: list[str], values: dict[str, int]) -> None:
-        if not names:
+    # Commands.
+
+    def save(self) -> None:
+        """Until all that was written so far is in flash. What a PLC writes meanwhile does not count."""
+        if self.is_over_usb:  # where the reply comes after the save
+            self.command(commands.SAVE)
             return
-        self._read_word_order()  # the previous write may have changed it
-        start = schema.BY_NAME[names[0]].address
-        last = schema.BY_NAME[names[-1]]
-        block = [0] * (last.address + last.words - start)
-        for setting in schema.SETTINGS:
-            if start <= setting.address <= last.address:
-                encoded = register_list.BY_NAME[setting.name].encode(values[setting.name], self._order)
-                block[setting.address - start : setting.address - start + setting.words] = encoded
-        self._write(start, block)
+        saves, start_s = self.save_counter(), self.clock.now_s()
+        self.command(commands.SAVE)
+        while self.registers.word(addresses.STATUS) & addresses.UNSAVED:
+            has_trouble = self.registers.word(addresses.DIAGNOSTICS) & codes.FLASH_TROUBLE
+            if self.save_counter() != saves and not has_trouble:
+                return
+            if self.clock.now_s() - start_s > (_FAILING_SAVE_S if has_trouble else _SAVE_S):
+                raise UserError("the change is in force but not yet in flash; keep the power on, and see `rtdtx read`")
+            self.clock.sleep(0.1)
 
-    def _decode(self, image: dict[int, int]) -> dict[str, Any]:
-        return {each.name: each.decode(image, self._order) for each in register_list.ALL if each.address in image}
+    def save_counter(self) -> tuple[int, ...]:
+        """Differs after each save."""
+        return tuple(self.registers.read(addresses.SAVES, addresses.SAVES + 2).values())
 
-    def _read_word_order(self) -> None:
-        self._order = self._read_one(_WORD_ORDER)
-
-    def _read_one(self, address: int) -> int:
-        return self._read(address, address + 1)[address]
-
-    def _read(self, start: int, end: int) -> dict[int, int]:
-        try:
-            block = self.link.read(start, end - start)
-        except ExceptionReply as error:
-            raise UserError(f"{error}; is the device on {self.link.name} an rtdtx? Try `rtdtx scan`") from error
-        if len(block) != end - start:
-            raise UserError(f"a reply on {self.link.name} has the wrong length; is another master on the bus?")
-        return dict(enumerate(block, start))
-
-    def _write(self, start: int, block: list[int]) -> None:
-        try:
-            self.link.write(start, block)
-        except ExceptionReply as error:
-            cause, address = self._read(addresses.REFUSAL, addresses.REFUSED_ADDRESS + 1).values()
-            names = [each.name + ": " for each in schema.SETTINGS if each.address == address]
-            why = refusal.CAUSES[cause] if 0 < cause < len(refusal.CAUSES) else "update rtdtx to learn why"
-            raise UserError(f"refused: {''.join(names)}{why} ({error})") from error
+    def command(self, code: int, sensor: int = 0, value: float = 0) -> None:
+        if abs(value) > 1e6:
+            raise UserError(f"{value:g} is out of range")
+        argument = self.registers.encode("command_value", round(1000 * value)) if value else [0, 0]
+        if not self.is_over_usb and code not in _NEVER_HELD:
+            self.registers.write(addresses.COMMAND, [0])  # or a repeat would pass for a PLC that holds its command
+        self.registers.write(addresses.COMMAND, [code, sensor, *argument])

@@ -1,15 +1,15 @@
 """Typed values and settings files, into the firmware's own settings and through its validator."""
 
+import json
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from decimal import Decimal as Exact
 from pathlib import Path
 
-import tomlkit
-
 from rtdtx.curves import sensors
 from rtdtx.settings import schema, validator
-from rtdtx.settings.setting import Choice, Setting, Whole
+from rtdtx.settings.setting import CALIBRATION, Choice, SensorSet, Setting, Text, Whole
 from rtdtx.support.refusal import Refused
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.numbers import ohms_scale, parse_number, split_unit, temperature_unit, to_celsius
@@ -17,10 +17,6 @@ from rtdtx_tools.files.text import plain
 from rtdtx_tools.files.toml import read_entries, suggestion
 
 FILE_FORMAT = 1
-# What belongs to one unit and its probe, and so stays behind when settings are cloned.
-_CALIBRATION = {
-    "rref_ohms", "r0_ohms", "a", "b", "c", "lead_ohms", "imbalance_ohms", "trim_point_c", "trim_offset_k", "trim_slope",
-}  # fmt: skip
 
 
 def find(name: str) -> Setting:
@@ -32,14 +28,20 @@ def find(name: str) -> Setting:
 
 
 def is_calibration(name: str, values: Mapping[str, int]) -> bool:
-    if name.endswith(".r0_ohms") and sensors.NAMES[values[name[:4] + "sensor"]] == "pt":
+    """Whether it belongs to one unit and its probe, and so stays behind when settings are cloned."""
+    setting = schema.BY_NAME.get(name)
+    if setting and setting.key == "r0_ohms" and sensors.NAMES[values[f"ch{setting.sensor}.sensor"]] == "pt":
         return False  # there it names the sensor's type
-    return name[:4] in schema.PREFIXES and name[4:] in _CALIBRATION
+    return bool(setting and setting.facts & CALIBRATION)
 
 
 def parse_value(setting: Setting, text: str) -> int:
-    text = plain(text).strip()
+    text = unicodedata.normalize("NFC", text) if isinstance(setting, Text) else plain(text).strip()
     try:
+        if isinstance(setting, Text):
+            return setting.parse("".join(each if ord(each) < 256 else plain(each) for each in text))
+        if isinstance(setting, SensorSet):
+            return setting.parse(re.sub(r"[\s,;]+", ",", re.sub(r"\s*-\s*", "-", text)))
         if isinstance(setting, Whole) and not (setting.unset and text.lower() == setting.unset):
             return setting.parse(f"{_parse_quantity(setting, text):.20g}")
         word = re.sub(r"[\s°]|^class|hz$", "", text.lower()).replace(",", ".")
@@ -75,10 +77,26 @@ def parse_assignment(name: str, text: str) -> dict[str, int]:
     """Usually one setting, but a sensor such as Pt200 is `pt` with its R0."""
     setting = find(name)
     any_r0 = re.fullmatch(r"pt[-_ ]?(\d+([.,]\d+)?)", plain(text).strip().lower())
-    if setting.name.endswith(".sensor") and any_r0 and "pt" + any_r0[1] not in sensors.NAMES:
-        r0 = find(setting.name[:4] + "r0_ohms")
+    if setting.key == "sensor" and any_r0 and "pt" + any_r0[1] not in sensors.NAMES:
+        r0 = find(f"ch{setting.sensor}.r0_ohms")
         return {setting.name: setting.parse("pt"), r0.name: parse_value(r0, any_r0[1])}
     return {setting.name: parse_value(setting, text)}
+
+
+def parse_words(words: Iterable[str]) -> dict[str, int]:
+    """From NAME VALUE or NAME=VALUE, any number of times. A text may be empty, or hold an equals sign."""
+    changes: dict[str, int] = {}
+    rest = iter(words)
+    for word in rest:
+        name, sign, given = word.partition("=")
+        is_text = isinstance(find(name), Text)
+        text = given if given or (sign and is_text) else next(rest, None)
+        if text == "=" and not sign:
+            text = next(rest, None)
+        if text is None:
+            raise UserError("give a value for each name, such as: unit F ch1.wires 3")
+        changes |= parse_assignment(name, text if is_text else text.removeprefix("="))
+    return changes
 
 
 def check(values: dict[str, int], converters: int) -> None:
@@ -110,27 +128,38 @@ def read_file(path: Path) -> tuple[dict[str, int], str]:
 
 
 def shown(values: Mapping[str, int], converters: int) -> Iterable[Setting]:
-    return [each for each in schema.SETTINGS if each.name in values and (converters > 1 or each.name[:4] != "ch2.")]
+    return [each for each in schema.SETTINGS if each.name in values and each.sensor <= converters]
 
 
 def differences(before: Mapping[str, int], after: Mapping[str, int]) -> list[str]:
     changed = [each for each in schema.SETTINGS if each.name in before and each.name in after]
     changed = [each for each in changed if after[each.name] != before[each.name]]
-    return [f"{each.name}: {each.show(before[each.name])} -> {each.show(after[each.name])}" for each in changed]
+    return [f"{each.name}: {_told(each, before[each.name])} -> {_told(each, after[each.name])}" for each in changed]
+
+
+def _told(setting: Setting, value: int) -> str:
+    return _quoted(setting.show(value)) if isinstance(setting, Text) else setting.show(value)
+
+
+def _quoted(text: str) -> str:
+    """A TOML string, with an escape for each character that reading a file would take for its look-alike."""
+    escaped = json.dumps(text, ensure_ascii=False)
+    return "".join(each if plain(each) == each else f"\\u{ord(each):04x}" for each in escaped)
 
 
 def to_toml(values: Mapping[str, int], converters: int, serial: str = "") -> str:
-    document = tomlkit.document()
-    document.add(tomlkit.comment("rtdtx settings, for `rtdtx config import` and `rtdtx build --config`."))
-    document.add(tomlkit.comment("Temperatures are in Celsius, whatever unit says."))
-    document.add("format", tomlkit.item(FILE_FORMAT))
+    lines = [
+        "# rtdtx settings, for `rtdtx config import` and `rtdtx build --config`.",
+        "# Temperatures are in Celsius, whatever unit says.",
+        f"format = {FILE_FORMAT}",
+    ]
     if serial:
-        document.add("serial", tomlkit.item(serial).comment("The unit that these came from"))
+        lines.append(f"serial = {_quoted(serial)} # The unit that these came from")
     for setting in sorted(shown(values, converters), key=lambda each: "." in each.name):
-        section, _, key = setting.name.rpartition(".")
+        section, dot, key = setting.name.partition(".")
+        if dot and f"[{section}]" not in lines:
+            lines += ["", f"[{section}]"]
         text = setting.show(values[setting.name])
-        is_number = re.fullmatch(r"-?\d[\d.e-]*", text)
-        item = tomlkit.value(text) if is_number else tomlkit.string(text)
-        table = document.setdefault(section, tomlkit.table()) if section else document
-        table.add(key, item.comment(f"{setting.help}: {setting.allowed()}"))
-    return tomlkit.dumps(document)
+        is_number = not isinstance(setting, Text | SensorSet) and re.fullmatch(r"-?\d[\d.e-]*", text)
+        lines.append(f"{key or section} = {text if is_number else _quoted(text)} # {setting.help}: {setting.allowed()}")
+    return "\n".join(lines) + "\n"

@@ -30,7 +30,8 @@ class _Job:
         self._prefix = f"ch{number}."
         self._before = device.settings_in_force()
         device.check_fitted(number, self._before)
-        device.check_calibration_is_writable()
+        if lock := device.lock():  # before the work, so that none is lost
+            raise UserError(lock)
         self._response = Response(self._before, self._prefix)
 
     def _fits(self, key: str, value: int) -> bool:

@@ -28,6 +28,7 @@ class Proposal:
     stale_trims: tuple[int, ...] = ()  # the sensors whose old trim this makes wrong
     restores: bool = False  # it is a whole calibration, so it ends the failure that follows lost settings
     undoes: int = 0
+    confirms: tuple[int, ...] = ()  # as `restores`, for these sensors alone
 
     @property
     def after(self) -> dict[str, int]:
@@ -76,7 +77,9 @@ def propose(
     stale = tuple(each.number for each in effects if slips.spoils_trim(each, before, changes))
     found += [slips.leads_counted_twice(before, after, each.number) for each in effects]
     found += [*doubts, *(slips.stale_trim(before, number) for number in stale)]
-    notes = tuple(filter(None, [device.staged_bus_note(before, changes), recording.saved_calibration_note(device)]))
+    notes = tuple(
+        filter(None, [device.staged_bus_note(before, changes), recording.saved_calibration_note(device, before)])
+    )
     return Proposal(action, device.serial, before, dict(changes), effects, tuple(filter(None, found)), notes, stale)
 
 
@@ -88,9 +91,13 @@ def commit(device: Transmitter, proposal: Proposal, confirmed: bool = False) -> 
     _check_still_true(device, proposal, present)
     after = present | proposal.changes
     with recording.journalled(device, proposal.action, present, after, proposal.undoes) as warnings:
-        device.change(proposal.changes)
+        device.change(proposal.changes, present)
         if proposal.restores and device.has_lost_settings():
             device.command(commands.CONFIRM)
+            device.save()
+        elif proposal.confirms and device.has_blocks and device.has_lost_settings():
+            for number in proposal.confirms:
+                device.command(commands.CONFIRM_SENSOR, number)
             device.save()
     warnings += _warnings(device, after, proposal.changes)
     return Outcome(after != present, tuple(warnings), tuple(_how_to_reach(device, present, after)))
@@ -118,7 +125,7 @@ def _check_still_true(device: Transmitter, proposal: Proposal, present: dict[str
 def _warnings(device: Transmitter, values: dict[str, int], changes: Mapping[str, int]) -> list[str]:
     if device.has_lost_settings():
         return ["its stored settings were lost; check them all, then run `rtdtx command confirm`"]
-    found = []
+    found = validator.warnings(values, "") if changes.keys() & {"output", "drift_k"} else []
     for number in sensor_numbers(values):
         prefix = f"ch{number}."
         if values[prefix + "sensor"] != sensors.NONE and any(name.startswith(prefix) for name in changes):

@@ -32,7 +32,7 @@ def propose_import(
     notes: list[str] = []
     doubts: list[str] = []
     if is_foreign and not with_address:
-        left_out += _leave_out(changes, present, ["address"])
+        left_out += _leave_out(changes, present, ["address", "tag"])
     for number in sensor_numbers(present):
         prefix = f"ch{number}."
         if is_foreign and not with_calibration:

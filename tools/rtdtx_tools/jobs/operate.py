@@ -1,8 +1,10 @@
 """Plain changes: settings given by name, and the transmitter's own commands."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
-from rtdtx.settings import commands
+from rtdtx.curves import sensors
+from rtdtx.settings import commands, schema
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.jobs import recording, slips
 from rtdtx_tools.jobs.change import Proposal, propose
@@ -17,7 +19,10 @@ _LASTING = {
 def propose_settings(device: Transmitter, changes: Mapping[str, int], action: str = "config set") -> Proposal:
     present = device.settings_in_force()
     explained = slips.self_explanatory(present, present | dict(changes))
-    return propose(device, changes, action, explained=explained, before=present)
+    # To name a sensor's type is to set it up anew, after its settings were lost.
+    named = [schema.BY_NAME[name] for name, value in changes.items() if value != sensors.NONE]
+    confirms = tuple(each.sensor for each in named if each.key == "sensor")
+    return replace(propose(device, changes, action, explained=explained, before=present), confirms=confirms)
 
 
 def run_command(device: Transmitter, code: int, celsius: float = 0) -> list[str]:

@@ -86,23 +86,25 @@ def record_loss(device: Transmitter, present: dict[str, int]) -> None:
             Journal(device.serial).add(FOUND_AT_DEFAULTS, latest.after, present)
 
 
-def saved_calibration(device: Transmitter) -> tuple[Entry, dict[str, int]] | None:
+def saved_calibration(
+    device: Transmitter, present: dict[str, int] | None = None
+) -> tuple[Entry, dict[str, int]] | None:
     """If the transmitter has no calibration but once had: the entry that knows it, and the settings of that time."""
-    if latest := unrecorded_loss(device):
+    if latest := unrecorded_loss(device, present):
         return latest, latest.after
     for entry in Journal(device.serial).newest_first() if device.has_serial else ():
         if is_calibrated(entry.after):
             break
         if is_calibrated(entry.before):
-            is_lost = entry.action in (FOUND_AT_DEFAULTS, DEFAULTS) and not is_calibrated(device.settings())
+            is_lost = entry.action in (FOUND_AT_DEFAULTS, DEFAULTS) and not is_calibrated(present or device.settings())
             return (entry, entry.before) if is_lost else None
     return None
 
 
-def saved_calibration_note(device: Transmitter) -> str:
+def saved_calibration_note(device: Transmitter, present: dict[str, int] | None = None) -> str:
     """Empty unless the transmitter is at its defaults, and this computer has its calibration."""
     try:
-        saved = saved_calibration(device)
+        saved = saved_calibration(device, present)
     except UserError:
         return ""  # a damaged journal is for `config history` to report
     if not saved:

@@ -1,0 +1,121 @@
+"""Named registers and settings over a link, in whatever word order the transmitter uses."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+from rtdtx.registers import addresses
+from rtdtx.settings import schema
+from rtdtx.settings.setting import Setting
+from rtdtx.support import refusal
+from rtdtx_tools.device import register_list
+from rtdtx_tools.device.links import ExceptionReply, Link
+from rtdtx_tools.errors import UserError
+
+_TEST_BYTES = bytes.fromhex("42F6E979")
+_WORD_ORDER = schema.BY_NAME["word_order"].address
+_MOST_WORDS = 123  # of a write; a read may have two more
+_CHEAP_GAP_WORDS = 20  # cost about as much as another request
+_BY_ADDRESS = {each.address: each for each in register_list.ALL}
+
+
+class Refusal(UserError):
+    pass
+
+
+class Access:
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._order = 0
+
+    def read(self, start: int, end: int) -> dict[int, int]:
+        try:
+            block = self._link.read(start, end - start)
+        except ExceptionReply as error:
+            raise UserError(f"{error}; is the device on {self._link.name} an rtdtx? Try `rtdtx scan`") from error
+        if len(block) != end - start:
+            raise UserError(f"a reply on {self._link.name} has the wrong length; is another master on the bus?")
+        return dict(enumerate(block, start))
+
+    def word(self, address: int) -> int:
+        return self.read(address, address + 1)[address]
+
+    def named(self, start: int, end: int) -> dict[str, Any]:
+        """A read that covers the test value or `word_order` settles the order for those after it."""
+        image = self.read(start, end)
+        if start <= addresses.TEST_VALUE < end - 1:
+            test = image[addresses.TEST_VALUE].to_bytes(2) + image[addresses.TEST_VALUE + 1].to_bytes(2)
+            self._order = next((order for order in range(4) if register_list.reorder(test, order) == _TEST_BYTES), 0)
+        self._order = image.get(_WORD_ORDER, self._order)
+        found = filter(None, map(_BY_ADDRESS.get, image))
+        return {each.name: each.decode(image, self._order) for each in found if each.address + each.words <= end}
+
+    def read_settings(self, settings: Iterable[Setting]) -> dict[str, int]:
+        wanted = {*settings, schema.BY_NAME["word_order"]}
+        values: dict[str, Any] = {}
+        for run in _runs(wanted, _CHEAP_GAP_WORDS):
+            values |= self.named(run[0].address, _end(run))
+        return {each.name: values[each.name] for each in schema.SETTINGS if each in wanted}
+
+    def write(self, start: int, block: list[int]) -> None:
+        try:
+            self._link.write(start, block)
+        except ExceptionReply as error:
+            cause, address = self.read(addresses.REFUSAL, addresses.REFUSED_ADDRESS + 1).values()
+            names = [each.name + ": " for each in schema.SETTINGS if each.address == address]
+            why = refusal.CAUSES[cause] if 0 < cause < len(refusal.CAUSES) else "update rtdtx to learn why"
+            raise Refusal(f"refused: {''.join(names)}{why} ({error})") from error
+
+    def encode(self, name: str, value: int) -> list[int]:
+        self._order = self.word(_WORD_ORDER)
+        return register_list.BY_NAME[name].encode(value, self._order)
+
+    def write_span(self, settings: list[Setting], values: Mapping[str, int]) -> None:
+        """One request from the first of these to the last, with the settings between them too."""
+        if settings:
+            self._order = self.word(_WORD_ORDER)  # the previous write may have changed it
+            start = min(each.address for each in settings)
+            self.write(start, self._block(start, max(each.address + each.words for each in settings), values))
+
+    def write_at_once(self, settings: list[Setting], values: Mapping[str, int]) -> None:
+        """These alone, all or none, however many requests it takes."""
+        runs = list(_runs(settings, 0))
+        if len(runs) <= 1:
+            self.write_span(settings, values)
+            return
+        self._order = self.word(_WORD_ORDER)
+        self.write(addresses.DRAFT_COMMIT, [0])
+        for run in runs:
+            self.write(addresses.DRAFT + run[0].address, self._block(run[0].address, _end(run), values))
+        try:
+            self.write(addresses.DRAFT_COMMIT, [len(settings)])
+        except Refusal:
+            # If the first reply was lost, it is the link's second try that was refused.
+            with suppress(UserError):
+                if all(values[name] == value for name, value in self.read_settings(settings).items()):
+                    return
+            raise
+
+    def _block(self, start: int, end: int, values: Mapping[str, int]) -> list[int]:
+        block = [0] * (end - start)
+        for each in schema.SETTINGS:
+            if start <= each.address < end:
+                at = each.address - start
+                block[at : at + each.words] = register_list.BY_NAME[each.name].encode(values[each.name], self._order)
+        return block
+
+
+def _end(run: list[Setting]) -> int:
+    return run[-1].address + run[-1].words
+
+
+def _runs(settings: Iterable[Setting], gap_words: int) -> Iterator[list[Setting]]:
+    """Neighbours that fit one request, in the order of their addresses."""
+    run: list[Setting] = []
+    for each in sorted(settings, key=lambda each: each.address):
+        if run and (each.address - _end(run) > gap_words or each.address + each.words - run[0].address > _MOST_WORDS):
+            yield run
+            run = []
+        run.append(each)
+    if run:
+        yield run
