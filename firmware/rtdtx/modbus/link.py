@@ -59,6 +59,7 @@ class Link:
         self._end_us = 0
         self._is_frame = False
         self._needs_serving = False
+        self._has_counted_error = False
 
     def configure(self, settings: "tuple[int, ...]") -> None:
         self._address = settings[0]
@@ -175,10 +176,21 @@ class Link:
             if start < 0:
                 # Where silences may have gone unseen, these could be good frames for others.
                 if framer.length and not framer.may_be_joined:
-                    self._counters.count(diagnostics.OVERRUNS if framer.overflowed else diagnostics.ERRORS)
+                    self._count_error(framer.length > MAX_FRAME)
                 return
-            self._counters.count(diagnostics.BUS_MESSAGES if framer.keep_from(start) else diagnostics.ERRORS)
+            if framer.keep_from(start):
+                self._counters.count(diagnostics.BUS_MESSAGES)
+            else:
+                self._count_error(False)
         self._accept(now_us)
+
+    def _count_error(self, is_overrun: bool) -> None:
+        """Once for all that lies between two silences of t3.5, however many gaps it has."""
+        if not self._has_counted_error:
+            self._has_counted_error = True
+            self._counters.count(diagnostics.ERRORS)
+            if is_overrun:
+                self._counters.count(diagnostics.OVERRUNS)
 
     def _accept(self, now_us: int) -> None:
         self.state = CLOSED
@@ -240,7 +252,7 @@ class Link:
 
     def _forget_frame(self) -> None:
         self._framer.clear()
-        self._is_frame = self._needs_serving = False
+        self._is_frame = self._needs_serving = self._has_counted_error = False
         self.state = IDLE
 
     def _drain(self) -> bool:

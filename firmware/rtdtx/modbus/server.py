@@ -5,12 +5,14 @@ A handler returns the reply's length so far, 0 for silence, or minus an exceptio
 """
 
 from rtdtx.modbus import diagnostics, protocol
-from rtdtx.modbus.protocol import ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE
+from rtdtx.modbus.protocol import BROADCAST, ILLEGAL_ADDRESS, ILLEGAL_FUNCTION, ILLEGAL_VALUE
 from rtdtx.support.buffers import copy
 from rtdtx.support.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from rtdtx.registers.register_map import RegisterMap
+
+_BROADCAST_FUNCTIONS = (protocol.WRITE_REGISTER, protocol.WRITE_REGISTERS)
 
 _LOOPBACK = const(0x00)
 _RESTART = const(0x01)
@@ -51,11 +53,8 @@ class Server:
         port = self.diagnostics
         port.count(diagnostics.SERVER_MESSAGES)
         function = request[1]
-        silent = request[0] == protocol.BROADCAST
-        if silent:
-            wanted = function == protocol.WRITE_REGISTER or function == protocol.WRITE_REGISTERS
-        else:
-            wanted = 0 < function < 0x80  # answering an echoed exception would never end
+        silent = request[0] == BROADCAST
+        wanted = 0 < function < 0x80  # answering an echoed exception would never end
         if port.listen_only:
             if self._device.is_locked():  # a lock ends what it would not have let begin
                 port.listen_only = False
@@ -66,6 +65,8 @@ class Server:
         size = 0
         if wanted:
             handler = self._handlers.get(function)
+            if request[0] == BROADCAST and function not in _BROADCAST_FUNCTIONS:
+                handler = None
             expected = protocol.request_length(request, 0, length)
             if not handler:
                 size = -ILLEGAL_FUNCTION
@@ -113,14 +114,14 @@ class Server:
         return 3 + 2 * count
 
     def _write_register(self, request: bytearray, length: int, reply: bytearray) -> int:
-        exception = self._device.write(_word(request, 2), 1, request, 4, self._over_usb)
+        exception = self._device.write(_word(request, 2), 1, request, 4, self._over_usb, request[0] == BROADCAST)
         return -exception or copy(reply, 2, request, 2, 4)
 
     def _write_registers(self, request: bytearray, length: int, reply: bytearray) -> int:
         count = _word(request, 4)
         if not 1 <= count <= 123 or request[6] != 2 * count:
             return -ILLEGAL_VALUE
-        exception = self._device.write(_word(request, 2), count, request, 7, self._over_usb)
+        exception = self._device.write(_word(request, 2), count, request, 7, self._over_usb, request[0] == BROADCAST)
         return -exception or copy(reply, 2, request, 2, 4)
 
     def _read_write_registers(self, request: bytearray, length: int, reply: bytearray) -> int:

@@ -125,12 +125,31 @@ def test_the_counters(plc):
     ):
         plc.ask(request)
     assert plc.ask(frame("01 0B")) == frame("01 0B 0000 0002")
-    assert [counter(plc, action) for action in range(0x0B, 0x13)] == [6, 1, 1, 8, 1, 0, 0, 1]
+    assert [counter(plc, action) for action in range(0x0B, 0x13)] == [6, 2, 1, 8, 1, 0, 0, 1]
     assert plc.ask(frame("01 08 0014 0000")) == frame("01 08 0014 0000")
-    assert (counter(plc, 0x12), counter(plc, 0x0C)) == (0, 1)
+    assert (counter(plc, 0x12), counter(plc, 0x0C)) == (0, 2)
     assert plc.ask(frame("01 08 000A 0000")) == frame("01 08 000A 0000")
     assert plc.ask(frame("01 0B")) == frame("01 0B 0000 0000")
     assert counter(plc, 0x0C) == 0
+
+
+@pytest.mark.parametrize("gap_characters", [1.6, 2, 2.4, 3])
+def test_a_frame_split_by_gaps_is_one_error(plc, gap_characters):
+    for piece in (R[:4], R[4:6], R[6:]):
+        plc.master.send(piece, gap_characters * 573)
+    assert plc.master.await_reply() == b"" and counter(plc, 0x0C) == 1
+
+
+@pytest.mark.parametrize(("length", "overruns"), [(256, 0), (257, 1), (512, 1), (513, 1), (1500, 1)])
+def test_a_burst_too_long_for_a_frame_is_an_error_and_an_overrun(plc, length, overruns):
+    plc.ask(b"\x55" * length)
+    assert (counter(plc, 0x0C), counter(plc, 0x12)) == (1, overruns)
+
+
+@pytest.mark.parametrize("broadcast", ["00 06 00F0 0009", "00 41", "00 03 0000 0001", "00 08 000A 0000"])
+def test_every_faulty_broadcast_counts_as_an_exception(plc, broadcast):
+    assert plc.ask(frame(broadcast)) == b""
+    assert (counter(plc, 0x0D), counter(plc, 0x0F)) == (1, 1)
 
 
 def test_listen_only_ends_with_a_silent_restart_or_a_power_cut(plc):
