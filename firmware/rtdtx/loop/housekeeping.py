@@ -99,6 +99,7 @@ class Housekeeping:
             return
         self.uptime_s += self._part_second_ms // 1000
         self._part_second_ms %= 1000
+        self._link.is_muted = False
         self._measurement.history.uptime_s = self.uptime_s
         put_int32(self._measurement.snapshot.image, addresses.UPTIME_S, self.uptime_s)
         if self._resets.streak and self.uptime_s >= _SETTLED_S:

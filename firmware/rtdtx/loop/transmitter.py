@@ -54,6 +54,7 @@ class Transmitter:
         self._configure(keeper.values, set(keeper.values))
         self._garbage.collect()
         self.link.configure(keeper.bus.in_force())
+        self.link.is_muted = True  # until there is a reading; housekeeping ends it after a second
 
     def _configure(self, values: "dict[str, int]", changed: "set[str]") -> None:
         self.measurement.configure(values, changed)
@@ -95,6 +96,8 @@ class Transmitter:
             self._may_have_chores = True
         elif measurement_us <= 0:
             self.measurement.step(now_us)
+            if self.link.is_muted and self.measurement.is_ready:
+                self.link.is_muted = False
         elif not due_us and self.console.step(now_us):
             self._may_have_chores = self._may_have_chores or self.console.has_work
         else:

@@ -38,6 +38,7 @@ class Link:
     def __init__(self, hardware: "Hardware", server: "Server") -> None:
         self.state = IDLE
         self.just_received = False
+        self.is_muted = False  # requests are neither obeyed nor answered
         self.settings: "tuple[int, ...]" = ()
         self.requests = 0  # to this address, since configure(); wraps
         self._hardware = hardware
@@ -207,7 +208,7 @@ class Link:
                 self.state = HOLDING
 
     def _serve(self, now_us: int) -> None:
-        if not self._needs_serving:
+        if not self._needs_serving or self.is_muted:
             return
         self._needs_serving = False
         request = self._framer.data

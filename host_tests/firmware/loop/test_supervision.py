@@ -6,7 +6,7 @@ import pytest
 
 from rtdtx.loop.transmitter import Transmitter
 from rtdtx.process.channel import Channel
-from support import A, R, start
+from support import A, R, frame, read_request, start
 
 POWER_ON, WATCHDOG, CRASH, COMMAND, MAINTENANCE = range(1, 6)
 
@@ -120,3 +120,23 @@ def test_the_led_shows_health_and_bus_activity(plc):
     plc.probe.fault = "open"
     plc.run(3)
     assert led_changes(plc)[0] == pytest.approx(16, abs=1)
+
+
+@pytest.mark.parametrize("restart", ["power", "command"])
+@pytest.mark.parametrize("board", ["pico", "pico-dual"])
+def test_polled_through_a_start_it_is_silent_until_it_has_a_reading(restart, board):
+    plc = start("alarm.high_c=50", board)
+    plc.rig.power_cycle() if restart == "power" else plc.rig.console("restart")
+    replies = [plc.ask(read_request(0, 8), 5000) for _ in range(60)]
+    assert replies[0] == b"" and replies[-1]
+    assert {(reply[3:7], reply[17:19]) for reply in replies if reply} == {(bytes.fromhex("00FA 0000"), bytes(2))}
+
+
+def test_with_no_sample_judged_it_answers_after_a_second(plc):
+    plc.rig.power_cycle()
+    plc.run(0.12)
+    plc.rig.firmware.measurement.step = lambda now_us: None
+    plc.run(0.85)
+    assert plc.ask(R, 10_000) == b""
+    plc.run(0.2)
+    assert plc.health == 4
