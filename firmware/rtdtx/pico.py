@@ -11,6 +11,7 @@ import time
 import machine
 
 from rtdtx.board import DEFAULT_SPI_HZ, MAX_FILE_BYTES, resets
+from rtdtx.board.jumper import Jumper
 from rtdtx.loop.supervisor import Supervisor
 from rtdtx.support import symbols
 from rtdtx.support.compat import TYPE_CHECKING, const, ticks_diff
@@ -129,7 +130,7 @@ class Pico:
         self.files: "hardware.Files" = _Files()
         self.serial = machine.unique_id()
         self.led: "hardware.Pin" = _switch(board, "led")
-        self.write_protect: "hardware.Pin" = _input(board["write_protect"])
+        self.write_protect: "hardware.Pin" = Jumper(self, _input(board["write_protect"])).read
         self.default_bus: "hardware.Pin" = _input(board["default_bus"])
         self.has_waited = False
         self.woke_us = self.seen_us = self.seen_count = self._linger_us = 0

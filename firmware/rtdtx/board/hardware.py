@@ -55,8 +55,8 @@ class Hardware(Protocol):
     uart: Uart
     de: Pin  # 1 is on for both, whatever level that takes
     led: Pin
-    write_protect: Pin  # jumpers read 0 when fitted
-    default_bus: Pin
+    write_protect: Pin  # jumpers read 0 when fitted; this one is debounced
+    default_bus: Pin  # and housekeeping debounces this one
     serial: bytes
     # Left by sleep() and watch():
     has_waited: bool  # no byte was there already

@@ -41,25 +41,34 @@ class Housekeeping:
         self._ticked_ms = hardware.ticks_ms()
         self._part_second_ms = 0
         self._phase = 0
-        self._is_winking = False
+        self._is_between_ticks = False  # the next step ends a wink, or looks at the jumper again
+        self._jumper_had_moved = False
         self._requests_seen = 0
         self._sending_ms = 0
+        keeper.bus.jumpered = not hardware.default_bus()
 
     def step(self, now_us: int) -> None:
         hardware = self._hardware
         measurement = self._measurement
         level = _PATTERNS[measurement.output.health] >> self._phase & 1
-        if self._is_winking:
-            self._is_winking = False
+        bus = self._keeper.bus
+        jumper_has_moved = bool(hardware.default_bus()) == bus.jumpered
+        if self._is_between_ticks:
+            self._is_between_ticks = False
+            if jumper_has_moved and self._jumper_had_moved:  # twice, so it was no pulse or bounce
+                bus.jumpered = not bus.jumpered
+                self.refresh_status()
             hardware.led(level)
             self.due_us = ticks_add(now_us, _TICK_US - _WINK_US)
             return
         link = self._link
-        progressed = self._is_winking = link.requests != self._requests_seen
+        progressed = link.requests != self._requests_seen
+        self._jumper_had_moved = jumper_has_moved
+        self._is_between_ticks = progressed or jumper_has_moved
         self._requests_seen = link.requests
         self._phase = (self._phase + 1) & 7
         hardware.led((_PATTERNS[measurement.output.health] >> self._phase & 1) ^ progressed)
-        self.due_us = ticks_add(now_us, _WINK_US if progressed else _TICK_US)
+        self.due_us = ticks_add(now_us, _WINK_US if self._is_between_ticks else _TICK_US)
 
         now_ms = hardware.ticks_ms()
         elapsed_ms = ticks_diff(now_ms, self._ticked_ms)
@@ -80,7 +89,6 @@ class Housekeeping:
 
     def refresh_status(self) -> None:
         keeper = self._keeper
-        keeper.bus.jumpered = not self._hardware.default_bus()
         measurement = self._measurement
         measurement.flash_trouble = keeper.flash_trouble
         measurement.snapshot.status = (

@@ -140,3 +140,23 @@ def test_with_no_sample_judged_it_answers_after_a_second(plc):
     assert plc.ask(R, 10_000) == b""
     plc.run(0.2)
     assert plc.health == 4
+
+
+@pytest.mark.parametrize("fitted", [False, True])
+@pytest.mark.parametrize("jumper", ["default_bus", "write_protect"])
+def test_a_pulse_of_a_millisecond_moves_no_jumper(jumper, fitted):
+    plc = start(before_boot=lambda plc: plc.rig.set_jumper(jumper, fitted))
+    rig = plc.rig
+    housekeeping, snapshot = rig.firmware.housekeeping, rig.firmware.measurement.snapshot
+    before = snapshot.status
+    for _ in range(4):
+        rig.clock.run_until(rig.clock.now_us() + housekeeping.due_us - rig.ticks_us() - 2000)
+        housekeeping.due_us = rig.ticks_us()
+        rig.clock.call_later(1050, lambda: rig.set_jumper(jumper, fitted))
+        rig.set_jumper(jumper, not fitted)
+        rig.stall(0)  # wakes the loop, whose next look then meets the pulse
+        plc.run(0.1)
+        assert snapshot.status == before
+    rig.set_jumper(jumper, not fitted)
+    plc.run(0.3)
+    assert snapshot.status != before

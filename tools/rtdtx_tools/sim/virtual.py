@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from rtdtx.board import MAX_FILE_BYTES, hardware
+from rtdtx.board.jumper import Jumper
 from rtdtx.loop.supervisor import Supervisor
 from rtdtx.loop.transmitter import Transmitter
 from rtdtx.support.compat import ticks_diff
@@ -104,7 +105,7 @@ class VirtualTransmitter(Rig):
         self.uart: hardware.Uart = self._uart
         self.de: hardware.Pin = self._drive
         self.led: hardware.Pin = self._light
-        self.write_protect: hardware.Pin = lambda level=0: not self.jumpers["write_protect"]
+        self.write_protect: hardware.Pin = Jumper(self, lambda level=0: not self.jumpers["write_protect"]).read
         self.default_bus: hardware.Pin = lambda level=0: not self.jumpers["default_bus"]
         self.serial = serial.to_bytes(8)
         self.has_waited = False
