@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _WATCHDOG_MS = const(8000)
 _ABANDONED_S = const(120)
+_BLOCK_BYTES = const(16)
+_MARK = const(0x31865A)
 _SCRATCH = 0x4005800C  # four words; the SDK owns the fifth
 
 # Buffer control of the CDC data endpoints, in USB DPRAM. Each packet toggles a bit in it.
@@ -92,6 +94,30 @@ class _Converter:
         self.filter_nf: int = wiring["filter_nf"]
 
 
+class _Heap:
+    """`gc.mem_free` takes 4 ms, so it is asked only after a collection. From then on the allocator's own count
+    of blocks serves. No function returns that, but it lies just before the threshold, which can be marked."""
+
+    def __init__(self) -> None:
+        self._clean_bytes = 0
+        self._count_address = 0
+        state = id(sys.argv)  # a part of the interpreter's state, a little ahead of the allocator's
+        gc.threshold(_BLOCK_BYTES * _MARK)
+        for address in range(state, state + 2048, 4):
+            if machine.mem32[address + 4] == _MARK:
+                self._count_address = address
+                break
+        gc.threshold(-1)
+
+    def collect(self) -> None:
+        gc.collect()
+        self._clean_bytes = gc.mem_free()
+
+    def free_bytes(self) -> int:
+        blocks = machine.mem32[self._count_address] if self._count_address else 0  # else MicroPython chooses
+        return int(self._clean_bytes - _BLOCK_BYTES * blocks)
+
+
 class _NoUart:
     """For a board without RS-485. Nothing arrives, so nothing is read or sent."""
 
@@ -125,7 +151,9 @@ class Pico:
         self.feed_watchdog = machine.WDT(timeout=_WATCHDOG_MS).feed
         self.ticks_us: "Any" = time.ticks_us
         self.ticks_ms: "Any" = time.ticks_ms
-        self.collect_garbage = gc.collect
+        heap = _Heap()
+        self.collect_garbage = heap.collect
+        self.free_heap_bytes = heap.free_bytes
         self.defaults: "dict[str, int]" = board["defaults"]
         self.files: "hardware.Files" = _Files()
         self.serial = machine.unique_id()

@@ -212,6 +212,19 @@ def test_maintenance_lets_mpremote_in_and_returns_to_service_when_abandoned():
     assert plc.health == 0 and rig.boots == 2
 
 
+def test_collections_follow_the_real_heap_even_when_no_poll_is_answered():
+    plc = await_reading(Plc(InstrumentedTransmitter(PICO)))
+    rig = plc.rig
+    plc.ask(frame("01 08 0004 0000"), 1000)
+    for _ in range(100):
+        plc.master.send(R, 200_000)
+    for count in range(1, 200):
+        assert rig.console("status")[-1] == "ok"
+        if len(rig.collections_us) == 3:  # the first was at the start
+            break
+    assert 6 < count < 199
+
+
 def test_active_low_pins_held_pins_and_the_spi_clock_follow_the_board_file():
     rig = EmulatedTransmitter(board.load(str(DATA / "board-format-2.toml")))
     de, led, held_low, held_high = [rig.mcu.gpio[pin] for pin in (25, 3, 7, 8)]

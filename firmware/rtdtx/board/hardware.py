@@ -92,6 +92,9 @@ class Hardware(Protocol):
 
     def collect_garbage(self) -> object: ...
 
+    def free_heap_bytes(self) -> int:
+        """Quick, and never more than is free."""
+
     def feed_watchdog(self) -> None: ...
 
     def read_scratch(self, index: int) -> int:

@@ -10,7 +10,7 @@ from rtdtx.console.reports import Reports
 from rtdtx.loop.garbage import Garbage
 from rtdtx.loop.housekeeping import Housekeeping
 from rtdtx.loop.measurement import Measurement
-from rtdtx.modbus.link import IDLE, RECEIVING, SENDING, Link
+from rtdtx.modbus.link import HOLDING, IDLE, RECEIVING, SENDING, Link
 from rtdtx.modbus.server import Server
 from rtdtx.registers.register_map import RegisterMap
 from rtdtx.settings.commands import Commands
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _SLICE_US = const(2500)  # a slice starts only with this much in hand; twice the longest
 _OVERDUE_US = const(6000)  # from here on a slice may also run between the bytes of a frame
+_CHORE_US = const(50_000)  # enough for a collection or a line of the console
 _JAMMED_US = const(300_000)  # never idle for this long: stop waiting for it
 
 _NO_WAIT = const(0)
@@ -32,7 +33,7 @@ _SLEPT = const(2)
 class Transmitter:
     def __init__(self, hardware: "Hardware", history: resets.Resets) -> None:
         self.in_service = True
-        self._garbage = Garbage(hardware.collect_garbage)
+        self._garbage = Garbage(hardware.collect_garbage, getattr(hardware, "free_heap_bytes", None))
         self.keeper = keeper = Keeper(hardware)
         self.measurement = measurement = Measurement(hardware)
         self.commands = Commands(keeper, measurement)
@@ -60,7 +61,6 @@ class Transmitter:
         self.measurement.configure(values, changed)
         self.map.configure(values, changed)
         self.housekeeping.refresh_status()
-        self._garbage.note_change()
         self._may_have_chores = True
 
     def step(self) -> None:
@@ -81,7 +81,11 @@ class Transmitter:
         if state == IDLE:
             self._idle_at_us = now_us
             self._is_jammed = False
-        elif not self._is_jammed:
+        elif self._is_jammed:
+            # A master that never waits for a delayed reply leaves no other time.
+            if state == HOLDING and wait_us > _CHORE_US and self._collect_or_answer_console(False, True):
+                return
+        else:
             self._is_jammed = ticks_diff(now_us, self._idle_at_us) > _JAMMED_US
         if self._may_have_chores and (state == IDLE or (state == RECEIVING and self._is_jammed)) and self._do_chore():
             return
@@ -130,17 +134,25 @@ class Transmitter:
             keeper.revert_bus()
         elif keeper.timer.due and (has_replied or keeper.timer.overdue or not is_polled):
             self._save()  # best just after a reply, when the next request is furthest off
-        elif self._garbage.is_due(has_replied, is_polled):
-            self._garbage.collect()
-        elif self.console.has_work and self._garbage.has_room():
-            saves = keeper.store.save_number
-            self._garbage.note_line(self.console.work())
-            if keeper.store.save_number != saves:
-                link.discard_overrun()
+        elif self._collect_or_answer_console(has_replied, is_polled):
+            pass
         elif (self.commands.restart_requested or self.console.wants_maintenance) and self.console.is_done:
             self._leave_service()
         else:
             self._may_have_chores = self.commands.restart_requested or self.console.wants_maintenance
+            return False
+        return True
+
+    def _collect_or_answer_console(self, has_replied: bool, is_polled: bool) -> bool:
+        if self._garbage.is_due(has_replied, is_polled):
+            self._garbage.collect()
+        elif self.console.has_work:
+            store = self.keeper.store
+            saves = store.save_number
+            self.console.work()
+            if store.save_number != saves:
+                self.link.discard_overrun()
+        else:
             return False
         return True
 

@@ -160,3 +160,34 @@ def test_a_pulse_of_a_millisecond_moves_no_jumper(jumper, fitted):
     rig.set_jumper(jumper, not fitted)
     plc.run(0.3)
     assert snapshot.status != before
+
+
+def keep_polling(plc, period_s, seconds):
+    for _ in range(round(seconds / period_s)):
+        plc.master.send(R, 1e6 * period_s)
+
+
+@pytest.mark.parametrize(
+    ("garbage_kib", "bus", "collections"),
+    [(39, "answered", 0), (41, "answered", 1), (41, "quiet", 1), (41, "unanswered", 0), (61, "unanswered", 1)],
+)
+def test_garbage_is_collected_at_a_good_moment_or_when_it_must_be(plc, garbage_kib, bus, collections):
+    if bus == "unanswered":
+        plc.ask(frame("01 08 0004 0000"))
+    keep_polling(plc, 0.1, 0 if bus == "quiet" else 4)
+    plc.run(0.52)
+    plc.rig.collections, plc.rig.garbage_bytes = 0, 1024 * garbage_kib
+    plc.run(2)
+    assert plc.rig.collections == collections
+
+
+@pytest.mark.parametrize("silencer", ["listen-only", "impatience"])
+def test_the_console_answers_while_a_master_polls_and_gets_no_reply(silencer):
+    plc = start("reply_delay_ms=250" if silencer == "impatience" else "")
+    plc.ask(frame("01 08 0004 0000") if silencer == "listen-only" else R, 300_000)
+    keep_polling(plc, 0.2, 30)
+    plc.run(1)
+    for _ in range(10):
+        plc.rig.garbage_bytes += 30_000
+        assert plc.rig.console("get", 1)[-1] == "ok"
+    assert plc.master.take() == b"" and plc.rig.garbage_bytes < 62_000

@@ -19,6 +19,8 @@ from rtdtx_tools.sim.rig import Rig
 
 _BOOT_US = 100_000
 _WAKE_US = 20
+_COLLECTION_US = 20_000
+_HEAP_BYTES = 80 * 1024
 _WATCHDOG_US = 8_000_000
 _ABANDONED_US = 120_000_000
 _TICKS_MASK = (1 << 30) - 1
@@ -93,6 +95,7 @@ class VirtualTransmitter(Rig):
         self.ticks_start_us = 0.0  # the ticks at the next boot
         self.led_level = 0
         self.collections = 0
+        self.garbage_bytes = 0  # CPython's says nothing of MicroPython's, so a test sets it
         self.in_maintenance = False
         self.exceptions: list[BaseException] = []
         self.converters: list[hardware.Converter] = [
@@ -288,6 +291,11 @@ class VirtualTransmitter(Rig):
 
     def collect_garbage(self) -> None:
         self.collections += 1
+        self.garbage_bytes = 0
+        self.clock.run(_COLLECTION_US / 1e6)
+
+    def free_heap_bytes(self) -> int:
+        return _HEAP_BYTES - self.garbage_bytes
 
     def feed_watchdog(self) -> None:
         self._fed_us = self.clock.now_us()
