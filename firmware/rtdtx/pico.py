@@ -14,7 +14,7 @@ from rtdtx.board import DEFAULT_SPI_HZ, MAX_FILE_BYTES, resets
 from rtdtx.board.jumper import Jumper
 from rtdtx.loop.supervisor import Supervisor
 from rtdtx.support import symbols
-from rtdtx.support.compat import TYPE_CHECKING, const, ticks_diff
+from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr32, ticks_diff
 
 if TYPE_CHECKING:
     from typing import Any
@@ -26,6 +26,15 @@ _ABANDONED_S = const(120)
 _BLOCK_BYTES = const(16)
 _MARK = const(0x31865A)
 _SCRATCH = 0x4005800C  # four words; the SDK owns the fifth
+
+_UARTS = (0x40034000, 0x40038000)
+_UARTIMSC = const(0x38)
+_UARTRIS = const(0x3C)
+_UARTICR = const(0x44)
+_RECEIVE_INTERRUPTS = const(0x50)
+_FRAMING_AND_PARITY = const(0x180)
+_SET_BITS = const(0x2000)
+_CLEAR_BITS = const(0x3000)
 
 # Buffer control of the CDC data endpoints, in USB DPRAM. Each packet toggles a bit in it.
 _USB_IN_CONTROL = 0x50100090
@@ -64,6 +73,13 @@ class _MaintenanceWatch:
         if self._idle_s >= _ABANDONED_S:
             machine.reset()
         self._watchdog.feed()
+
+
+@micropython.viper
+def _take_line_errors(uart: ptr32) -> int:
+    errors: int = uart[_UARTRIS >> 2] & _FRAMING_AND_PARITY
+    uart[_UARTICR >> 2] = errors
+    return errors
 
 
 def _absent(level: int = 1) -> int:
@@ -171,6 +187,7 @@ class Pico:
 
         self.has_rs485 = board["uart"] is not None
         self.uart: "Any" = _NoUart()
+        self._uart_address = _UARTS[board["uart"] or 0]
         if self.has_rs485:
             # RO floats while the transceiver sends. The pull-up must be set before the UART takes the pin.
             rx = _input(board["rx"])
@@ -191,6 +208,13 @@ class Pico:
         if self.has_rs485:
             self.uart.init(baud, 8, parity, stop_bits)
         self._linger_us = 12_000_000 // baud + 40 if baud > 19200 else 0
+
+    def hold_line_errors(self, is_held: bool) -> None:
+        """The driver passes on a byte with an error as data, and its receive interrupt clears the flags."""
+        machine.mem32[self._uart_address + _UARTIMSC + (_CLEAR_BITS if is_held else _SET_BITS)] = _RECEIVE_INTERRUPTS
+
+    def take_line_errors(self) -> int:
+        return _take_line_errors(self._uart_address)
 
     def spin_until(self, until_us: int) -> int:
         ticks_us = self.ticks_us

@@ -218,11 +218,24 @@ def test_collections_follow_the_real_heap_even_when_no_poll_is_answered():
     plc.ask(frame("01 08 0004 0000"), 1000)
     for _ in range(100):
         plc.master.send(R, 200_000)
-    for count in range(1, 200):
+    commands = 0
+    while len(rig.collections_us) < 3 and commands < 200:  # the first was at the start
         assert rig.console("status")[-1] == "ok"
-        if len(rig.collections_us) == 3:  # the first was at the start
-            break
-    assert 6 < count < 199
+        commands += 1
+    assert 6 < commands < 200
+
+
+@pytest.mark.parametrize(("parity", "line"), [(2, Format(115200, "O")), (0, Format(115200, "N", 2))])
+def test_through_the_real_driver_a_master_left_at_the_old_parity_proves_nothing(parity, line):
+    plc = Plc(EmulatedTransmitter(PICO, presets.settings("baud=115200 period_ms=20")), Format(115200))
+    assert await_reading(plc).write(222, parity) == plc.write(200, 6) == 0
+    for count in range(1, 30):
+        assert plc.ask(read_request(0, count), 7000) == b""
+    plc.master.station.format = line
+    for _ in range(3):
+        assert plc.ask(R) == A
+    plc.run(1.5)
+    assert plc.ask(R) == A and plc.rig.flash_log and plc.master.latency_us < 4000
 
 
 def test_active_low_pins_held_pins_and_the_spi_clock_follow_the_board_file():

@@ -70,6 +70,12 @@ class Hardware(Protocol):
 
     def configure_uart(self, baud: int, parity: int | None, stop_bits: int) -> None: ...
 
+    def hold_line_errors(self, is_held: bool) -> None:
+        """Until `configure_uart`. Meanwhile no byte ends a sleep, and only 32 can wait unseen."""
+
+    def take_line_errors(self) -> int:
+        """Not 0 if a byte has had a parity or framing error, since the last call and while they are held."""
+
     def spin_until(self, until_us: int) -> int:
         """For less than a millisecond. Returns the time."""
 

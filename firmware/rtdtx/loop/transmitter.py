@@ -22,12 +22,17 @@ if TYPE_CHECKING:
 
 _SLICE_US = const(2500)  # a slice starts only with this much in hand; twice the longest
 _OVERDUE_US = const(6000)  # from here on a slice may also run between the bytes of a frame
+_WATCH_US = const(5000)  # USB does not end a watch
 _CHORE_US = const(50_000)  # enough for a collection or a line of the console
 _JAMMED_US = const(300_000)  # never idle for this long: stop waiting for it
 
 _NO_WAIT = const(0)
 _WATCHED = const(1)
 _SLEPT = const(2)
+
+
+def _format_differs(one: "tuple[int, ...]", other: "tuple[int, ...]") -> bool:
+    return one[1] != other[1] or one[2] != other[2]  # baud and parity; a receiver ignores a second stop bit
 
 
 class Transmitter:
@@ -109,14 +114,14 @@ class Transmitter:
             self._wait(state, min(wait_us, next_us) if state else next_us, now_us)
 
     def _wait(self, state: int, wait_us: int, now_us: int) -> None:
-        if state == IDLE:
+        if state == IDLE and not self.link.checks_format:
             self._waited = _SLEPT
             self._hardware.sleep((wait_us + 999) // 1000, self.console.wants_input)
         elif state == SENDING:
             self._hardware.pause(ticks_add(now_us, wait_us))
         else:
             self._waited = _WATCHED
-            self._hardware.watch(ticks_add(now_us, wait_us))
+            self._hardware.watch(ticks_add(now_us, wait_us if wait_us < _WATCH_US else _WATCH_US))
 
     def _do_chore(self) -> bool:
         keeper = self.keeper
@@ -126,8 +131,14 @@ class Transmitter:
         self._has_replied = False
         is_polled = self.housekeeping.is_polled()
         self.commands.record_latches()
-        if bus.in_force() != link.settings:
-            link.configure(bus.in_force())
+        in_force = bus.in_force()
+        is_format_on_trial = in_force is bus.on_trial and _format_differs(in_force, bus.confirmed)
+        if in_force != link.settings:
+            link.configure(in_force)
+            if is_format_on_trial:
+                link.check_format(True)
+        elif link.checks_format != is_format_on_trial:
+            link.check_format(is_format_on_trial)
         elif bus.on_trial and link.requests and not bus.jumpered:
             keeper.confirm_bus(bus.on_trial)
         elif bus.on_trial and bus.trial_left_ms <= 0:

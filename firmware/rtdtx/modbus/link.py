@@ -39,6 +39,7 @@ class Link:
         self.state = IDLE
         self.just_received = False
         self.is_muted = False  # requests are neither obeyed nor answered
+        self.checks_format = False  # a frame with a parity or framing error is no frame; the loop must not sleep
         self.settings: "tuple[int, ...]" = ()
         self.requests = 0  # to this address, since configure(); wraps
         self._hardware = hardware
@@ -67,9 +68,15 @@ class Link:
         self._timing = timing = Timing(settings)
         if settings[1:4] != self.settings[1:4]:
             self._hardware.configure_uart(timing.baud, timing.parity, timing.stop_bits)
+            self.checks_format = False
         self.requests = 0
         self._discard_input(not self.settings)
         self.settings = settings
+
+    def check_format(self, is_wanted: bool) -> None:
+        """With the wrong parity a request still arrives whole, but its master cannot read the reply."""
+        self.checks_format = is_wanted
+        self._hardware.hold_line_errors(is_wanted)
 
     def discard_overrun(self) -> None:
         """Call after interrupts have been off, when only the FIFO received."""
@@ -101,6 +108,8 @@ class Link:
             return self._receive(count, now_us)
         self._empty_us = now_us
         if state == IDLE:
+            if self.checks_format:
+                self._hardware.take_line_errors()  # such as those of a break, which leaves no byte
             return _UNHURRIED_US
         self.just_received = False
         silent_us = ticks_diff(now_us, self._seen_us)
@@ -197,6 +206,10 @@ class Link:
         self.state = CLOSED
         self.just_received = False
         self._reply_length = 0
+        if self.checks_format and (self._has_counted_error or self._hardware.take_line_errors()):
+            self._is_frame = self._needs_serving = False
+            self._count_error(False)
+            return
         self._is_frame = True
         self._counters.count(diagnostics.BUS_MESSAGES)
         request = self._framer.data

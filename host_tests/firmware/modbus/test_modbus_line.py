@@ -1,5 +1,6 @@
 """Timing, framing and good manners on a shared bus."""
 
+import itertools
 import random
 
 import pytest
@@ -8,6 +9,7 @@ from rtdtx_tools.sim.line import Format
 from support import A, R, frame, read_request, start, write_request
 
 BAUDS = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
+APPLY_BUS = 6
 WRAP_US = 2**30
 
 
@@ -70,6 +72,26 @@ def test_the_bus_is_not_jammed_by_a_wrap_of_the_ticks(wrap_us, lead_us):
         assert_de_covered_the_reply(plc)
     plc.run(3)
     assert plc.health == 0 and plc["age_ms"] < 1000
+
+
+FORMATS = {"even": Format(), "odd": Format(19200, "O"), "none": Format(19200, "N", 2)}
+
+
+@pytest.mark.parametrize(("old", "new"), list(itertools.permutations(FORMATS, 2)))
+@pytest.mark.parametrize("follows", [True, False])
+def test_only_a_master_with_the_new_parity_confirms_it(old, new, follows):
+    plc = start(f"parity={old}", line_format=FORMATS[old])
+    assert plc.write(222, ["none", "even", "odd"].index(new)) == plc.write(200, APPLY_BUS) == 0
+    plc.master.station.format = FORMATS[new if follows else old]
+    for count in range(1, 60):
+        plc.run(0.8)
+        assert bool(plc.ask(read_request(0, count))) == follows
+    plc.run(16)
+    assert plc.ask(R) == A and plc.setting("parity") == (new if follows else old)
+
+
+def test_outside_a_trial_a_request_with_the_wrong_parity_arrives_but_its_reply_cannot_be_read():
+    assert start("parity=odd").ask(R) == bytes(len(A))
 
 
 def test_a_request_is_answered_after_ten_minutes_of_silence(plc):

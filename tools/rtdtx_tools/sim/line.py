@@ -6,6 +6,8 @@ from functools import cached_property, partial
 
 from rtdtx_tools.sim.clock import Clock
 
+FRAMING_ERROR, PARITY_ERROR = 1, 2
+
 
 @dataclass(frozen=True)
 class Format:
@@ -33,6 +35,19 @@ class Format:
     def understands(self, other: "Format") -> bool:
         return self is other or (abs(self.baud / other.baud - 1) < 0.02 and self.parity == other.parity)
 
+    def errors_in(self, byte: int, other: "Format") -> int | None:
+        """What a receiver flags on a byte sent in the `other` format; None if it does not even get the byte."""
+        if self.understands(other):
+            return 0
+        if abs(self.baud / other.baud - 1) >= 0.02 or (other.parity, other.stop_bits) == ("N", 1):
+            return None  # the second: it takes the next start bit for the stop bit, and loses step
+        if self._ninth_bit(byte) == other._ninth_bit(byte):
+            return 0
+        return FRAMING_ERROR if self.parity == "N" else PARITY_ERROR
+
+    def _ninth_bit(self, byte: int) -> int:
+        return 1 if self.parity == "N" else (byte.bit_count() + (self.parity == "O")) & 1
+
 
 class Station:
     """A transceiver. One with no direction pin drives only while it sends."""
@@ -46,6 +61,7 @@ class Station:
         self.de_fell_us = 0.0
         self.sending_until_us = 0.0
         self.burst_began_us = 0.0
+        self.errors = 0  # of the byte that `receive` is given
         self.receive = receive
         self._line = line
         line.stations.append(self)
@@ -82,7 +98,9 @@ class Line:
                 break
         for station in self.stations:
             if station.hears_itself or not (station is sender or station.de):
-                station.receive(byte if station.format.understands(sender.format) else (byte * 7 + 3) & 0xFF)
+                errors = station.format.errors_in(byte, sender.format)
+                station.errors = FRAMING_ERROR if errors is None else errors
+                station.receive((byte * 7 + 3) & 0xFF if errors is None else byte)
 
 
 class Master:
@@ -101,7 +119,7 @@ class Master:
         if not self.heard:
             self.first_heard_us = began_us
         self.last_heard_us = began_us + self.station.format.char_us
-        self.heard.append(byte)
+        self.heard.append(0 if self.station.errors else byte)  # as a POSIX port that checks its input
 
     def send(self, data: bytes, after_us: float = 0) -> None:
         """Queue bytes, `after_us` after the end of those before."""

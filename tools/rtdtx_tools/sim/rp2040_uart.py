@@ -12,6 +12,7 @@ _DR, _FR, _IBRD, _FBRD, _LCR_H, _CR, _IFLS, _IMSC, _RIS, _MIS, _ICR = (
     0x00, 0x18, 0x24, 0x28, 0x2C, 0x30, 0x34, 0x38, 0x3C, 0x40, 0x44,
 )  # fmt: skip
 _RX_INTERRUPT, _TX_INTERRUPT, _TIMEOUT_INTERRUPT = 0x10, 0x20, 0x40
+_ERROR_INTERRUPTS_SHIFT, _ERROR_FLAGS_SHIFT = 7, 8  # framing, then parity
 _LEVELS = (4, 8, 16, 24, 28)
 _FIFO = 32
 PERIPHERAL_HZ = 48_000_000
@@ -46,7 +47,8 @@ class Uart(BasePeripheral):
         if not self._registers[_CR] & 1:
             return
         if len(self._received) < _FIFO:
-            self._received.append(byte)
+            self._received.append(byte | self._station.errors << _ERROR_FLAGS_SHIFT)
+            self._raw |= self._station.errors << _ERROR_INTERRUPTS_SHIFT
         if len(self._received) >= self._level(3):
             self._set_raw(self._raw | _RX_INTERRUPT)
         arrivals = self._arrivals = self._arrivals + 1

@@ -123,6 +123,7 @@ class VirtualTransmitter(Rig):
         self._wake_on_usb = False
         self._wake = 0  # counts planned wakes, which voids the earlier ones
         self._byte_count = 0
+        self._line_errors: int | None = None  # unless they are held, the driver clears them unseen
         self._fifo_room: int | None = None  # while interrupts are off
         self._epoch_us = 0.0
         self._fed_us = 0.0
@@ -216,6 +217,8 @@ class VirtualTransmitter(Rig):
                 return
         if len(received) < _RING + _FIFO:
             received.append(byte)
+        if self._line_errors is not None:
+            self._line_errors |= self.station.errors
         self._byte_count += 1
         if self._waiting == _WATCHING or (self._waiting == _SLEEPING and len(received) >= 4):
             self._end_wait()
@@ -250,8 +253,20 @@ class VirtualTransmitter(Rig):
 
     def configure_uart(self, baud: int, parity: int | None, stop_bits: int) -> None:
         self.station.format = Format(baud, "N" if parity is None else "EO"[parity], stop_bits)
+        self._uart.generation += 1  # the peripheral is reset
+        self._line_errors = None
+
+    def hold_line_errors(self, is_held: bool) -> None:
+        self._line_errors = 0 if is_held else None
+
+    def take_line_errors(self) -> int:
+        errors = self._line_errors or 0
+        self.hold_line_errors(self._line_errors is not None)
+        return errors
 
     def sleep(self, duration_ms: int, wake_on_usb: bool) -> None:
+        if self._line_errors is not None:
+            raise AssertionError("no byte would end this sleep")
         self._waiting = _SLEEPING
         self._wake_on_usb = wake_on_usb
         self.has_waited = not self._uart.received
