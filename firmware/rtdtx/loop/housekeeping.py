@@ -3,6 +3,7 @@
 from rtdtx.modbus.link import SENDING
 from rtdtx.registers import addresses
 from rtdtx.registers.words import put_int32
+from rtdtx.settings import schema
 from rtdtx.support.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
 
 if TYPE_CHECKING:
@@ -90,12 +91,14 @@ class Housekeeping:
     def refresh_status(self) -> None:
         keeper = self._keeper
         measurement = self._measurement
+        access = keeper.values.unit["modbus_access"]
         measurement.flash_trouble = keeper.flash_trouble
         measurement.snapshot.status = (
             measurement.status
             | (addresses.UNSAVED if keeper.unsaved else 0)
             | (0 if self._hardware.write_protect() else addresses.WRITE_PROTECTED)
-            | (addresses.READ_ONLY if keeper.values["modbus_access"] else 0)
+            | (addresses.READ_ONLY if access == schema.READ_ONLY else 0)
+            | (addresses.OPERATE_ONLY if access == schema.OPERATE else 0)
             | (addresses.DEFAULT_BUS if keeper.bus.jumpered else 0)
             | (addresses.BUS_NOT_APPLIED if keeper.bus_is_staged else 0)
             | (addresses.BUS_ON_TRIAL if keeper.bus.on_trial else 0)

@@ -19,6 +19,7 @@ from rtdtx.support.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
 
 if TYPE_CHECKING:
     from rtdtx.board.hardware import Hardware
+    from rtdtx.settings.values import Change, Values
 
 _SLICE_US = const(2500)  # a slice starts only with this much in hand; twice the longest
 _OVERDUE_US = const(6000)  # from here on a slice may also run between the bytes of a frame
@@ -57,12 +58,12 @@ class Transmitter:
         self._idle_at_us = hardware.ticks_us()
         self._is_jammed = False
         keeper.listeners.append(self._configure)
-        self._configure(keeper.values, set(keeper.values))
+        self._configure(keeper.values, [])
         self._garbage.collect()
         self.link.configure(keeper.bus.in_force())
         self.link.is_muted = True  # until there is a reading; housekeeping ends it after a second
 
-    def _configure(self, values: "dict[str, int]", changed: "set[str]") -> None:
+    def _configure(self, values: "Values", changed: "list[Change]") -> None:
         self.measurement.configure(values, changed)
         self.map.configure(values, changed)
         self.housekeeping.refresh_status()

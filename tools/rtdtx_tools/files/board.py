@@ -13,14 +13,13 @@ from rtdtx_tools.files import settings_text
 from rtdtx_tools.files.numbers import parse_number
 from rtdtx_tools.files.toml import read_entries
 
-_PREFIXES = tuple(f"ch{number}." for number in range(1, 9))
 _CHANNEL_KEYS = ("cs", "drdy", "rref_ohms", "filter_nf", "wires")
 _HOLD_KEYS = {f"hold.{word}{pin}": pin for word in ("gp", "gpio", "") for pin in range(30)}
 _KEYS = (
     *("flash.size_kib", "flash.filesystem_kib", "spi.bus", "spi.miso", "spi.sck", "spi.mosi", "spi.clock_khz"),
     *("rs485.uart", "rs485.tx", "rs485.rx", "rs485.de", "rs485.de_active"),
     *("panel.led", "panel.led_active", "panel.write_protect", "panel.default_bus"),
-    *(prefix + key for prefix in _PREFIXES for key in _CHANNEL_KEYS),
+    *(prefix + key for prefix in schema.PREFIXES for key in _CHANNEL_KEYS),
     *_HOLD_KEYS,
 )
 _LEVELS = {"low": 0, "high": 1}
@@ -111,18 +110,17 @@ class _Reader:
         return _LEVELS[text.strip().lower()]
 
     def _prefixes(self) -> list[str]:
-        given = [prefix for prefix in _PREFIXES if any(name.startswith(prefix) for name in self._entries)]
-        for expected, found in zip(_PREFIXES, given, strict=False):
+        given = [prefix for prefix in schema.PREFIXES if any(name.startswith(prefix) for name in self._entries)]
+        for expected, found in zip(schema.PREFIXES, given, strict=False):
             if found != expected:
                 raise UserError(f"{self._path}: [{found[:-1]}] needs [{expected[:-1]}]; number the sensors from 1")
-        return given or [_PREFIXES[0]]
+        return given or [schema.PREFIXES[0]]
 
     def _add_converter(self, config: dict[str, Any], prefix: str) -> None:
         for name in (prefix + "rref_ohms", prefix + "wires"):
             text = self._text(name)
             try:
-                known = name if name in schema.BY_NAME else name.replace(prefix, _PREFIXES[0])
-                config["defaults"][name] = settings_text.parse_assignment(known, text)[known]
+                config["defaults"] |= settings_text.parse_assignment(name, text)
             except UserError as error:
                 raise UserError(f"{self._entries[name].where}: {error}") from error
         rref_ohms = config["defaults"][prefix + "rref_ohms"] / 1e4
