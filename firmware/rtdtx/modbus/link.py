@@ -122,6 +122,8 @@ class Link:
             if silent_us < self._timing.tolerance_us and not self._is_complete():
                 return self._timing.tolerance_us - silent_us
             self._close(now_us)
+        elif self._has_counted_error and not self._is_frame and silent_us < self._timing.same_error_us:
+            return self._timing.same_error_us - silent_us
         elif silent_us >= self._timing.silence_us:
             self._serve(now_us)
             if self._reply_length:
@@ -153,6 +155,8 @@ class Link:
             if self._is_frame and may_hide_silence:
                 self._serve(seen_us)  # any reply has missed its turn
                 self._forget_frame()
+            elif self._has_counted_error and ticks_diff(empty_us, self._seen_us) >= self._timing.silence_us:
+                framer.clear()  # a little early for a frame, but it may be one
             elif state == CLOSED or ticks_diff(empty_us, self._seen_us) >= self._timing.close_us:
                 framer.note_gap()
         framer.add(self._batch, count, may_hide_silence)

@@ -24,6 +24,7 @@ class Timing:
         self.close_us = (750 if fixed else bits * 1_500_000 // baud) + char_us  # t1.5 has passed
         self.tolerance_us = 1000 * gap_ms + char_us  # so has the gap that the settings allow
         self.silence_us = t3_5_us + (2 * stop_bits - 1) * 500_000 // baud  # so has t3.5
+        self.same_error_us = self.silence_us + 3 * char_us // 4  # a byte that shows by now began before t3.5
         self.reply_us = self.silence_us + 1000 * delay_ms  # the reply is due
         self.stale_us = self.reply_us + self.tolerance_us + _PATIENCE_US  # it is better not sent
         # A sleep may end this long after a byte came; and this much unseen time can hold a t3.5.
