@@ -314,7 +314,7 @@ def dual(text):
 
 def output_table():
     """The rows of the table in the manual."""
-    page = (DOCS / "measuring.md").read_text()
+    page = (DOCS / "several-sensors.md").read_text()
     lines = page.partition("| `output` |")[2].partition("\n\n")[0].splitlines()[2:]
     rows = [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines]
     assert len(rows) == 7
