@@ -43,13 +43,14 @@ def deploy(
 
     from rtdtx_tools.device import ports
     from rtdtx_tools.device.transmitter import Target, connect
-    from rtdtx_tools.device.update import update
+    from rtdtx_tools.device.update import check_is_not_virtual, update
     from rtdtx_tools.files import board as boards
 
     board = boards.load(board_name) if board_name else None
     name = port or ports.find()
     if ports.is_console(name) is False:
         raise UserError(f"{name} is an RS-485 port; an update needs the transmitter's own USB port")
+    check_is_not_virtual(name, timeout / 10)
     print("Modbus is silent until the update ends.")
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
         task = progress.add_task("Updating", total=1)

@@ -13,8 +13,9 @@ from typing import Any
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
+from rtdtx.registers import addresses
 from rtdtx.settings import schema, store
-from rtdtx_tools.device.links import NoReply, open_console
+from rtdtx_tools.device.links import ConsoleLink, NoReply, open_console
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import settings_text
 from rtdtx_tools.files.board import Board
@@ -47,6 +48,20 @@ def make_folders(path):
 """
 
 
+def check_is_not_virtual(name: str, timeout_s: float) -> None:
+    """The virtual transmitter has no REPL, so maintenance would only silence it. No flash chip has so low an ID."""
+    try:
+        with contextlib.closing(ConsoleLink(name, timeout_s)) as link:
+            serial = link.read(addresses.SERIAL, 4)
+    except UserError:
+        return  # firmware that does not answer is what an update repairs
+    if serial[:3] == [0, 0, 0] and serial[3]:
+        raise UserError(
+            f"{name} is a virtual transmitter, which has no image to update; "
+            "to try an update, start `rtdtx sim --rp2040`"
+        )
+
+
 def enter_maintenance(name: str, timeout_s: float) -> None:
     with open_console(name) as port:
         deadline_s = time.monotonic() + timeout_s
@@ -61,6 +76,8 @@ def enter_maintenance(name: str, timeout_s: float) -> None:
                 if line.startswith(b"error: "):
                     raise UserError("refused: " + line[7:].decode(errors="replace"))
             if time.monotonic() > deadline_s:
+                if b"ok" in heard.split(b"\r\n"):
+                    raise UserError("it stopped, but its REPL does not answer; it restarts by itself in two minutes")
                 raise NoReply(f"no reply on {name}; an update needs the transmitter's own USB port")
 
 
