@@ -55,11 +55,11 @@ def assign(tree: Tree) -> Names:
     spare = _spare_names(written)
     _rename_arguments(tree, spare)
     names.attributes = {name: next(spare) for name in _renamable_attributes(tree)}
-    # Data can share a name with an instance's attribute: neither is ever looked up where the other is.
+    # A function or variable can share a name with an instance's attribute: neither is looked up where the other is.
     members = {name for each in _classes(tree) for name in bound_names(*each.body)}
-    shared = [spelt for name, spelt in names.attributes.items() if name not in members]
-    names.globals = _name_globals(tree, spare, itertools.chain(shared, spare))
-    _name_functions(tree, names, spare)
+    shared = itertools.chain([spelt for name, spelt in names.attributes.items() if name not in members], spare)
+    names.globals = _name_globals(tree, spare, shared)
+    _name_functions(tree, names, shared)
     _respell(tree, names)
     return names
 
@@ -143,7 +143,7 @@ def _renamable_attributes(tree: Tree) -> list[str]:
     return sorted(name for name in defined if not is_special(name))
 
 
-def _name_globals(tree: Tree, spare: Iterator[str], for_data: Iterator[str]) -> dict[str, str]:
+def _name_globals(tree: Tree, spare: Iterator[str], shared: Iterator[str]) -> dict[str, str]:
     """The entry's public names stay, and where possible those of imports and exceptions."""
     spelling = dict(tree.exported)
     plain_beside: dict[str, set[str]] = {}  # the local and built-in names that must not capture a global
@@ -154,14 +154,14 @@ def _name_globals(tree: Tree, spare: Iterator[str], for_data: Iterator[str]) -> 
         for name in filter(is_global, used):
             plain_beside.setdefault(name, set()).update(used)
     exceptions = _exception_classes(tree)
-    code = {node.name for node in in_scope(*tree.statements) if isinstance(node, ast.FunctionDef | ast.ClassDef)}
+    classes = {each.name for each in _classes(tree)}  # error messages name these, as they do attributes
     for name in sorted(plain_beside.keys() - spelling.keys()):
         own = name.rpartition(":")[2].rpartition(".")[2]
         is_free = own not in plain_beside[name] and own not in spelling.values()
         if is_free and (name.startswith(IMPORTED + ":") or name in exceptions):
             spelling[name] = own
         else:
-            spelling[name] = next(spare if name in code else for_data)
+            spelling[name] = next(spare if name in classes else shared)
     return spelling
 
 
