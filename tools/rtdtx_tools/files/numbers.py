@@ -39,7 +39,8 @@ def parse_number(text: str, what: str, plausible: Callable[[float], bool] = lamb
 def split_unit(text: str) -> tuple[str, str]:
     text = plain(text).strip()
     match = _WITH_UNIT.fullmatch(text)
-    return (match[1], match[2].strip()) if match else (text, "")
+    is_unit = match and not re.fullmatch(r"[)\]*!]+", match[2])
+    return (match[1], match[2].strip()) if match and is_unit else (text, "")
 
 
 def temperature_unit(word: str) -> str | None:

@@ -1,21 +1,22 @@
-"""Columns of numbers, from a CSV or text file as a spreadsheet or a person has saved it."""
+"""Columns of numbers, from a text file or a workbook as a spreadsheet or a person has saved it."""
 
-import csv
 import re
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files import numbers
-from rtdtx_tools.files.text import read_lines
+from rtdtx_tools.files import headings, numbers
+from rtdtx_tools.files.blocks import Block, find_blocks
+from rtdtx_tools.files.headings import OHMS_UNITS, TEMPERATURE_UNITS, Meaning, Word
+from rtdtx_tools.files.sheets import Row, Sheet, is_number, read_sheets
+from rtdtx_tools.metrology.its90 import fixed_point_c
 
-_LOOKS_NUMERIC = re.compile(r"[+-]? ?[.,]?\d[\d.,' ]*(e[+-]?\d+)?", re.IGNORECASE)
-_SPACES = re.compile(r"(?<![/\s])(?<!\bin)(?<!\bdeg)\s+(?![\s(\[°/Ω]|(?:in|deg|deg[cfk]|ohms?|[cfk])\b)", re.IGNORECASE)
-_COMMENT = re.compile(r"\s*#(?![A-Z/0#]+[!?]?\s*[,;\t|]|[A-Z/0#]+[!?]? +\d)")  # but #DIV/0! is a lost value
-_NOT_A_MEASUREMENT = re.compile(r"uncert|unsicher|toler|\bdev(iation)?\b|error|corr|residu|limit|diff|ambient|±|^u\b")
-_TEMPERATURE = re.compile(r"temp|^t(_?90)?(?![a-z])")
-_RESISTANCE = re.compile(r"resist|résist|widerstand|^r(td|t)?(?![a-z])")
-_Row = tuple[int, list[str]]  # line number, cells
+_NO_VALUE = re.compile(r"[-/.\s]*|n\.?/?a\.?|s\.?o\.?|entf.*", re.IGNORECASE)
+_NOT_A_MEASUREMENT = (Word.ASIDE, Word.UNCERTAINTY, Word.DEVIATION, Word.CORRECTION, Word.OF_STANDARD)
+_SIZES = {"C": 1, "K": 1, "F": 1 / 1.8, "mK": 0.001, "ohm": 1, "kohm": 1000, "mohm": 0.001}
 
 
 @dataclass(frozen=True)
@@ -23,42 +24,88 @@ class Column:
     path: Path
     heading: str  # lower case; empty if the file has none
     cells: list[tuple[int, str]]
+    title: str = ""  # the heading as written
+    number: int = 0  # from 1, among the table's columns that hold anything
+    place: str = "line"  # what the cells' numbers count, for messages
+
+    def __str__(self) -> str:
+        return f"column {self.number}" + (f" {self.title[:60]!r}" if self.title else "")
 
     @property
     def lines(self) -> list[int]:
         return [line for line, _ in self.cells]
 
+    @cached_property
+    def meaning(self) -> Meaning:
+        """The heading's, with the unit of the cells if it gives none."""
+        said = headings.meaning(self.title or self.heading)
+        units = (headings.unit_of(numbers.split_unit(text)[1]) for _, text in self.cells if is_number(text))
+        unit = said.unit or next(filter(None, units), "")
+        kind = "temperature" if unit in TEMPERATURE_UNITS else "ohms" if unit in OHMS_UNITS else said.kind
+        word = Word.QUANTITY if said.word == Word.UNKNOWN and kind and not self.heading else said.word
+        return replace(said, word=word, kind=kind, unit=unit)
+
     @property
     def kind(self) -> str | None:
         """ "temperature" or "ohms", where the heading or the cells say."""
-        if _NOT_A_MEASUREMENT.search(self.heading):
-            return None
-        for unit in (self._heading_unit(), numbers.split_unit(self.cells[0][1])[1]):
-            if numbers.temperature_unit(unit):
-                return "temperature"
-            if numbers.ohms_scale(unit):
-                return "ohms"
-        return (
-            "temperature" if _TEMPERATURE.search(self.heading) else "ohms" if _RESISTANCE.search(self.heading) else None
-        )
+        return None if self.meaning.word in _NOT_A_MEASUREMENT else self.meaning.kind
 
-    def _heading_unit(self) -> str:
-        words = re.findall(r"[^\W\d_]+|\?", self.heading.replace("°", " deg"))
-        return next(
-            (word for word in reversed(words) if numbers.temperature_unit(word) or numbers.ohms_scale(word)),
-            "",
-        )
+    @cached_property
+    def has_numbers(self) -> bool:
+        return any(is_number(text) for _, text in self.cells)
 
-    def celsius(self) -> list[float]:
-        unit = numbers.temperature_unit(self._heading_unit()) or "C"
-        return [numbers.parse_temperature(text, where, unit) for where, text in self._texts()]
+    @property
+    def counts_rows(self) -> bool:
+        texts = [text.rstrip(".") for _, text in self.cells]
+        is_plain = self.meaning.word in (Word.UNKNOWN, Word.NOMINAL) and not self.meaning.kind
+        return is_plain and texts == [str(at) for at in range(1, len(texts) + 1)]
 
-    def ohms(self) -> list[float]:
-        unit = self._heading_unit() if numbers.ohms_scale(self._heading_unit()) else ""
+    def where(self, line: int) -> str:
+        return f"{self.path}, {self.place} {line}"
+
+    def given(self) -> "Column":
+        """Without the cells that are empty or struck out."""
+        return replace(self, cells=[cell for cell in self.cells if not _NO_VALUE.fullmatch(cell[1])])
+
+    def readable(self) -> "Column":
+        """Only the cells that hold a number."""
+        cells = [(line, text.lstrip("<≤ ")) for line, text in self.cells]
+        return replace(self, cells=[cell for cell in cells if is_number(cell[1])])
+
+    def celsius(self, unit: str = "") -> list[float]:
+        """`unit` is that of the cells that give none. Default: the heading's, else C."""
+        unit = unit or (self.meaning.unit if self.meaning.unit in TEMPERATURE_UNITS else "C")
         return [
-            numbers.parse_ohms(text if numbers.split_unit(text)[1] else f"{text} {unit}", where)
+            numbers.parse_temperature(text, where, unit) if (fixed := fixed_point_c(text)) is None else fixed
             for where, text in self._texts()
         ]
+
+    def ohms(self, unit: str = "") -> list[float]:
+        unit = unit or (self.meaning.unit if self.meaning.unit in OHMS_UNITS else "")
+        return [
+            numbers.parse_ohms(f"{text} {unit}" if is_number(text) and not numbers.split_unit(text)[1] else text, where)
+            for where, text in self._texts()
+        ]
+
+    def values(self) -> list[float]:
+        """The numbers as written, whatever their unit."""
+        return [float(number) for number, _ in self._numbers()]
+
+    def differences(self, unit: str) -> list[float]:
+        """In kelvin, or in ohms if `unit` is one of resistance."""
+        return [float(number) * _SIZES.get(own, _SIZES[unit]) for number, own in self._numbers()]
+
+    def resolution(self) -> float:
+        """One step of the last digit, in the column's unit."""
+        return min((10.0 ** int(number.as_tuple().exponent) for number, _ in self.readable()._numbers()), default=0)
+
+    def _numbers(self) -> list[tuple[Decimal, str]]:
+        found = []
+        for where, text in self._texts():
+            number, word = numbers.split_unit(re.sub(r"^(±|\+/-)", "", text))
+            unit = headings.unit_of(word)
+            found.append((numbers.parse_number(number + word.strip("°") * (not unit), where, lambda _: False), unit))
+        return found
 
     def _texts(self) -> list[tuple[str, str]]:
         """With the column's decimal mark settled, where any of its cells shows which it is."""
@@ -66,13 +113,13 @@ class Column:
         marks = {
             max(",.", key=number.rfind)
             for number, _ in split
-            if re.search("[,.]", number) and not any(numbers.could_be_thousands(number, mark) for mark in ",.")
+            if re.search(r"[,.]\d", number) and not any(numbers.could_be_thousands(number, mark) for mark in ",.")
         }
         texts = []
         for (line, text), (number, unit) in zip(self.cells, split, strict=True):
-            where = f"{self.path}, line {line}"
+            where = self.where(line)
             if not text:
-                raise UserError(f"{where}: a value is missing")
+                raise UserError(f"{where}: a value is missing; fill it in, or add --exclude {line}")
             if marks == {","} and numbers.could_be_thousands(number, "."):
                 raise UserError(f"{where}: {number} is ambiguous among decimal commas; use one decimal mark")
             if marks == {","} and numbers.could_be_thousands(number, ","):
@@ -81,71 +128,105 @@ class Column:
         return texts
 
 
-def _is_number(cell: str) -> bool:
-    number, unit = numbers.split_unit(cell)
-    known_unit = not unit or numbers.temperature_unit(unit) or numbers.ohms_scale(unit)
-    return bool(_LOOKS_NUMERIC.fullmatch(number) and known_unit)
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    sheet: str
+    title: str  # the line above it, if any
+    columns: list[Column]
+    is_aligned: bool = True  # False where spaces leave open which heading is whose
+
+    @property
+    def stage(self) -> str:
+        return headings.stage_of(self.title) or headings.stage_of(self.sheet)
+
+    @property
+    def span(self) -> str:
+        first = self.columns[0]
+        low, high = first.lines[0], first.lines[-1]
+        return f"{first.place} {low}" if low == high else f"{first.place}s {low} to {high}"
+
+    def __str__(self) -> str:
+        return f"{self.span} ({self.title[:40]})" if self.title else self.span
+
+    def split_by(self, labels: list[str]) -> list["Table"]:
+        """A table for each label, of which there is one a row."""
+        return [
+            replace(self, title=label, columns=[_rows_where(column, labels, label) for column in self.columns])
+            for label in dict.fromkeys(labels)
+        ]
 
 
-def _split(lines: list[tuple[int, str]], delimiter: str) -> list[_Row]:
-    rows = []
-    for number, line in lines:
-        if delimiter == " ":
-            cells = _SPACES.split(line.strip())
-        else:
-            cells = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])
-        cells = [cell.strip().removeprefix("=").strip("\"'").strip() for cell in cells]
-        if any(cells):
-            rows.append((number, cells))
-    return rows
+@dataclass(frozen=True)
+class Document:
+    path: Path
+    sheets: list[Sheet]
+    tables: list[Table]
+    outside: list[tuple[str, Row]]  # by sheet's name: every row that is in no table
+    problem: UserError | None = None  # why a sheet's tables cannot be read; it may hold coefficients instead
 
 
-def _score(rows: list[_Row], delimiter: str) -> int:
-    """Rows of two numbers or more, where no cell looks as if it should have been split further."""
-    torn = re.compile(
-        r"\d\s*[;\t|]\s*[+-]?\d" + (r"|\d +[+-]?\d+,|,\d+ +[+-]?\d|^\d+ +[+-]?\d" if delimiter == "," else "")
-    )
-    return sum(sum(map(_is_number, cells)) >= 2 and not any(map(torn.search, cells)) for _, cells in rows)
+def _rows_where(column: Column, labels: list[str], wanted: str) -> Column:
+    return replace(column, cells=[cell for cell, label in zip(column.cells, labels, strict=True) if label == wanted])
+
+
+def line_name(sheet: str, word: str = "line") -> str:
+    return f"sheet {sheet!r}, {'row' if word == 'line' else word}" if sheet else word
+
+
+def read_document(path: Path, exclude: Collection[int] = ()) -> Document:
+    sheets = read_sheets(path)
+    found: list[tuple[Sheet, list[Block], list[Row]]] = []
+    problem = None
+    for sheet in sheets:
+        try:
+            blocks, rows = find_blocks(sheet, f"{path}, sheet {sheet.name!r}" if sheet.name else str(path), exclude)
+        except UserError as error:
+            problem, blocks, rows = problem or error, [], sheet.rows
+        found.append((sheet, blocks, rows + sheet.comments))
+    is_recognised = any(block.is_recognised for _, blocks, _ in found for block in blocks)
+    tables: list[Table] = []
+    outside: list[tuple[str, Row]] = []
+    for sheet, blocks, rows in found:
+        for block in blocks:
+            try:
+                if not (is_recognised and block.may_be_title_block):
+                    tables.append(_table(path, sheet, block))
+                    continue
+            except UserError as error:
+                problem = problem or error
+            rows += block.above + block.rows
+        outside += [(sheet.name, row) for row in sorted(rows, key=lambda row: row.line)]
+    return Document(path, sheets, tables, outside, problem)
+
+
+def _table(path: Path, sheet: Sheet, block: Block) -> Table:
+    place = line_name(sheet.name, "position" if block.is_transposed else "line")
+    titles, rows = block.headings, block.rows
+    if sheet.delimiter == "," and len(titles) == 1 and all(len(row.cells) <= 2 for row in rows):
+        rows = [Row(row.line, [",".join(row.filled)], row.text) for row in rows]  # one column, with decimal commas
+    width = max(max(at for at, cell in enumerate(row.cells) if cell) for row in rows) + 1
+    if sheet.name or not titles:
+        titles = titles + [""] * (width - len(titles))
+    for row in rows:
+        if any(row.cells[len(titles) :]):
+            raise UserError(f"{path}, line {row.line}: more values than headings; with decimal commas, separate by ;")
+    used = [at for at in range(len(titles)) if any(row.cell(at) for row in rows)]
+    columns = [
+        Column(path, titles[at].lower(), [(row.line, row.cell(at)) for row in rows], titles[at], number, place)
+        for number, at in enumerate(used, 1)
+    ]
+    return Table(path, sheet.name, block.title, columns, block.is_aligned)
 
 
 def read_columns(path: Path) -> list[Column]:
-    lines = [(number, line) for number, line in enumerate(read_lines(path), 1) if not _COMMENT.match(line)]
-    candidates = [(delimiter, _split(lines, delimiter)) for delimiter in "\t;|, "]
-    delimiter, rows = max(candidates, key=lambda each: _score(each[1], each[0]))
-    least = 2 if _score(rows, delimiter) else 1
-    first = next((at for at, (_, cells) in enumerate(rows) if sum(map(_is_number, cells)) >= least), None)
-    if first is None:
+    """Those of a file that holds one table."""
+    document = read_document(path)
+    tables = document.tables
+    if document.problem:
+        raise document.problem
+    if not tables:
         raise UserError(f"{path} has no rows of numbers")
-    headings = _headings(path, rows[:first])
-    if delimiter == "," and len(headings) == 1 and all(len(cells) <= 2 for _, cells in rows[first:]):
-        if Column(path, headings[0], [(0, "")]).kind:  # one column, with decimal commas
-            return [Column(path, headings[0], [(number, ",".join(cells)) for number, cells in rows[first:]])]
-    # Text after the table is a note; text within it may be a value gone wrong.
-    last = max(at for at, (_, cells) in enumerate(rows) if any(map(_is_number, cells)))
-    data = [row for row in rows[first : last + 1] if row[1] != rows[first - 1][1] or not first]
-    width = max(max(at for at, cell in enumerate(cells) if cell) for _, cells in data) + 1
-    if len(headings) < least:
-        headings = [""] * width
-    for number, cells in data:
-        if any(cells[len(headings) :]):
-            raise UserError(f"{path}, line {number}: more values than headings; with decimal commas, separate by ;")
-    columns = [
-        Column(path, heading, [(number, cells[at] if at < len(cells) else "") for number, cells in data])
-        for at, heading in enumerate(headings)
-    ]
-    return [column for column in columns if any(text for _, text in column.cells)]
-
-
-def _headings(path: Path, above: list[_Row]) -> list[str]:
-    """The row above the numbers, joined with the one before if it only holds units."""
-    if not above:
-        return []
-    number, cells = above[-1]
-    if any(map(_is_number, cells)) and (len(above) > 1 or _is_number(cells[0]) or len(cells) == 2):
-        raise UserError(f"{path}, line {number}: a value is missing or is not a number")
-    units = [cell.strip("()[]") for cell in cells if cell]
-    if len(above) > 1 and all(numbers.temperature_unit(unit) or numbers.ohms_scale(unit) for unit in units):
-        if len(above[-2][1]) == len(cells):
-            cells = [f"{name} {unit}" for name, unit in zip(above[-2][1], cells, strict=True)]
-    headings = [cell.lower() for cell in cells]
-    return headings if sum(map(bool, headings)) > 1 else [heading for heading in headings if heading]
+    if len(tables) > 1:
+        raise UserError(f"{path} holds more than one table: {'; '.join(map(str, tables))}")
+    return tables[0].columns

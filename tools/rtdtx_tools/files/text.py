@@ -27,7 +27,7 @@ def plain(text: str) -> str:
     return text.translate(_LOOKALIKES)
 
 
-def read_lines(path: Path) -> list[str]:
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -35,6 +35,11 @@ def read_lines(path: Path) -> list[str]:
         raise UserError(f"cannot read {path}: {error.strerror}") from error
     if len(data) > MAX_FILE_BYTES:
         raise UserError(f"{path} is larger than the limit of 1 MB")
+    return data
+
+
+def read_lines(path: Path) -> list[str]:
+    data = read_bytes(path)
     try:
         text = _decode(data)
     except UnicodeDecodeError:
@@ -54,5 +59,8 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        mended = data.decode("utf-8", errors="replace")
+        if sum(not each.isascii() for each in mended) > 2 * mended.count("\ufffd"):  # UTF-8 with a stray byte
+            return mended
         # Everything that carries meaning is ASCII, a dash or a degree sign, on which the pages agree.
         return data.decode("cp1252", errors="replace")

@@ -1,23 +1,31 @@
 """Least-squares Callendar-Van Dusen coefficients from a certificate's points."""
 
-import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.table import Column, read_columns
-from rtdtx_tools.files.text import read_lines
-from rtdtx_tools.metrology.curves import FORMULAS, IEC_A, IEC_B, IEC_C, Element, cvd
+from rtdtx_tools.metrology.curves import IEC_A, IEC_B, IEC_C, Element, cvd
+from rtdtx_tools.metrology.its90 import Thermometer
 
 _STANDARD = {"a": IEC_A, "b": IEC_B, "c": IEC_C}
+# How far real probes lie from the standard, as a fraction. Points that fix one less well than this add only noise.
+_SPREAD = {"a": 0.003, "b": 0.03, "c": 0.3}
+# Wide enough for every published platinum curve, and for reference thermometers.
+_LIKELY = {"a": (3.87e-3, 4.0e-3), "b": (-6.35e-7, -5.2e-7), "c": (-1.2e-11, 0)}
+_ASSUMED_K = 0.005  # a point's standard uncertainty, where the certificate gives none
+_FINEST_K = 0.0005
 _COLD_C = -10  # above this, C changes the curve by less than 0.2 mK
 _SAME_POINT_K = 1
 _MAX_POINTS = 2000
 _OUTLIER_K = 0.02
 _OUTLIER_T = (50, 12, 7, 5.5, 5)  # studentized, by spare degrees of freedom
+_SHOWN_BEYOND_C = (-200, -50, 0, 100, 200, 400, 850)
+_Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -25,6 +33,7 @@ class Point:
     line: int
     celsius: float
     ohms: float
+    uncertainty_k: float | None = None  # expanded, k = 2
 
 
 @dataclass(frozen=True)
@@ -37,99 +46,149 @@ class Fit:
     standard: tuple[str, ...] = ()  # the coefficients that were not fitted
     reason: str = ""
     outlier: Point | None = None
+    range_c: tuple[float, float] | None = None  # over which it holds
+    beyond: tuple[tuple[float, float], ...] = ()  # temperatures outside that, and the kelvin it may be out by there
+    spare: int | None = None  # points beyond those that the coefficients use up
+    largest_difference_k: float | None = None  # from the points, or from the curve that it was converted from
+
+    @property
+    def element(self) -> Element:
+        return Element("custom", cvd(self.a, self.b, self.c), self.r0)
 
     def residuals_k(self) -> list[float]:
-        element = Element("custom", cvd(self.a, self.b, self.c), self.r0)
+        element = self.element
         return [(each.ohms - element.ohms(each.celsius)) / element.ohms_per_k(each.celsius) for each in self.points]
+
+    def unlikely(self) -> list[str]:
+        """The coefficients that platinum does not have."""
+        return [name for name, (low, high) in _LIKELY.items() if not low <= getattr(self, name) <= high]
 
 
 def read_constants(path: Path) -> dict[str, str]:
-    """R0, alpha, delta and beta as text, if the file gives those in place of points."""
-    pattern = re.compile(r"""["\s]*(r0|alpha|delta|beta|α|δ|β)\b["\s]*[=:;,\s]["\s]*([^";#]+)[";,\s]*""", re.IGNORECASE)
-    names = {"α": "alpha", "δ": "delta", "β": "beta"}
-    found = [match for match in map(pattern.fullmatch, read_lines(path)) if match]
-    return {names.get(match[1].lower(), match[1].lower()): match[2].strip().rstrip(",") for match in found}
+    """The coefficients as text, if the file gives those."""
+    from rtdtx_tools.files import constants, table
+
+    return {name: each.text for name, each in constants.read_constants(table.read_document(path)).by_name.items()}
 
 
 def read_points(path: Path) -> list[Point]:
-    columns = read_columns(path)
-    temperatures = [column for column in columns if column.kind == "temperature"]
-    resistances = [column for column in columns if column.kind == "ohms"]
-    for same in (temperatures, resistances):
-        if len(same) > 1:
-            raise UserError(f"{path}: both {same[0].heading!r} and {same[1].heading!r} could be meant; keep one")
-    if len(columns) != 2 and not (temperatures and resistances):
-        raise UserError(
-            f"{path}, line {columns[0].lines[0]}: give two columns, or head them temperature and resistance"
-        )
-    orders = [
-        (first, second)
-        for first in temperatures or columns
-        for second in resistances or columns
-        if first is not second and first.kind != "ohms" and second.kind != "temperature"
-    ]
-    if len(orders) == 1:
-        return _as_platinum(*orders[0])
-    fitting, errors = [], []
-    for order in orders:
-        try:
-            fitting.append(_as_platinum(*order))
-        except UserError as error:
-            errors.append(error)
-    if len(fitting) != 1:
-        why = f" ({errors[0]})" if errors else ""
-        raise UserError(f"{path}: cannot tell temperature from resistance; add a heading row with units{why}")
-    return fitting[0]
+    from rtdtx_tools.files import certificate, layout, table
+
+    return certificate.read_points(table.read_document(path), layout.Choices(), layout.Layout()).points
 
 
-def _as_platinum(temperatures: Column, resistances: Column) -> list[Point]:
-    points = [Point(*each) for each in zip(temperatures.lines, temperatures.celsius(), resistances.ohms(), strict=True)]
-    for point in points:
-        if not -210 <= point.celsius <= 970 or point.ohms <= 0:
-            raise UserError(
-                f"{temperatures.path}, line {point.line}: {point.celsius:g} C and {point.ohms:g} ohm is no "
-                "point of a platinum probe; check the units in the heading"
-            )
-    # A wrong unit or swapped columns puts most points far off any platinum curve.
-    r0s = np.array([point.ohms / FORMULAS["iec"].ratio(point.celsius) for point in points])
-    astray = np.abs(r0s / np.median(r0s) - 1) > 0.02
-    if 2 * astray.sum() >= len(points):
-        raise UserError(
-            f"{temperatures.path}, line {points[int(astray.argmax())].line}: the points do not follow a platinum "
-            "curve; if the temperatures are in F or K, say so in the heading"
-        )
-    return points
-
-
-def fit(points: list[Point]) -> Fit:
+def fit(points: list[Point], resolution_ohms: float = 0) -> Fit:
+    """Weighted by the points' uncertainties. `resolution_ohms` is one step of the resistances' last digit."""
     if not points:
         raise UserError("no points are left to fit")
     if len(points) > _MAX_POINTS:
         raise UserError(f"there are {len(points)} points, and the limit is {_MAX_POINTS}")
-    celsius = np.array([point.celsius for point in points])
-    ohms = np.array([point.ohms for point in points])
-    distinct = 1 + int((np.diff(np.sort(celsius)) > _SAME_POINT_K).sum())
+    celsius = np.array([point.celsius for point in points], dtype=np.float64)
+    ohms = np.array([point.ohms for point in points], dtype=np.float64)
+    ohms_per_k = float(np.median(ohms / _design(celsius, "")[:, 0])) * 0.00385
+    distinct = _count_distinct(celsius)
     has_cold = celsius.min() <= _COLD_C
-    fitted = "abc"[: min(distinct - 1, 3 if has_cold else 2)]
-    terms = {"a": celsius, "b": celsius**2, "c": np.where(celsius < 0, (celsius - 100) * celsius**3, 0)}
-    standard = tuple(name for name in "abc" if name not in fitted)
-    base = np.ones(len(points)) + sum(_STANDARD[name] * terms[name] for name in standard)
-    # Scaling each term by its standard coefficient keeps the problem well conditioned.
-    design = np.column_stack([base, *(_STANDARD[name] * terms[name] for name in fitted)])
-    _, solution = _solve(design, ohms)
+    possible = "abc"[: min(distinct - 1, 3 if has_cold else 2)]
+    sigmas = np.hypot(
+        ohms_per_k * _sigmas_k(points, _design(celsius, possible), ohms / ohms_per_k), resolution_ohms / 12**0.5
+    )
+    fitted = _fixed_by_points(celsius, ohms, sigmas, possible)
+    weights = np.median(sigmas) / sigmas
+    design = _design(celsius, fitted) * weights[:, None]
+    squares, solution = _solve(design, ohms * weights)
     r0 = float(solution[0])
     found = _STANDARD | {
         name: float(_STANDARD[name] * each / r0) for name, each in zip(fitted, solution[1:], strict=True)
     }
+    standard = tuple(name for name in "abc" if name not in fitted)
     reason = f"there are only {distinct} distinct temperatures" if distinct > 1 else "there is only one temperature"
-    if distinct >= 3 and not has_cold:
+    if possible == fitted + "c":
+        reason = "no point is cold enough to fix it"
+    elif fitted != possible:
+        reason = "these points are too close together, or too coarse, to fix it"
+    elif distinct >= 3 and not has_cold:
         reason = "no point is below zero" if celsius.min() >= 0 else f"no point is at {_COLD_C} C or below"
-    index = _outlier(design, ohms, r0 * 0.00385)
+    index = _outlier(design, ohms * weights, r0 * 0.00385)
     outlier = None if index is None else points[index]
-    return Fit(r0, found["a"], found["b"], found["c"], tuple(points), standard, reason if standard else "", outlier)
+    result = Fit(r0, found["a"], found["b"], found["c"], tuple(points), standard, reason if standard else "", outlier)
+    scatter = (squares / max(len(points) - len(solution), 1)) ** 0.5
+    return replace(
+        result,
+        range_c=(float(celsius.min()), float(celsius.max())),
+        beyond=_beyond(result, celsius, sigmas * max(1, scatter / float(np.median(sigmas))), fitted),
+        spare=distinct - len(solution),
+        largest_difference_k=max(map(abs, result.residuals_k())),
+    )
 
 
-def _outlier(design: NDArray[np.float64], ohms: NDArray[np.float64], ohms_per_k: float) -> int | None:
+def from_its90(thermometer: Thermometer, low_c: float, high_c: float) -> Fit:
+    """The nearest curve over this range."""
+    celsius = np.linspace(low_c, high_c, 201)
+    result = fit([Point(0, float(each), thermometer.ohms(float(each)), _FINEST_K) for each in celsius])
+    reason = "the range does not go far enough" if result.standard else ""
+    # Beyond the range it is the form of the curve that is out, and the thermometer's own function shows by how much.
+    beyond = tuple(
+        (each, abs(result.element.celsius(thermometer.ohms(each)) - each) + doubt_k) for each, doubt_k in result.beyond
+    )
+    return replace(result, points=(), outlier=None, spare=None, reason=reason, beyond=beyond)
+
+
+def _count_distinct(celsius: _Array) -> int:
+    starts: list[float] = []
+    for each in np.sort(celsius):
+        if not starts or each - starts[-1] > _SAME_POINT_K:
+            starts.append(each)
+    return len(starts)
+
+
+def _term(celsius: _Array, name: str) -> _Array:
+    """Scaling each by its standard coefficient keeps the problem well conditioned."""
+    terms = {"a": celsius, "b": celsius**2, "c": np.where(celsius < 0, (celsius - 100) * celsius**3, 0)}
+    return np.asarray(_STANDARD[name] * terms[name], np.float64)
+
+
+def _design(celsius: _Array, fitted: str) -> _Array:
+    base = np.ones(len(celsius)) + sum(_term(celsius, name) for name in "abc" if name not in fitted)
+    return np.column_stack([base, *(_term(celsius, name) for name in fitted)])
+
+
+def _sigmas_k(points: Sequence[Point], design: _Array, kelvins: _Array) -> _Array:
+    given = [point.uncertainty_k for point in points if point.uncertainty_k]
+    if given:
+        return np.array([(point.uncertainty_k or median(given)) / 2 for point in points])
+    spare = design.shape[0] - design.shape[1]
+    shown_k = 3 * (_solve(design, kelvins)[0] / spare) ** 0.5 if spare >= 2 else _ASSUMED_K
+    return np.full(len(points), min(max(shown_k, _FINEST_K), _ASSUMED_K))
+
+
+def _fixed_by_points(celsius: _Array, ohms: _Array, sigmas: _Array, possible: str) -> str:
+    """Drops the least certain coefficient until each one left is known better than platinum varies."""
+    fitted = possible
+    while fitted:
+        inverse = np.linalg.pinv(_design(celsius, fitted) / sigmas[:, None])
+        solution = inverse @ (ohms / sigmas)
+        doubts = dict(zip(fitted, np.linalg.norm(inverse[1:], axis=1) / abs(solution[0]), strict=True))
+        is_other_alloy = fitted == "a" and abs(solution[1] / solution[0] - 1) > 3 * doubts["a"]
+        loose = [name for name in fitted if doubts[name] > _SPREAD[name]]
+        if not loose or is_other_alloy:
+            break
+        fitted = fitted[:-1] if loose == ["a"] else fitted.replace(loose[-1], "")
+    return fitted
+
+
+def _beyond(result: Fit, celsius: _Array, sigmas: _Array, fitted: str) -> tuple[tuple[float, float], ...]:
+    """Twice what the points' errors grow to, with what a coefficient left standard may be out by."""
+    far = np.array([each for each in _SHOWN_BEYOND_C if not celsius.min() - 10 <= each <= celsius.max() + 10], float)
+    influence = _design(far, fitted) @ np.linalg.pinv(_design(celsius, fitted) / sigmas[:, None])
+    squares = 4 * (influence**2).sum(axis=1)
+    for name in result.standard:
+        unseen = _term(far, name) - influence @ (_term(celsius, name) / sigmas)
+        squares += (result.r0 * _SPREAD[name] * unseen) ** 2
+    slopes = [result.r0 * cvd(IEC_A, IEC_B, IEC_C).slope(each) for each in far]
+    return tuple(zip(far.tolist(), (np.sqrt(squares) / slopes).tolist(), strict=True))
+
+
+def _outlier(design: _Array, ohms: _Array, ohms_per_k: float) -> int | None:
     """The point without which the others fit far better than their own scatter explains."""
     spare = design.shape[0] - design.shape[1] - 1
     if spare < 1:
@@ -146,7 +205,7 @@ def _outlier(design: NDArray[np.float64], ohms: NDArray[np.float64], ohms_per_k:
     return index if stands_out else None
 
 
-def _solve(design: NDArray[np.float64], ohms: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+def _solve(design: _Array, ohms: _Array) -> tuple[float, _Array]:
     """The sum of the squared residuals, and the solution."""
     solution = np.linalg.lstsq(design, ohms, rcond=None)[0]
     return float(((ohms - design @ solution) ** 2).sum()), solution.astype(np.float64)

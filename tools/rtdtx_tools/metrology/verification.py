@@ -1,15 +1,27 @@
-"""Judges readings against a tolerance class."""
+"""Judges readings against a tolerance class or a plain limit."""
 
-import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from rtdtx.curves.tolerance import Tolerance
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.table import read_columns
 from rtdtx_tools.metrology.curves import Element
 
-_READING = re.compile(r"reading|found|shown|indicat|measured|transmitter|device|dut")
+AS_FOUND, AS_LEFT = "found", "left"
+_SAME_POINT_K = 2
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A point to check, with its reading if that has been recorded."""
+
+    reference_c: float
+    reading_c: float | None = None
+    stage: str = AS_FOUND
+    uncertainty_k: float | None = None
+    line: int = 0
+    unit: str = "C"  # that it was written in
 
 
 @dataclass(frozen=True)
@@ -19,6 +31,9 @@ class Check:
     reading_c: float | None
     limit_k: float
     remark: str = ""  # why it fails whatever its error
+    stage: str = AS_FOUND
+    uncertainty_k: float | None = None
+    guard_k: float = 0  # taken off the limit
 
     @property
     def error_k(self) -> float | None:
@@ -26,7 +41,14 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        return self.error_k is not None and round(abs(self.error_k), 3) <= self.limit_k and not self.remark
+        within = self.error_k is not None and round(abs(self.error_k), 3) <= round(self.limit_k - self.guard_k, 6)
+        return within and not self.remark
+
+    @property
+    def why(self) -> str:
+        """What the figures alone do not show."""
+        in_band = not self.passed and replace(self, guard_k=0).passed
+        return self.remark or ("in the guard band" if in_band else "")
 
 
 @dataclass(frozen=True)
@@ -34,6 +56,8 @@ class Judge:
     element: Element
     tolerance: Tolerance
     with_probe: bool  # a probe's class holds only over its range; a decade box has none
+    guard_band: bool = False
+    uncertainty_k: float | None = None  # of every point, unless its own is larger
 
     def limit_k(self, celsius: float) -> float:
         return self.tolerance.at(round(1000 * celsius)) / 1000
@@ -47,26 +71,37 @@ class Judge:
         return celsius
 
     def check(self, reference_c: float, reading_c: float | None, fault: str = "") -> Check:
-        in_class = self.tolerance.low_mc <= round(1000 * reference_c) <= self.tolerance.high_mc
+        return self.check_entry(Entry(reference_c, reading_c), fault)
+
+    def check_entry(self, entry: Entry, fault: str = "") -> Check:
+        celsius = entry.reference_c
+        in_class = self.tolerance.low_mc <= round(1000 * celsius) <= self.tolerance.high_mc
         remark = fault or ("outside the class's range" if self.with_probe and not in_class else "")
-        return Check(reference_c, self.element.ohms(reference_c), reading_c, self.limit_k(reference_c), remark)
+        uncertainty_k = max(entry.uncertainty_k or 0, self.uncertainty_k or 0) or None
+        if self.guard_band and not uncertainty_k:
+            raise UserError(f"a guard band needs an uncertainty, and {celsius:g} C has none; add --uncertainty")
+        guard_k = uncertainty_k if self.guard_band and uncertainty_k else 0
+        ohms, limit_k = self.element.ohms(celsius), self.limit_k(celsius)
+        return Check(celsius, ohms, entry.reading_c, limit_k, remark, entry.stage, uncertainty_k, guard_k)
 
     def read_points(self, path: Path) -> list[tuple[float, float | None]]:
-        """Each reference in C, with its reading if the file has a column of those."""
-        columns = read_columns(path)
-        readings = [each for each in columns if _READING.search(each.heading) and each.kind != "ohms"]
-        others = [each for each in columns if each not in readings]
-        references = [each for each in others if each.kind or "ref" in each.heading] or others
-        if len(references) != 1 or len(readings) > 1:
-            raise UserError(
-                f"{path}, line {columns[0].lines[0]}: give one reference column, and at most one headed 'reading'"
-            )
-        column = references[0]
-        if column.kind == "ohms" or (not column.kind and not self.with_probe):
-            celsius = [self.element.celsius(ohms) for ohms in column.ohms()]
-        else:
-            celsius = column.celsius()
-        for (line, text), value in zip(column.cells, celsius, strict=True):
-            self.check_range(value, f"{path}, line {line}: {text}")
-        found: list[float | None] = [*readings[0].celsius()] if readings else [None] * len(celsius)
-        return list(zip(celsius, found, strict=True))
+        """Each reference in C, with its reading if the file has those."""
+        from rtdtx_tools.files.layout import Choices
+        from rtdtx_tools.files.readings import read_entries
+
+        return [(each.reference_c, each.reading_c) for each in read_entries(path, self, Choices())[0]]
+
+
+def plain_limit(limit_k: float) -> Tolerance:
+    """The same at every temperature."""
+    return Tolerance(((100_000_000, round(1000 * limit_k), 0),), (-100_000, 100_000))
+
+
+def deciding(checks: Sequence[Check]) -> list[Check]:
+    """The state that the instrument is left in: as left, and as found wherever it was not checked again."""
+    left = [check for check in checks if check.stage == AS_LEFT]
+    return left + [
+        check
+        for check in checks
+        if check.stage != AS_LEFT and all(abs(each.reference_c - check.reference_c) > _SAME_POINT_K for each in left)
+    ]

@@ -1,0 +1,209 @@
+"""What a heading says about its column, in English, German or French."""
+
+import functools
+import re
+import unicodedata
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from rtdtx_tools.files import numbers
+from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT
+
+TEMPERATURE_UNITS = ("C", "F", "K")
+OHMS_UNITS = ("ohm", "kohm", "mohm")
+
+
+class Word(Enum):
+    """The most telling word in a heading."""
+
+    UNKNOWN = auto()
+    ASIDE = auto()  # known, and no part of a result: a date, the humidity, a tolerance
+    UNCERTAINTY = auto()
+    DEVIATION = auto()
+    CORRECTION = auto()
+    OF_STANDARD = auto()  # the standard's own correction or error
+    RATIO = auto()
+    NOMINAL = auto()
+    STANDARD = auto()
+    SOURCE = auto()  # the bath or calibrator: the reference, unless a standard stands in it
+    DEVICE = auto()
+    READING = auto()
+    MEASURED = auto()  # by the standard or by the device
+    ACTUAL = auto()  # likewise
+    QUANTITY = auto()  # only "temperature", "resistance" or a unit
+
+
+def _any(*patterns: str) -> re.Pattern[str]:
+    return re.compile("|".join(patterns))
+
+
+# These see lower case without accents, with a space for each mark between words.
+_UNCERTAINTY = _any(r"uncert|unsicher|incert|\bunc\b|\bcmc\b|^(u|uc|mu)( ?(95|exp|k ?2|t|r|ref|std))*$")
+_LIMIT = _any(
+    r"toler|\btol\b|limit|grenz|\bmpe\b|\bemt\b|\bspec|permiss|allow|accept|zulass|zul\b|admiss|accuracy|genauigk",
+    r"\bclasse?\b(?! [a-c]+ (probe|sensor))|klasse|^(min|max|minimum|maximum|low|high|lower|upper|lsl|usl)$",
+)
+_SURROUNDINGS = _any(
+    r"ambi[ae]n|\bamb\b|\broom\b|umgebung|raum|\blab temp|humid|feucht|hygro|\brh\b|pressure|druck|pression|baro",
+    r"immers|eintauch|depth|tiefe|profondeur|self ?heat|eigenerw|echauff|insulation|isolat|^leads?\b|leitung",
+    r"\b(std?|standard) ?dev|standardabw|ecart type|\bsd\b|sigma|stabil|repeatab|wiederholb|repetab|hystere",
+    r"resolution|auflosung|coverage|erweiterungsf|elargissement|\b[ck] factor|facteur|sensitiv|empfindl|sensibil",
+    r"residu|\btur\b|\btar\b|\bdr dt\b|excitation|messstrom",
+)
+_BOOKKEEPING = _any(
+    r"\b(date|datum|time|timestamp|heure|temps|duration|dauer|duree|soak|dwell|wait|elapsed|day|year|minutes|seconds)\b",
+    r"zeit|serial|serie|\bs ?n\b|\b(no|nr|num|number|numero|id|index|idx|pos|position|item|step|schritt|etape)\b",
+    r"nummer|\b(run|cycle|line|row|seq|lfd|channel|kanal|voie|tag|order|batch|lot|model|type?|medium|count|samples)\b",
+    r"\b(remarks?|notes?|comments?|status|pass|fail|verdict|due|certificate|operator|technician|method|location)\b",
+    r"bemerk|remarque|bewertung|conform|current|strom|courant|voltage|spannung|tension|supply|^[nk]$",
+)
+_DEVIATION = _any(r"\berr(or|eur)?s?\b|\bdev(iation)?s?\b|diff|abw|fehler|ecart|delta|δ|\bd[tr]\b|offset|\bbias\b")
+_CORRECTION = _any(r"correction|\bcorr\b|korrekt(ur|ion)|\bkorr\b")
+_CORRECTED = _any(r"(?<!un)corrected|(?<!un)korrigiert|(?<!non )corrige")
+_RATIO = _any(r"^w( ?t ?(90)?)?$|\bratio\b|verhaltnis|\brapport\b|^r ?t? r ?(0|o|tpw?|0 01)$|^w r")
+_NOMINAL = _any(
+    r"nominal|\bnom\b|\bset ?(point|pt|ting|temp\w*|value)?\b|\bsp\b|target|desired|soll|nenn|vorgabe|einstell",
+    r"consigne|cible|\b(test|cal|calibration|check) ?point|(pruf|kalibrier|mess)punkt|point (d|de) ",
+    r"expected|ideal|theor|attendu",
+)
+_TABULATED = _any(r"\b(iec|din|en) ?(60751|751|43760)?\b(?<!\ben)|\ben ?60751|\btab(le|ulated|elle)|grundwert|norm\b")
+_CALCULATED = _any(r"calcul|\bcalc\b|berechn|\bfit(ted)?\b|equivalent")
+_STANDARD = _any(
+    r"\b[tr]?ref(?!r)|standard|\b[tr]?std\b|master|\btrue\b|\bsprt\b|normal|bezug|richtig|\bwahr|etalon(?!n)",
+    r"\bvraie?\b",
+    r"convention|(pruf|kalibrier|vergleichs)temp|(calibration|test) temp|temperature d etalonnage",
+    r"\bt ?90\b|\bits ?90",
+)
+_SOURCE = _any(
+    r"\bbath|\bbad|bad\b|\bbain\b|block|\bbloc\b|\bwell\b|furnace|\boven\b|ofen|\bfour\b|chamber|calibrat(or|eur)",
+    r"kalibrator|source|applied|appliqu|input|eingang|entree|simul|decade|dekade|\bbox\b|boite|angelegt|genere",
+)
+_UNDER_TEST = _any(
+    r"\b[tr]?(uut|uuc|dut|duc|iut|iuc|eut|sut)\b|under (test|cal)|prufling|pruefling|gegenstand|\bkg\b|transmit",
+    r"transmetteur|umformer|rtdtx|a etalonner|etalonne\b|en essai|sous test|customer",
+    r"\btest (item|instr|therm|probe|read)",
+)
+_INSTRUMENT = _any(
+    r"device|instrument|gerat|appareil|probe|sensor|sonde|capteur|fuhler|fuehler|output|ausgang|sortie|\bpv\b"
+)
+_DEVICE = _any(_UNDER_TEST.pattern, _INSTRUMENT.pattern)
+_BOUND = _any(r"\b(min|max|low|high|upper|lsl|usl|unter|ober|inf|sup|bas|haut)|limit|grenz|toler")
+_READING = _any(r"\bread|\brdg\b|shown|indi[cq]|display|anzeig|angezeigt|ables|abgelesen|lecture|\blue?s?\b|affich")
+_MEASURED = _any(r"measure|\bmeas\b|observ|messwert|gemessen|messung|mesur|releve|recorded")
+_ACTUAL = _any(r"actual|\bist(wert|temp\w*)?\b|\breel(le)?\b|tatsachlich")
+_FOUND = _any(r"found|before|as received|\binitial|\bpre\b|\bvor(her)?\b|vorgefunden|\bavant\b|trouve|eingangspruf")
+_LEFT = _any(
+    r"\b(as)?left\b|after|as returned|\bfinal|\bpost\b|\bnach(her)?\b(?! (din|iec|en|its))|\bapres\b|laisse|adjusted"
+)
+_TEMPERATURE = _any(r"temp(?!s\b)|^t ?(90|ref|std)?\b")
+_RESISTANCE = _any(r"resist|widerst|^r(td|t|ref|std)?\b")
+_UNIT_WORD = re.compile(r"[^\W_]+|\?|%")
+_COVERAGE = re.compile(r"\bk\s*=\s*\d[\d.,]*|\b95(\.\d+)? ?%", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Meaning:
+    word: Word
+    kind: str | None = None  # "temperature" or "ohms"
+    unit: str = ""
+    stage: str = ""
+    is_corrected: bool = False
+    names_device: bool = False
+    is_bound: bool = False  # a lowest or highest value, which lies near the point without being a reading
+
+
+def unit_of(word: str) -> str:
+    """C, F, K, mK, ohm, kohm, mohm, % or mA; empty for anything else."""
+    word = word.strip("()[]/± ").removeprefix("in ").removeprefix("en ")
+    if scale := numbers.ohms_scale(word):
+        return "ohm" if scale == 1 else "kohm" if scale > 1 else "mohm"
+    others = {"mk": "mK", "m°c": "mK", "mdegc": "mK", "millikelvin": "mK", "%": "%", "ma": "mA"}
+    return others.get(word.lower()) or numbers.temperature_unit(re.sub(r"(?i)^grad\s*", "", word)) or ""
+
+
+def words_of(text: str) -> str:
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    letters = "".join(each for each in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(each))
+    return " ".join(re.findall(r"[^\W_]+", letters))
+
+
+def stage_of(text: str) -> str:
+    words = words_of(text)
+    found, left = _FOUND.search(words), _LEFT.search(words.replace("unadjusted", ""))
+    return "" if bool(found) == bool(left) else AS_FOUND if found else AS_LEFT
+
+
+@functools.lru_cache(maxsize=4096)
+def meaning(heading: str) -> Meaning:
+    heading = _COVERAGE.sub(" ", heading[:200])
+    spaced = re.sub(r"(?<!\bm)°", " deg", heading).replace("m°", "mdeg")
+    unit_word = next((each for each in reversed(_UNIT_WORD.findall(spaced)) if unit_of(each)), "")
+    unit = unit_of(unit_word)
+    if _RATIO.search(words_of(heading)) and not re.search(r"(?i)\b(tur|uncert)", heading):
+        return Meaning(Word.RATIO)
+    if unit_word:
+        before, _, after = spaced.rpartition(unit_word)
+        spaced = re.sub(r"(?i)\b(in|en|deg|degrees?|grad)\W*$", "", before) + " " + after
+    words = words_of(spaced)
+    kind = "temperature" if unit in TEMPERATURE_UNITS else "ohms" if unit in OHMS_UNITS else None
+    kind = kind or ("temperature" if _TEMPERATURE.search(words) else "ohms" if _RESISTANCE.search(words) else None)
+    stage = stage_of(heading)
+    word = Word.ASIDE if unit == "%" and not words else _word(heading, words, kind, unit, stage)
+    marks = (bool(pattern.search(words)) for pattern in (_CORRECTED, _DEVICE, _BOUND))
+    return Meaning(word, kind, unit, stage, *marks)
+
+
+def _word(heading: str, words: str, kind: str | None, unit: str, stage: str) -> Word:
+    standard, under_test = _STANDARD.search(words), _UNDER_TEST.search(words)
+    device = _DEVICE.search(words)
+    if _UNCERTAINTY.search(words) or (not words and "±" in heading):
+        return Word.UNCERTAINTY
+    if _SURROUNDINGS.search(words) or (_LIMIT.search(words) and not _is_error_from_class(words)):
+        return Word.ASIDE
+    if subtraction := _subtraction(heading):
+        return subtraction
+    if _DEVIATION.search(words) or _CORRECTION.search(words):
+        is_from = re.search(r"\b(from|to|vs|vom?|zu[mr]?|par rapport)\b", words)
+        if (standard or _SOURCE.search(words)) and not (under_test or is_from):
+            return Word.OF_STANDARD
+        return Word.CORRECTION if _CORRECTION.search(words) else Word.DEVIATION
+    if _BOOKKEEPING.search(words) and not kind:
+        if not (standard or device or stage or _READING.search(words) or _MEASURED.search(words)):
+            return Word.ASIDE
+        if re.search(
+            r"serial|serie|\bs ?n\b|\bid\b|date|datum|\bdue\b|certif|model|(no|nr|number|(?<!at )time)$", words
+        ):
+            return Word.ASIDE
+    if _NOMINAL.search(words) or (kind == "ohms" and (_TABULATED.search(words) or _CALCULATED.search(words))):
+        return Word.NOMINAL
+    if under_test:
+        return Word.UNKNOWN if standard and not re.search(r"\b(t|its) ?90", words) else Word.DEVICE
+    if standard and not (re.fullmatch(r"(t|its) ?90", standard[0]) and (device or _READING.search(words))):
+        return Word.STANDARD
+    if _SOURCE.search(words):
+        return Word.UNKNOWN if device else Word.SOURCE
+    for word, pattern in ((Word.READING, _READING), (Word.ACTUAL, _ACTUAL), (Word.MEASURED, _MEASURED)):
+        if pattern.search(words):
+            return Word.DEVICE if device else word
+    if device or _CALCULATED.search(words):
+        return Word.DEVICE
+    is_quantity = kind and (not words or _TEMPERATURE.search(words) or _RESISTANCE.search(words))
+    return Word.READING if stage else Word.QUANTITY if is_quantity else Word.UNKNOWN
+
+
+def _is_error_from_class(words: str) -> bool:
+    """ "Deviation from class A curve" is a result; "permissible deviation" is a limit."""
+    return bool(_DEVIATION.search(words) and re.search(r"\b(from|vom?)\b", words))
+
+
+def _subtraction(heading: str) -> Word | None:
+    """Such as "UUT - Ref"; but "Reference - reading" may as well name the standard's reading."""
+    sides = re.split(r"-|\bminus\b|\bmoins\b", heading.lower())
+    if len(sides) != 2:
+        return None
+    first, second = map(words_of, sides)
+    if _STANDARD.search(second) and (_UNDER_TEST.search(first) or _READING.search(first) or _MEASURED.search(first)):
+        return Word.DEVIATION
+    if _STANDARD.search(first) and _UNDER_TEST.search(second):
+        return Word.CORRECTION
+    return None

@@ -1,0 +1,93 @@
+"""A text file or a workbook, as rows of cells."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from rtdtx_tools.files import numbers, workbook
+from rtdtx_tools.files.headings import unit_of
+from rtdtx_tools.files.text import read_bytes, read_lines
+
+_LOOKS_NUMERIC = re.compile(r"(±|\+/-|[+-])? ?[.,]?\d[\d.,' ]*(e[+-]?\d+)?", re.IGNORECASE)
+_SPACES = re.compile(
+    r"(?<![/\s±])(?<!\b[ie]n)(?<!\bdeg)(?<!\bas)(?<!\bset)\s+(?![\s(\[°/Ω%]|(?:in|en|deg|deg[cfk]|ohms?|mk|[cfk])\b)",
+    re.IGNORECASE,
+)
+# But #DIV/0! is a lost value, and a lone # heads a column of row numbers.
+_COMMENT = re.compile(r"\s*#(?![A-Z/0#]+[!?]?\s*[,;\t|]|[A-Z/0#]+[!?]? +\d|[,;\t|])")
+_RULE = re.compile(r"[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*")
+_MAX_LINE = 10_000
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+    text: str  # as written
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def numeric(self) -> list[int]:
+        return [at for at, cell in enumerate(self.cells) if is_number(cell)]
+
+    def cell(self, at: int) -> str:
+        return self.cells[at] if at < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str  # empty for a text file
+    rows: list[Row]  # none is empty
+    comments: list[Row]
+    delimiter: str = ""
+
+
+def is_number(cell: str) -> bool:
+    if not cell or len(cell) > 60:
+        return False
+    number, unit = numbers.split_unit(cell)
+    return bool(_LOOKS_NUMERIC.fullmatch(number) and (not unit.strip("°") or unit_of(unit)))
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    data = read_bytes(path)
+    if workbook.is_workbook(data):
+        return [_from_cells(name, rows) for name, rows in workbook.read_sheets(path, data)]
+    lines = [(number, line[:_MAX_LINE]) for number, line in enumerate(read_lines(path), 1) if not _RULE.fullmatch(line)]
+    comments = [Row(number, [line.strip()], line.strip()) for number, line in lines if _COMMENT.match(line)]
+    lines = [(number, line) for number, line in lines if not _COMMENT.match(line)]
+    delimiter = max("\t;|, ", key=lambda each: _score(_split(lines[:500], each), each))
+    return [Sheet("", _split(lines, delimiter), comments, delimiter)]
+
+
+def _from_cells(name: str, grid: list[list[str]]) -> Sheet:
+    rows = [Row(line, cells, "; ".join(filter(None, cells))) for line, cells in enumerate(grid, 1) if any(cells)]
+    return Sheet(name, rows, [])
+
+
+def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
+    rows = []
+    for number, line in lines:
+        if delimiter == " ":
+            cells = _SPACES.split(line.strip())
+        else:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        cells = [cell.strip().removeprefix("=").strip("\"'").strip() for cell in cells]
+        if any(cells):
+            rows.append(Row(number, cells, line.strip()))
+    return rows
+
+
+def _score(rows: list[Row], delimiter: str) -> tuple[int, int]:
+    """Rows of two numbers or more, where no cell looks as if it should have been split further; then, of one."""
+    torn = re.compile(
+        r"\d\s*[;\t|]\s*[+-]?\d" + (r"|\d +[+-]?\d+,|,\d+ +[+-]?\d|^\d+ +[+-]?\d" if delimiter == "," else "")
+    )
+    whole = [row.numeric for row in rows if not any(map(torn.search, row.cells))]
+    if delimiter == " ":  # or a sentence with numbers in it would count
+        return sum(any(at + 1 in numeric for at in numeric) for numeric in whole), 0
+    return sum(len(numeric) >= 2 for numeric in whole), sum(map(bool, whole))

@@ -1,0 +1,88 @@
+"""The cells of an .xlsx, .xls or .ods workbook, as text."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree import ElementTree
+
+from rtdtx_tools.errors import UserError
+from rtdtx_tools.files.text import MAX_FILE_BYTES, plain
+
+_ZIP = b"PK\3\4"
+_OLE = b"\xd0\xcf\x11\xe0"
+_MAX_CELLS = 1_000_000  # of the rectangle around a sheet's cells, which the library holds in memory
+_NEVER_UNPACKED = re.compile(r"(xl/(media|printerSettings|theme)|Pictures|Thumbnails)/")
+_ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _OLE))
+
+
+def read_sheets(path: Path, data: bytes) -> list[tuple[str, list[list[str]]]]:
+    """Each sheet's name, and its rows from the first."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+
+    try:
+        if data.startswith(_ZIP):
+            _check_unpacked(path, data)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = []
+        for name in (each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet):
+            sheet = book.get_sheet_by_name(name)
+            rows, columns = sheet.end or (0, 0)
+            _check_cells(path, rows + 1, columns + 1)
+            sheets.append((name, [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]))
+        return sheets
+    except BaseException as error:
+        damage = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, RuntimeError, ValueError)
+        # A panic of the library is no Exception, and has no name to import.
+        if isinstance(error, (*damage, EOFError, OSError)) or type(error).__name__ == "PanicException":
+            raise UserError(
+                f"{path} is not a text file, nor a workbook that can be read (damaged, or with a password); "
+                "save it as .xlsx, .ods or CSV"
+            ) from error
+        raise
+
+
+def _text(cell: object) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else " ".join(plain(str(cell)).split())
+
+
+def _check_cells(path: Path, rows: int, columns: int) -> None:
+    if rows * columns > _MAX_CELLS:
+        raise UserError(f"{path} has a sheet of {rows} rows by {columns} columns; copy the table into a new workbook")
+
+
+def _check_unpacked(path: Path, data: bytes) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = [each for each in archive.infolist() if not _NEVER_UNPACKED.match(each.filename)]
+        if sum(each.file_size for each in parts) > MAX_FILE_BYTES:
+            raise UserError(f"{path} is larger than the limit of 1 MB once unpacked; save the one sheet as CSV")
+        for part in parts:
+            with archive.open(part) as file:
+                content = file.read(MAX_FILE_BYTES + 1)  # a part that understates its size fails its checksum
+            if part.filename == "content.xml":
+                for rows, columns in _ods_extents(content):
+                    _check_cells(path, rows, columns)
+            elif places := re.findall(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""", content):
+                letters = max((each for each, _ in places), key=lambda each: (len(each), each))
+                columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+                _check_cells(path, max(int(row) for _, row in places), columns)
+
+
+def _ods_extents(content: bytes) -> Iterator[tuple[int, int]]:
+    """One short element may stand for a million repeated cells."""
+    for table in ElementTree.fromstring(content).iter(_ODS_TABLE + "table"):
+        row_number = rows = columns = 0
+        for row in table.iter(_ODS_TABLE + "table-row"):
+            row_number += int(row.get(_ODS_TABLE + "number-rows-repeated", 1))
+            column_number = 0
+            for cell in row:
+                column_number += int(cell.get(_ODS_TABLE + "number-columns-repeated", 1))
+                if len(cell) or any(name.endswith("value-type") for name in cell.attrib):
+                    rows, columns = row_number, max(columns, column_number)
+        yield rows, columns
