@@ -4,8 +4,12 @@ import random
 import pytest
 
 import oracle
+from desk import Desk
 from paths import DATA
 from programs import rtdtx
+from rtdtx_tools.metrology import fitting
+from rtdtx_tools.metrology.curves import Element, cvd
+from rtdtx_tools.metrology.fitting import Point
 
 CERTIFICATE = DATA / "certificate.csv"
 TRUE = {"r0": 100.0213, "a": 3.9102e-3, "b": -5.81e-7, "c": -4.3e-12}
@@ -144,3 +148,69 @@ def test_residuals_and_plots(tmp_path):
     shown = rtdtx("fit", CERTIFICATE, "--plot", tmp_path / "fit.png").ok
     assert "R0 = 100.0213 ohm" in shown and "Residual in mK" in shown and "config set ch1.sensor=custom" in shown
     assert (tmp_path / "fit.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_plot_names_the_probe_and_its_coefficients(fit, tmp_path):
+    assert fit("Serial: P$17$\nt,R\n" + lines(), "--plot", tmp_path / "fit.svg").ok
+    picture = (tmp_path / "fit.svg").read_text(encoding="utf-8")
+    assert all(text in picture for text in ("Probe P$17$", "points.csv", "R0 = 100.0213", "A  = 3.9102"))
+
+
+def reads(found, celsius, true_ohms):
+    return Element("", cvd(found["a"], found["b"], found["c"]), found["r0"]).celsius(true_ohms) - celsius
+
+
+def test_points_that_cannot_fix_b_leave_it_standard_and_say_where_the_curve_holds(fit):
+    content = "C,ohm\n0,100.00\n25,109.74\n50,119.39\n"  # a standard Pt100, to two decimals
+    found = json.loads(fit(content, "--json").ok)
+    assert (found["standard"], found["range_c"]) == (["b", "c"], [0, 50])
+    (allowed_k,) = (each["may_be_out_k"] for each in found["beyond"] if each["celsius"] == 400)
+    assert abs(reads(found, 400, 247.092)) < allowed_k < 1
+    assert "holds from 0.0 to 50.0 C" in fit(content).ok
+
+
+@pytest.mark.parametrize("celsius", [(0, 30), (0, 25, 50), (0, 100, 200), (-40, 0, 50, 100), (-80, 0, 100, 200, 300)])
+def test_what_it_says_of_beyond_its_range_covers_real_probes_and_is_not_idle(celsius):
+    chance, shares = random.Random(7), []
+    for _ in range(40):
+        ratio = oracle.cvd(
+            3.9083e-3 * chance.gauss(1, 0.001), -5.775e-7 * chance.gauss(1, 0.015), -4.183e-12 * chance.gauss(1, 0.15)
+        )
+        points = [Point(0, t, float(100 * ratio(t + chance.gauss(0, 0.005))), 0.01) for t in celsius]
+        found = fitting.fit(points)
+        shares += [abs(found.element.celsius(float(100 * ratio(t))) - t) / allowed_k for t, allowed_k in found.beyond]
+    assert sum(each < 1 for each in shares) > 0.88 * len(shares) and max(shares) > 0.7
+
+
+def test_a_point_counts_by_its_uncertainty(fit):
+    rows = [f"{t},{ohms(t) + (0.03 if t == 200 else 0)},{0.2 if t == 200 else 0.002}\n" for t in CELSIUS]
+    result = fit("t,R,U (K)\n" + "".join(rows), "--json")
+    assert abs(reads(json.loads(result.ok), 200, ohms(200))) < 0.0005 and not result.err
+
+
+def test_swapped_digits_without_a_spare_point_are_warned_of_and_need_a_yes(fit, tmp_path):
+    result = fit("C,ohm\n0,100.031\n100,138.752\n200,175.947\n")
+    assert result.ok and "no spare point" in result.err and "B = -7.6276e-07 is unlikely" in result.err
+    desk = Desk()
+    assert (
+        desk.run("fit", tmp_path / "points.csv", "--write", typed="\n").status == 1 and desk.values["ch1.sensor"] == 1
+    )
+    assert (
+        "unlikely" in desk.run("fit", tmp_path / "points.csv", "--write", "-y").err and desk.values["ch1.sensor"] == 5
+    )
+
+
+@pytest.mark.parametrize("via", ["usb", "rs485"])
+def test_a_sound_curve_is_written_without_a_question(via):
+    desk = Desk(via=via, board_name="pico-dual")
+    assert json.loads(desk.run("fit", CERTIFICATE, "--write", "-c", 2, "--json").ok)
+    assert (desk.values["ch2.sensor"], desk.values["ch2.r0_ohms"]) == (5, pytest.approx(1_000_213, abs=1))
+    assert desk.values["ch1.sensor"] == 1
+
+
+def test_an_old_trim_is_not_left_under_a_new_curve_without_a_word():
+    desk = Desk("ch1.trim_offset_k=0.3")
+    declined = desk.run("fit", CERTIFICATE, "--write", typed="\n")
+    assert declined.status == 1 and "old trim" in declined.err and desk.values["ch1.sensor"] == 1
+    assert desk.run("fit", CERTIFICATE, "--write", typed="untrim\n").ok
+    assert (desk.values["ch1.sensor"], desk.values["ch1.trim_offset_k"]) == (5, 0)
