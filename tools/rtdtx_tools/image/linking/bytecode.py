@@ -63,9 +63,9 @@ def compile_source(source: str) -> bytes:
 
 
 def _intern_strings(mpy: bytes) -> bytes:
-    """A string constant takes 32 bytes or more each time it appears, unless the file's table of names has it too.
+    """Each appearance of a string constant is an object of its own, unless the table of names has it too.
 
-    But every new string is compared with each name, so only the repeated ones are worth a place.
+    As a name it takes about 16 bytes less, and is stored once; but it adds about 0.1 ms to the start.
     """
     stream = io.BytesIO(mpy)
     header = stream.read(_HEADER_SIZE)
@@ -77,10 +77,8 @@ def _intern_strings(mpy: bytes) -> bytes:
         if not size & 1:  # otherwise, the number of a built-in name
             names.add(stream.read(size // 2 + 1)[:-1])
     end = stream.tell()
-    uses = Counter(text for _ in range(constant_count) for text in _read_strings(stream))
-    added = [
-        text for text, count in uses.items() if count > 1 and text not in names and 0 < len(text) <= _LONGEST_INTERNED
-    ]
+    texts = dict.fromkeys(text for _ in range(constant_count) for text in _read_strings(stream))
+    added = [text for text in texts if text not in names and 0 < len(text) <= _LONGEST_INTERNED]
     table = mpy[start:end] + b"".join(_number(2 * len(text)) + text + b"\0" for text in added)
     return header + _number(name_count + len(added)) + _number(constant_count) + table + mpy[end:]
 
