@@ -25,6 +25,7 @@ BEFORE_POWER_ON = -1.0
 LASTING = math.inf
 SAME_END = ("force+ touches rtdin+", "rtdin- touches force-")
 FLOATING = "A sense lead without its 10 Mohm breaks while the bias is on"
+COUPLED = "RTDIN+ without its 10 Mohm breaks at the far end of a long cable"
 TOUCHING = "Two leads from the same end of the element touch"
 
 
@@ -84,8 +85,8 @@ def cells(group):
     chance = random.Random(repr(group))
     period_s = group.period_ms / 1000
     slot_s = max(period_s, 0.5)  # the start of a sample, once the first ones are over
-    # A continuous run lasts under a second; a sample of three conversions, under a quarter.
-    busy_s = {20: 0.9, 100: 0.1, 1000: 0.08, 10_000: 0.24}[group.period_ms]
+    # A continuous run lasts under a second.
+    busy_s = {20: 0.9, 100: 0.1, 1000: 0.08, 10_000: 0.08}[group.period_ms]
 
     def drawn(**chosen):
         cell = Cell(
@@ -96,7 +97,7 @@ def cells(group):
     def phases(count):
         return [slot_s + busy_s * (n + chance.random()) / count for n in range(count)]
 
-    idle_s = slot_s + 0.9 * period_s
+    idle_s = slot_s + chance.uniform(0.3, 0.95) * period_s
     if floats_an_input(group.wires, group.fault):
         sign = group.fault[len("rtdin")]
         for leakage_na, is_pulled_up in itertools.product(LEAKAGES_NA, (False, True)):
@@ -111,7 +112,7 @@ def cells(group):
     for onset_s in phases(8):  # from a touch of 0.1 ms to one that spans several conversions
         yield drawn(onset_s=onset_s, lasts_s=1e-4 * 3000 ** chance.random())
     for onset_s, end_s in zip(phases(4), chance.sample(phases(4), 4), strict=True):  # ending in a later sample
-        yield drawn(onset_s=onset_s, lasts_s=end_s + chance.choice((1, 2)) * max(period_s, busy_s) - onset_s)
+        yield drawn(onset_s=onset_s, lasts_s=end_s + chance.choice((1, 2)) * min(max(period_s, busy_s), 5) - onset_s)
     yield drawn(onset_s=BEFORE_POWER_ON, lasts_s=0.2 * chance.random() - BEFORE_POWER_ON)
 
     # Across the gap between two conversions, so that both are wrong, and about equally.
@@ -139,27 +140,34 @@ def _rig(cell, on_look):
 def _gaps_between_conversions(cell, from_s):
     rig, ends_s = _rig(cell, lambda *_: None), []
     rig.chip.on_drdy = lambda: rig.chip.drdy or ends_s.append(rig.clock.now_us() / 1e6)
-    rig.run_until(from_s + (0.3 if from_s < 60 else 2.3))
+    rig.run_until(from_s + (2.3 if from_s >= 60 else 1.1 if from_s >= 1 else 0.3))
     one_shot_s = 0.066 if cell.mains_hz == 50 else 0.055
     pairs = itertools.pairwise(end_s for end_s in ends_s if end_s > from_s)
-    return [(end_s, max(next_s - one_shot_s, end_s)) for end_s, next_s in pairs if next_s - end_s < 0.1][:3]
+    gaps = [(end_s, max(next_s - one_shot_s, end_s), next_s) for end_s, next_s in pairs]
+    if from_s >= 60:  # the audit's own gap, and the one that would follow if its second conversion raised a doubt
+        end_s, start_s, next_s = min(gaps, key=lambda gap: gap[1] - gap[0])
+        return [(end_s, start_s), (next_s, next_s + start_s - end_s)]
+    return [gap[:2] for gap in gaps[:3]]
 
 
 def watch_s(cell):
     """How long a lasting fault is watched. A floating input may take minutes to drift into the range."""
     if floats_an_input(cell.wires, cell.fault):
         if is_pulled_up(cell):  # it settles with a time constant of 1 to 3 s
-            return {20: 8, 100: 10, 1000: 15, 10_000: 35}[cell.period_ms]
-        return {20: 12, 100: 25, 1000: 130, 10_000: 200}[cell.period_ms]
-    return max(1.5, 2.5 * cell.period_ms / 1000)
+            return {20: 8, 100: 10, 1000: 15, 10_000: 15}[cell.period_ms]
+        if cell.fault == "rtdin+ broken" and cell.cable_m > 100 and cell.leakage_na == 2 and cell.period_ms >= 1000:
+            return 260  # the slowest creep of all needs this long to cross the range
+        return {20: 12, 100: 25, 1000: 130, 10_000: 130}[cell.period_ms]
+    return cell.period_ms / 1000 + 2
 
 
 def run(cell, log=None):
     period_s = cell.period_ms / 1000
     onset_s, end_s = max(cell.onset_s, 0), cell.onset_s + cell.lasts_s
-    # The old temperature may show for the sample under way, and for one more that is bridged.
+    # The old temperature may show for the sample under way and one that is bridged, or for the second
+    # within which a failure is promised.
     step_s = onset_s + 0.001
-    stale_s = step_s + 2 * period_s + 0.5
+    stale_s = step_s + max(2 * period_s + 0.5, 1)
     before_c, after_c = cell.celsius, cell.celsius + cell.step_k
     low_c, high_c = sorted((before_c, after_c))
     error_k, detected_s, right_since_s, was_biased = 0.0, None, None, False
@@ -212,7 +220,10 @@ def run(cell, log=None):
 def blind_spot(cell, outcome):
     """The heading under which the manual explains why this cell may show a wrong value, if there is one."""
     if floats_an_input(cell.wires, cell.fault):
-        return FLOATING if outcome.broke_under_bias and not is_pulled_up(cell) else None
+        if is_pulled_up(cell):
+            return None
+        is_coupled = cell.fault == "rtdin+ broken" and cell.cable_m > 100
+        return FLOATING if outcome.broke_under_bias else COUPLED if is_coupled else None
     if cell.fault not in SAME_END or cell.wires == 2:
         return None
     # Touching half way along adds a quarter of a lead with four wires. With three it adds half, and takes
@@ -228,7 +239,7 @@ def complaint(cell, outcome):
         return f"{outcome.error_k:.1f} K wrong"
     if cell.lasts_s != LASTING:
         return None if outcome.recovered_s is not None else "never recovers"
-    return None if outcome.detected_s is not None or is_blind else "does not end in failure"
+    return None if outcome.detected_s is not None or is_blind in (FLOATING, TOUCHING) else "does not end in failure"
 
 
 def run_group(group):

@@ -10,6 +10,8 @@ from measuring_rig import GOOD, NO_SAMPLE, MeasuringRig
 RAMP_K_PER_S = 20
 LOW_C, HIGH_C = -190, 800  # with 100 ohm of leads, two wires reach the reference not far above
 WRONG_K = 2
+STEP_LATE_S = 0.25  # beyond the period
+RAMP_LATE_S = 0.5  # every sample of a ramp is confirmed, and then shown until the next has been
 
 
 class Plant(NamedTuple):
@@ -50,6 +52,7 @@ def complaints(plant, seconds, rest_s):
     period_s = plant.period_ms / 1000
     high_c = 650 if (plant.wires, plant.board) == (2, "pt100") else HIGH_C
     course, found, event = Course(chance.uniform(LOW_C, high_c)), [], "the start"
+    ramp_end_s = -math.inf
 
     def look(time_s, health, fault, celsius):
         if time_s < 1 and fault == NO_SAMPLE:
@@ -57,7 +60,8 @@ def complaints(plant, seconds, rest_s):
         if health != GOOD:
             found.append(f"{time_s:.3f} s: health {health}, fault {fault}, after {event}")
             return
-        low_c, top_c = course.span(time_s - period_s - 0.25, time_s)
+        late_s = period_s + (RAMP_LATE_S if time_s < ramp_end_s + period_s + RAMP_LATE_S else STEP_LATE_S)
+        low_c, top_c = course.span(time_s - late_s, time_s)
         if not low_c - WRONG_K <= celsius <= top_c + WRONG_K:
             found.append(f"{time_s:.3f} s: {celsius} C for {low_c:.1f} to {top_c:.1f}, after {event}")
 
@@ -95,6 +99,6 @@ def complaints(plant, seconds, rest_s):
             event = f"a ramp of {rate:.1f} K/s from {from_c:.1f} to {to_c:.1f} C at {time_s:.3f} s"
             rig.at(time_s, ramp_k_per_s=0, celsius=from_c, ramp_until_c=to_c)
             rig.at(time_s, ramp_k_per_s=rate)
-            time_s += (to_c - from_c) / rate
+            time_s = ramp_end_s = time_s + (to_c - from_c) / rate
         course.add(time_s, to_c)
         rig.run_until(time_s)
