@@ -20,7 +20,8 @@ from rtdtx_tools.sim.virtual import VirtualTransmitter
 class _Wire:
     def read(self, start, count):
         reply = self._ask(struct.pack(">BHH", 3, start, count))
-        return list(struct.unpack(f">{count}H", reply[2:]))
+        words = dict(enumerate(struct.unpack(f">{count}H", reply[2:]), start))
+        return [0 if self._desk.is_first_release and at in (98, 99) else word for at, word in words.items()]
 
     def write(self, start, block):
         self._ask(struct.pack(f">BHHB{len(block)}H", 16, start, len(block), 2 * len(block), *block))
@@ -29,6 +30,8 @@ class _Wire:
         self._desk.on_request(request)
         if not self._desk.is_plugged:
             raise UserError(f"lost the port {self.name}; check the cable")
+        if self._desk.is_first_release and sum(struct.unpack(">HH", request[1:5])) > 464:
+            raise ExceptionReply(2)
         reply = self._exchange(request)
         if reply[0] & 0x80:
             raise ExceptionReply(reply[1])
@@ -76,13 +79,14 @@ class _Clock:
 class Desk:
     """`device` is a Transmitter, `run` runs a command, `plc` is a master on the bus. `via` is usb or rs485."""
 
-    def __init__(self, text="", via="usb", board_name="pico", serial=1):
+    def __init__(self, text="", via="usb", board_name="pico", serial=1, is_first_release=False):
         self.rig = VirtualTransmitter(board.load(board_name), settings(text), serial=serial)
         support.started.append(self.rig)
         self.plc = support.Plc(self.rig)
         self.probe, self.chip = self.rig.probes[0], self.rig.chips[0]
         self.clock = _Clock(self.rig.clock)
         self.via = via
+        self.is_first_release = is_first_release  # says that it is 1.0.0, and has no register from 464 up
         self.is_plugged = True
         self.on_request = lambda request: None  # before each of the host's requests
         self._course = 0

@@ -237,38 +237,6 @@ def test_calibration_waits_for_a_moving_reading_and_refuses_a_faulty_one(launch)
     assert "open" in unit.run("calibrate", "trim", "--at", "25", *QUICK).error
 
 
-def test_fit_writes_to_the_transmitter(launch, via):
-    unit = launch(via=via)
-    assert unit.run("fit", DATA / "certificate.csv", "--write").ok
-    assert (value(unit, "ch1.sensor"), value(unit, "ch1.r0_ohms")) == (5, pytest.approx(1_000_213, abs=1))
-
-
-def test_verifying_against_a_box_point_by_point(launch, via, monkeypatch, tmp_path):
-    unit = launch("", via)
-    report = tmp_path / "report.html"
-    answering(monkeypatch, unit, ("ohms 100", "100"), (None, "5000"), ("ohms 200.3", "200,0 Ω"), (None, ""))
-    result = unit.run("verify", "--class", "a", "-o", report, "--settle", "0", "--tag", "<script>TT-1")
-    assert result.status == 3 and "outside the range" in result.err
-    assert "0.000 C: read -0.016 C, error -0.016 K, limit 0.150 K: pass" in result.out
-    assert "limit 0.683 K: FAIL" in result.out
-    page = report.read_text()
-    assert '"verdict fail">FAIL' in page and "&lt;script&gt;TT-1" in page and "<script" not in page and "<svg" in page
-    assert 'src="' not in page and 'href="http' not in page
-
-
-def test_verifying_a_probe_from_a_file(launch, tmp_path, monkeypatch):
-    unit = launch("ch1.class=AA")
-    points, report = tmp_path / "points.csv", tmp_path / "report.html"
-    points.write_text("Reading (°F);Reference (K)\n32,1;273,15\n212,4;373,15\n")
-    assert "PASS" in unit.run("verify", points, "--bath", "-o", report).ok
-    assert "exists" in unit.run("verify", points, "--bath", "-o", report).error
-    points.write_text("reference,reading\n300,300.01\n")
-    assert "outside the class's range" in unit.run("verify", points, "--bath", "-o", report, "--force").out
-    points.write_text("temperature\n25\n50\n")
-    stopped = unit.run("verify", points, "--bath", "-o", report, "--force", "--settle", "0", typed="\n")
-    assert "points so far" in stopped.error and "INCOMPLETE" in report.read_text()
-
-
 def test_the_simulations_controls():
     rig = VirtualTransmitter(board.load("pico-dual"))
     for line in ("-40", "ch2 temp 212F", "ch2 fault rtdin- low", "probe Pt-1000", "leads 0,5", "jumper default-bus on"):

@@ -20,7 +20,9 @@ _BY_ADDRESS = {each.address: each for each in register_list.ALL}
 
 
 class Refusal(UserError):
-    pass
+    def __init__(self, text: str, cause: int) -> None:
+        super().__init__(text)
+        self.cause = cause
 
 
 class Access:
@@ -64,7 +66,7 @@ class Access:
             cause, address = self.read(addresses.REFUSAL, addresses.REFUSED_ADDRESS + 1).values()
             names = [each.name + ": " for each in schema.SETTINGS if each.address == address]
             why = refusal.CAUSES[cause] if 0 < cause < len(refusal.CAUSES) else "update rtdtx to learn why"
-            raise Refusal(f"refused: {''.join(names)}{why} ({error})") from error
+            raise Refusal(f"refused: {''.join(names)}{why} ({error})", cause) from error
 
     def encode(self, name: str, value: int) -> list[int]:
         self._order = self.word(_WORD_ORDER)

@@ -12,7 +12,7 @@ from rtdtx.settings import commands, schema, validator
 from rtdtx.settings.setting import Setting
 from rtdtx.support import refusal
 from rtdtx_tools.device import ports
-from rtdtx_tools.device.access import Access
+from rtdtx_tools.device.access import Access, Refusal
 from rtdtx_tools.device.clock import Clock, WallClock
 from rtdtx_tools.device.interrupts import uninterrupted
 from rtdtx_tools.device.links import Bus, ConsoleLink, Link, NoReply, RtuLink, reach
@@ -236,12 +236,16 @@ class Transmitter:
             first, second = per_sensor, general
         except UserError:
             first, second = general, per_sensor
-        self.registers.write_span(first, wanted)
+        written: list[Setting] = []
         try:
+            self.registers.write_span(first, wanted)
+            written = first
             self.registers.write_span(second, wanted)
-        except UserError:
+        except UserError as error:
             with suppress(UserError):
-                self.registers.write_span(first, before)
+                self.registers.write_span(written, before)
+            if isinstance(error, Refusal) and error.cause == refusal.BAD_VALUE:  # which this rtdtx allows
+                raise UserError(f"{error}; update firmware {self.firmware} with `rtdtx deploy`") from error
             raise
 
     def _apply_bus(self, bus: Bus) -> None:
