@@ -23,7 +23,7 @@ def request(function: int, address: int, value: int) -> bytes:
 
 
 def full_load(board: Board) -> dict[str, int]:
-    return every_feature()
+    return every_feature(board.converters)
 
 
 @dataclass
@@ -42,9 +42,9 @@ class Plc:
 
     def await_readings(self) -> float:
         """Seconds from power-on until a reply has ended in which every sensor has health 0."""
-        count = 1
+        count = self._rig.board.converters
         while self._rig.clock.now_us() < 5e6:
-            if self.master.ask(request(4, 1, count), 10_000) == frame(bytes([1, 4, 2 * count, *[0, 0] * count])):
+            if self.master.ask(request(4, _HEALTHS, count), 10_000) == frame(bytes([1, 4, 2 * count, *[0, 0] * count])):
                 return self.master.last_heard_us / 1e6
         raise RuntimeError(f"no valid readings in 5 s: {self._rig.usb_take()!r}")
 

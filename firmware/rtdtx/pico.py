@@ -23,14 +23,17 @@ if TYPE_CHECKING:
 
 _WATCHDOG_MS = const(8000)
 _ABANDONED_S = const(120)
-_BLOCK_BYTES = const(16)
-_MARK = const(0x31865A)
 _SCRATCH = 0x4005800C  # four words; the SDK owns the fifth
 
+_READ_BYTES = const(8)  # the length of a request to read
+_TICKS_MASK = const(0x3FFFFFFF)
+_TIMER = 0x40054028  # TIMERAWL, which ticks_us reads too
 _UARTS = (0x40034000, 0x40038000)
+_UARTFR = const(0x18)
 _UARTIMSC = const(0x38)
 _UARTRIS = const(0x3C)
 _UARTICR = const(0x44)
+_RECEIVE_FIFO_EMPTY = const(0x10)
 _RECEIVE_INTERRUPTS = const(0x50)
 _FRAMING_AND_PARITY = const(0x180)
 _SET_BITS = const(0x2000)
@@ -76,6 +79,26 @@ class _MaintenanceWatch:
 
 
 @micropython.viper
+def _spin_until(until_us: int) -> int:
+    timer = ptr32(_TIMER)
+    while (until_us - timer[0]) << 2 > 0:  # the shift drops the bits that ticks lack
+        pass
+    now_us: int = timer[0] & _TICKS_MASK
+    return now_us
+
+
+@micropython.viper
+def _await_byte(uart: ptr32, since_us: int, duration_us: int) -> int:
+    """When a byte showed in the FIFO, to the microsecond; or -1 once the time is up."""
+    timer = ptr32(_TIMER)
+    while uart[_UARTFR >> 2] & _RECEIVE_FIFO_EMPTY:
+        if (since_us + duration_us - timer[0]) << 2 <= 0:
+            return -1
+    now_us: int = timer[0] & _TICKS_MASK
+    return now_us
+
+
+@micropython.viper
 def _take_line_errors(uart: ptr32) -> int:
     errors: int = uart[_UARTRIS >> 2] & _FRAMING_AND_PARITY
     uart[_UARTICR >> 2] = errors
@@ -108,30 +131,6 @@ class _Converter:
         self.cs = _output(wiring["cs"], 1)
         self.drdy = None if wiring["drdy"] is None else _input(wiring["drdy"])
         self.filter_nf: int = wiring["filter_nf"]
-
-
-class _Heap:
-    """`gc.mem_free` takes 4 ms, so it is asked only after a collection. From then on the allocator's own count
-    of blocks serves. No function returns that, but it lies just before the threshold, which can be marked."""
-
-    def __init__(self) -> None:
-        self._clean_bytes = 0
-        self._count_address = 0
-        state = id(sys.argv)  # a part of the interpreter's state, a little ahead of the allocator's
-        gc.threshold(_BLOCK_BYTES * _MARK)
-        for address in range(state, state + 2048, 4):
-            if machine.mem32[address + 4] == _MARK:
-                self._count_address = address
-                break
-        gc.threshold(-1)
-
-    def collect(self) -> None:
-        gc.collect()
-        self._clean_bytes = gc.mem_free()
-
-    def free_bytes(self) -> int:
-        blocks = machine.mem32[self._count_address] if self._count_address else 0  # else MicroPython chooses
-        return int(self._clean_bytes - _BLOCK_BYTES * blocks)
 
 
 class _NoUart:
@@ -167,9 +166,9 @@ class Pico:
         self.feed_watchdog = machine.WDT(timeout=_WATCHDOG_MS).feed
         self.ticks_us: "Any" = time.ticks_us
         self.ticks_ms: "Any" = time.ticks_ms
-        heap = _Heap()
-        self.collect_garbage = heap.collect
-        self.free_heap_bytes = heap.free_bytes
+        self.spin_until: "Any" = _spin_until
+        self.collect_garbage = gc.collect
+        self.free_heap_bytes = gc.mem_free
         self.defaults: "dict[str, int]" = board["defaults"]
         self.files: "hardware.Files" = _Files()
         self.serial = machine.unique_id()
@@ -192,6 +191,8 @@ class Pico:
             # RO floats while the transceiver sends. The pull-up must be set before the UART takes the pin.
             rx = _input(board["rx"])
             self.uart = machine.UART(board["uart"], 19200, tx=machine.Pin(board["tx"]), rx=rx, rxbuf=512, txbuf=256)
+        self._count_bytes = self.uart.any
+        self._is_fast = False
         bus = (self.uart,) if self.has_rs485 else ()
 
         self._stdin: "Any" = sys.stdin.buffer
@@ -207,7 +208,8 @@ class Pico:
     def configure_uart(self, baud: int, parity: "int | None", stop_bits: int) -> None:
         if self.has_rs485:
             self.uart.init(baud, 8, parity, stop_bits)
-        self._linger_us = 12_000_000 // baud + 40 if baud > 19200 else 0
+        self._linger_us = 12_000_000 // baud + 40 if baud >= 19200 else 0
+        self._is_fast = baud > 19200
 
     def hold_line_errors(self, is_held: bool) -> None:
         """The driver passes on a byte with an error as data, and its receive interrupt clears the flags."""
@@ -216,35 +218,33 @@ class Pico:
     def take_line_errors(self) -> int:
         return _take_line_errors(self._uart_address)
 
-    def spin_until(self, until_us: int) -> int:
-        ticks_us = self.ticks_us
-        while ticks_diff(until_us, ticks_us()) > 0:
-            pass
-        return int(ticks_us())
-
     def sleep(self, duration_ms: int, wake_on_usb: bool) -> None:
-        self.has_waited = not self.uart.any()
+        self.has_waited = not self._count_bytes()
         (self._bus_or_usb if wake_on_usb else self._bus).ipoll(duration_ms)
-        self._time_bytes()
+        count = self._count_bytes()
+        self.woke_us = woke_us = self.ticks_us()
+        # Fewer than four bytes may have come long ago, and a silence may follow that lingering would hide.
+        self._linger(count, woke_us, _READ_BYTES if count >= 4 or self._is_fast else 0)
 
     def watch(self, until_us: int) -> None:
-        ticks_us = self.ticks_us
-        uart = self.uart
-        self.has_waited = not uart.any()
-        while not uart.any() and ticks_diff(until_us, ticks_us()) > 0:
-            pass
-        self._time_bytes()
+        count_bytes = self._count_bytes
+        self.has_waited = has_waited = not count_bytes()
+        woke_us = _await_byte(self._uart_address, until_us, 0) if has_waited else -1
+        count = count_bytes()
+        if woke_us < 0 or count > 1:
+            woke_us = self.ticks_us()
+        self.woke_us = woke_us
+        self._linger(count, woke_us, 2 * _READ_BYTES if self._is_fast else 0)
 
-    def _time_bytes(self) -> None:
-        ticks_us = self.ticks_us
-        uart = self.uart
-        count = uart.any()
-        self.woke_us = seen_us = ticks_us()
-        # At high rates bytes come faster than the main loop turns, so time the last one here.
-        while 0 < count < 16 and ticks_diff(ticks_us(), seen_us) < self._linger_us:
-            if uart.any() != count:
-                count = uart.any()
-                seen_us = ticks_us()
+    def _linger(self, count: int, seen_us: int, limit: int) -> None:
+        """Bytes can come faster than the main loop turns, so time the last of them here."""
+        while count and count < limit and self._linger_us:
+            came_us = _await_byte(self._uart_address, seen_us, self._linger_us)
+            more = self._count_bytes() - count
+            if not more:
+                break
+            seen_us = came_us if more == 1 and came_us >= 0 else self.ticks_us()
+            count += more
         self.seen_us = seen_us
         self.seen_count = count
 

@@ -215,6 +215,9 @@ def test_maintenance_lets_mpremote_in_and_returns_to_service_when_abandoned():
 def test_collections_follow_the_real_heap_even_when_no_poll_is_answered():
     plc = await_reading(Plc(InstrumentedTransmitter(PICO)))
     rig = plc.rig
+    for _ in range(150):  # calls take their larger frames from the heap, but hand them back
+        assert plc.ask(R) == A
+    assert len(rig.collections_us) == 1
     plc.ask(frame("01 08 0004 0000"), 1000)
     for _ in range(100):
         plc.master.send(R, 200_000)

@@ -20,7 +20,8 @@ class Uart(Protocol):
 
     def readinto(self, buffer: bytearray, count: int, /) -> int | None: ...
 
-    def write(self, buffer: bytearray, count: int, /) -> int | None: ...
+    def write(self, buffer: bytearray | memoryview, count: int, /) -> int | None:
+        """Queues the bytes behind any that are still leaving."""
 
     def flush(self) -> None:
         """Return as the last stop bit ends."""
@@ -77,7 +78,7 @@ class Hardware(Protocol):
         """Not 0 if a byte has had a parity or framing error, since the last call and while they are held."""
 
     def spin_until(self, until_us: int) -> int:
-        """For less than a millisecond. Returns the time."""
+        """For a millisecond or two at most. Returns the time."""
 
     # Each of these is the last thing that a step does, so a simulation may just note it and return.
 
@@ -99,7 +100,7 @@ class Hardware(Protocol):
     def collect_garbage(self) -> object: ...
 
     def free_heap_bytes(self) -> int:
-        """Quick, and never more than is free."""
+        """Takes milliseconds."""
 
     def feed_watchdog(self) -> None: ...
 

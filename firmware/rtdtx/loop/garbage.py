@@ -2,26 +2,32 @@
 
 Sampling, reads and streaming make no garbage; changes and console commands do. Left alone, MicroPython
 would collect only once the heap is full, which is always in the middle of a request or a command.
+Asking the heap what it holds takes 4 ms, so it is asked as seldom as its own answers allow.
 """
 
-from rtdtx.support.compat import TYPE_CHECKING
+from rtdtx.support.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+_MOST_UNMEASURED = const(16)
+
 
 class Garbage:
-    def __init__(self, collect: "Callable[[], object]", free_bytes: "Callable[[], int] | None" = None) -> None:
-        """Without `free_bytes`, no collection is ever due."""
+    def __init__(self, collect: "Callable[[], object]", measure_free_bytes: "Callable[[], int] | None" = None) -> None:
+        """With no way to measure, no collection is ever due."""
         self._collect = collect
-        self._free_bytes = free_bytes or int
+        self._measure_free_bytes = measure_free_bytes or int
         self._clean_bytes = 0  # free after the last collection
+        self._free_bytes = 0
+        self._unmeasured = 0  # changes and lines
+        self._patience = 1
 
     def note_change(self) -> None:
-        """Kept for callers of version 1.0.0; the heap itself is asked now."""
+        self._unmeasured += 1
 
     def note_line(self, characters: int) -> None:
-        """Likewise."""
+        self._unmeasured += 1
 
     def has_room(self) -> bool:
         return not self.is_due(False, True)
@@ -29,8 +35,20 @@ class Garbage:
     def is_due(self, has_replied: bool, is_polled: bool) -> bool:
         """With half the room gone, at a good moment: just after a reply, when the next request is
         furthest off, or when nobody is polling. With three quarters gone, at any."""
-        return self._free_bytes() < self._clean_bytes >> (1 if has_replied or not is_polled else 2)
+        is_bad_moment = is_polled and not has_replied
+        if self._unmeasured >= self._patience << is_bad_moment:
+            self._measure()
+        return self._free_bytes < self._clean_bytes >> (1 + is_bad_moment)
+
+    def _measure(self) -> None:
+        """The next look comes when, at the present rate, a quarter of what is left has gone."""
+        free_bytes = self._measure_free_bytes()
+        bytes_each = max((self._free_bytes - free_bytes) // self._unmeasured, 1)
+        self._patience = min(free_bytes // 4 // bytes_each + 1, _MOST_UNMEASURED)
+        self._free_bytes = free_bytes
+        self._unmeasured = 0
 
     def collect(self) -> None:
         self._collect()
-        self._clean_bytes = self._free_bytes()
+        self._free_bytes = self._clean_bytes = self._measure_free_bytes()
+        self._unmeasured = 0

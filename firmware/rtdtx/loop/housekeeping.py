@@ -33,6 +33,7 @@ class Housekeeping:
     ) -> None:
         self.due_us = hardware.ticks_us()
         self.uptime_s = 0
+        self.longest_slice_us = 0  # from one look at the bus to the next
         self._unpolled_ms = _UNPOLLED_MS  # since the last request; saturates
         self._hardware = hardware
         self._keeper = keeper
@@ -47,6 +48,7 @@ class Housekeeping:
         self._requests_seen = 0
         self._sending_ms = 0
         keeper.bus.jumpered = not hardware.default_bus()
+        measurement.snapshot.image[addresses.BOARD_FEATURES] = getattr(hardware, "has_rs485", True)
 
     def step(self, now_us: int) -> None:
         hardware = self._hardware
@@ -80,6 +82,7 @@ class Housekeeping:
         measurement.tick(now_ms, elapsed_ms)
         self.refresh_status()
         measurement.snapshot.refresh(now_ms)
+        self._show_timing()
 
         self._sending_ms = self._sending_ms + elapsed_ms if link.state == SENDING and not progressed else 0
         if measurement.is_making_progress(now_ms) and self._sending_ms < _STUCK_MS:
@@ -103,6 +106,12 @@ class Housekeeping:
             | (addresses.BUS_NOT_APPLIED if keeper.bus_is_staged else 0)
             | (addresses.BUS_ON_TRIAL if keeper.bus.on_trial else 0)
         )
+
+    def _show_timing(self) -> None:
+        image = self._measurement.snapshot.image
+        image[addresses.LONGEST_SLICE_US] = min(self.longest_slice_us, 0xFFFF)
+        image[addresses.LATE_REPLIES] = self._link.late_replies
+        image[addresses.WORST_REPLY_US] = min(self._link.worst_delay_us, 0xFFFF)
 
     def _advance_clock(self, elapsed_ms: int) -> None:
         self._part_second_ms += elapsed_ms

@@ -27,10 +27,10 @@ class Supervisor:
             if self._resets.streak >= _CRASH_LOOP and (yield from self._offer_rescue()):
                 return
             transmitter = self.transmitter = Transmitter(self._hardware, self._resets)
-            step = transmitter.step
-            while transmitter.in_service:
-                step()
+            for _ in transmitter.steps:
                 yield
+                if not transmitter.in_service:
+                    break
         except (Exception, KeyboardInterrupt, SystemExit) as error:
             self._hardware.de(0)
             self._resets.announce(resets.CRASH)

@@ -18,6 +18,8 @@ from rtdtx.settings.keeper import Keeper
 from rtdtx.support.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
 
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from rtdtx.board.hardware import Hardware
     from rtdtx.settings.values import Change, Values
 
@@ -27,9 +29,11 @@ _WATCH_US = const(5000)  # USB does not end a watch
 _CHORE_US = const(50_000)  # enough for a collection or a line of the console
 _JAMMED_US = const(300_000)  # never idle for this long: stop waiting for it
 
-_NO_WAIT = const(0)
-_WATCHED = const(1)
-_SLEPT = const(2)
+# What a step ended in.
+_NOTHING = const(0)
+_SLICE = const(1)
+_WATCH = const(2)
+_SLEEP = const(3)
 
 
 def _format_differs(one: "tuple[int, ...]", other: "tuple[int, ...]") -> bool:
@@ -50,13 +54,10 @@ class Transmitter:
         reports = Reports(hardware, keeper, measurement, self.server.diagnostics, history)
         self.console = Console(hardware, keeper, self.commands, Server(self.map, True), reports, measurement.snapshot)
         self._hardware = hardware
-        self._ticks_us = hardware.ticks_us
         self._resets = history
-        self._waited = _NO_WAIT
         self._has_replied = False
         self._may_have_chores = True
-        self._idle_at_us = hardware.ticks_us()
-        self._is_jammed = False
+        self.steps = self._run()
         keeper.listeners.append(self._configure)
         self._configure(keeper.values, [])
         self._garbage.collect()
@@ -70,59 +71,75 @@ class Transmitter:
         self._may_have_chores = True
 
     def step(self) -> None:
+        """Do one thing, and end in a wait if there is nothing more."""
+        next(self.steps)
+
+    def _run(self) -> "Iterator[None]":
+        """A generator, whose locals last: a call with this many would take its frame from the heap each time."""
         link = self.link
-        if self._waited:
-            link.woke(self._waited == _SLEPT)
-            self._waited = _NO_WAIT
-        now_us = self._ticks_us()
-        wait_us = link.poll(now_us)
-        if not wait_us:
-            return
-        state = link.state
+        measurement = self.measurement
+        housekeeping = self.housekeeping
+        console = self.console
+        ticks_us = self._hardware.ticks_us
+        now_us = idle_at_us = ticks_us()
+        is_jammed = False
+        did = _NOTHING
+        while True:
+            before_us = now_us
+            now_us = ticks_us()
+            if did > _SLICE:
+                link.woke(did == _SLEEP)
+            elif did and ticks_diff(now_us, before_us) > housekeeping.longest_slice_us:
+                housekeeping.longest_slice_us = ticks_diff(now_us, before_us)
+            did = _NOTHING
+            wait_us = link.poll(now_us)
+            state = link.state
+            if state == IDLE:
+                idle_at_us = now_us
+                is_jammed = False
+            elif state == SENDING:
+                self._has_replied = self._may_have_chores = True
+            if not wait_us:
+                pass
+            elif state and wait_us < _SLICE_US and not link.just_received:
+                did = self._wait(state, wait_us, now_us)
+            elif not (self._may_have_chores and (is_jammed or not state) and self._do_any_chore(state, wait_us)):
+                if state and not is_jammed:
+                    is_jammed = ticks_diff(now_us, idle_at_us) > _JAMMED_US
+                due_us = _OVERDUE_US if state == RECEIVING and wait_us < _SLICE_US and not is_jammed else 0
+                housekeeping_us = ticks_diff(housekeeping.due_us, now_us) + due_us
+                measurement_us = ticks_diff(measurement.due_us, now_us) + due_us
+                did = _SLICE
+                if housekeeping_us <= 0:
+                    housekeeping.step(now_us)
+                    self._may_have_chores = True
+                elif measurement_us <= 0:
+                    measurement.step(now_us)
+                    if link.is_muted and measurement.is_ready:
+                        link.is_muted = False
+                elif not due_us and console.step(now_us):
+                    self._may_have_chores = self._may_have_chores or console.has_work
+                else:
+                    next_us = min(measurement_us, housekeeping_us, console.retry_us)
+                    did = self._wait(state, wait_us if state and wait_us < next_us else next_us, now_us)
+            yield
+
+    def _wait(self, state: int, wait_us: int, now_us: int) -> int:
         if state == SENDING:
-            self._has_replied = self._may_have_chores = True
-        if state and wait_us < _SLICE_US and not link.just_received:
-            self._wait(state, wait_us, now_us)
-            return
-        if state == IDLE:
-            self._idle_at_us = now_us
-            self._is_jammed = False
-        elif self._is_jammed:
-            # A master that never waits for a delayed reply leaves no other time.
-            if state == HOLDING and wait_us > _CHORE_US and self._collect_or_answer_console(False, True):
-                return
-        else:
-            self._is_jammed = ticks_diff(now_us, self._idle_at_us) > _JAMMED_US
-        if self._may_have_chores and (state == IDLE or (state == RECEIVING and self._is_jammed)) and self._do_chore():
-            return
-        self._slice_or_wait(state, wait_us, now_us)
-
-    def _slice_or_wait(self, state: int, wait_us: int, now_us: int) -> None:
-        due_us = _OVERDUE_US if state == RECEIVING and wait_us < _SLICE_US and not self._is_jammed else 0
-        measurement_us = ticks_diff(self.measurement.due_us, now_us) + due_us
-        housekeeping_us = ticks_diff(self.housekeeping.due_us, now_us) + due_us
-        if housekeeping_us <= 0:
-            self.housekeeping.step(now_us)
-            self._may_have_chores = True
-        elif measurement_us <= 0:
-            self.measurement.step(now_us)
-            if self.link.is_muted and self.measurement.is_ready:
-                self.link.is_muted = False
-        elif not due_us and self.console.step(now_us):
-            self._may_have_chores = self._may_have_chores or self.console.has_work
-        else:
-            next_us = min(measurement_us, housekeeping_us, self.console.retry_us)
-            self._wait(state, min(wait_us, next_us) if state else next_us, now_us)
-
-    def _wait(self, state: int, wait_us: int, now_us: int) -> None:
-        if state == IDLE and not self.link.checks_format:
-            self._waited = _SLEPT
-            self._hardware.sleep((wait_us + 999) // 1000, self.console.wants_input)
-        elif state == SENDING:
             self._hardware.pause(ticks_add(now_us, wait_us))
-        else:
-            self._waited = _WATCHED
-            self._hardware.watch(ticks_add(now_us, wait_us if wait_us < _WATCH_US else _WATCH_US))
+            return _NOTHING
+        if state == IDLE and not self.link.checks_format:
+            self._hardware.sleep((wait_us + 999) // 1000, self.console.wants_input)
+            return _SLEEP
+        self._hardware.watch(ticks_add(now_us, wait_us if wait_us < _WATCH_US else _WATCH_US))
+        return _WATCH
+
+    def _do_any_chore(self, state: int, wait_us: int) -> bool:
+        """On an idle bus, or on one that is never idle."""
+        if state <= RECEIVING:
+            return self._do_chore()
+        # A master that never waits for a delayed reply leaves hardly any other time.
+        return state == HOLDING and wait_us > _CHORE_US and self._collect_or_answer_console(False, True)
 
     def _do_chore(self) -> bool:
         keeper = self.keeper
@@ -156,12 +173,15 @@ class Transmitter:
         return True
 
     def _collect_or_answer_console(self, has_replied: bool, is_polled: bool) -> bool:
+        if self.link.may_have_written:
+            self.link.may_have_written = False
+            self._garbage.note_change()
         if self._garbage.is_due(has_replied, is_polled):
             self._garbage.collect()
         elif self.console.has_work:
             store = self.keeper.store
             saves = store.save_number
-            self.console.work()
+            self._garbage.note_line(self.console.work())
             if store.save_number != saves:
                 self.link.discard_overrun()
         else:
@@ -171,6 +191,7 @@ class Transmitter:
     def _save(self) -> None:
         self._hardware.feed_watchdog()
         self.keeper.save()
+        self._garbage.note_change()
         self.link.discard_overrun()
 
     def _leave_service(self) -> None:

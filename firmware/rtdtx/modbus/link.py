@@ -30,8 +30,11 @@ HOLDING = const(3)
 SENDING = const(4)
 
 _UNHURRIED_US = const(100_000)
+_LATE_US = const(2000)  # past its time
+# A long reply starts with these, and gets its CRC while they leave: 1 ms at the least.
+_HEAD_BYTES = const(12)
 _FIFO_BYTES = const(32)
-_LAST_WAIT_US = const(300)  # the last of the wait to start or end a reply is spent here, exactly
+_LAST_WAIT_US = const(500)  # the last of the wait to start or end a reply is spent here, exactly
 
 
 class Link:
@@ -42,6 +45,9 @@ class Link:
         self.checks_format = False  # a frame with a parity or framing error is no frame; the loop must not sleep
         self.settings: "tuple[int, ...]" = ()
         self.requests = 0  # to this address, since configure(); wraps
+        self.may_have_written = False  # the loop clears it
+        self.late_replies = 0
+        self.worst_delay_us = 0
         self._hardware = hardware
         self._uart = hardware.uart
         self._de = hardware.de
@@ -51,7 +57,8 @@ class Link:
         self._framer = Framer()
         self._batch = bytearray(MAX_FRAME)
         self._reply = bytearray(MAX_FRAME)
-        self._reply_length = 0
+        self._reply_tail = memoryview(self._reply)[_HEAD_BYTES:]
+        self._reply_length = 0  # without its CRC
         self._address = 0
         self._timing = Timing((0, 192, 1, 0, 0, 0))  # until configure()
         self._empty_us = 0  # the line was last known to hold nothing new at this time
@@ -102,7 +109,8 @@ class Link:
         """Do what is due. Returns how long after `now_us` something is due again, unless a byte comes."""
         state = self.state
         if state == SENDING:
-            return self._finish_sending(now_us)
+            left_us = ticks_diff(self._end_us, now_us) - _LAST_WAIT_US
+            return left_us if left_us > 0 else self._finish_sending(now_us)
         count = self._uart.any()
         if count:
             return self._receive(count, now_us)
@@ -112,65 +120,71 @@ class Link:
                 self._hardware.take_line_errors()  # such as those of a break, which leaves no byte
             return _UNHURRIED_US
         self.just_received = False
-        silent_us = ticks_diff(now_us, self._seen_us)
         if state == HOLDING:
-            left_us = self._timing.reply_us - silent_us - _LAST_WAIT_US
+            left_us = self._timing.reply_us - _LAST_WAIT_US - ticks_diff(now_us, self._seen_us)
             return left_us if left_us > 0 else self._send(now_us)
-        if state == RECEIVING:
-            if silent_us < self._timing.close_us:
-                return self._timing.close_us - silent_us
-            if silent_us < self._timing.tolerance_us and not self._is_complete():
-                return self._timing.tolerance_us - silent_us
+        return self._await_silence(ticks_diff(now_us, self._seen_us), now_us)
+
+    def _await_silence(self, silent_us: int, now_us: int) -> int:
+        timing = self._timing
+        if self.state == RECEIVING:
+            if silent_us < timing.close_us:
+                return timing.close_us - silent_us
+            if silent_us < timing.tolerance_us and not self._is_complete():
+                return timing.tolerance_us - silent_us
             self._close(now_us)
-        elif self._has_counted_error and not self._is_frame and silent_us < self._timing.same_error_us:
-            return self._timing.same_error_us - silent_us
-        elif silent_us >= self._timing.silence_us:
-            self._serve(now_us)
-            if self._reply_length:
-                self.state = HOLDING
-            else:
-                self._forget_frame()
-        else:
-            return self._timing.silence_us - silent_us
+            return 0
+        needed_us = timing.same_error_us if self._has_counted_error and not self._is_frame else timing.silence_us
+        if silent_us < needed_us:
+            return needed_us - silent_us
+        self._serve(now_us)
+        if self.state != HOLDING:
+            self._forget_frame()
         return 0
 
     def _receive(self, count: int, before_us: int) -> int:
         seen_us = self._hardware.seen_us if count == self._timed_count else self._ticks_us()
         self._timed_count = 0
-        empty_us = self._empty_us
-        if count > MAX_FRAME:
-            count = MAX_FRAME  # the rest is no newer, so _empty_us stays
-        else:
-            self._empty_us = before_us
+        is_all = count <= MAX_FRAME
+        if not is_all:
+            count = MAX_FRAME
         self._uart.readinto(self._batch, count)
-        char_us = self._timing.char_us
-        state = self.state
-        framer = self._framer
-        if state == IDLE:
-            unexplained_us = ticks_diff(seen_us, empty_us) + char_us if count > 1 else 0
-        else:
-            unexplained_us = ticks_diff(seen_us, self._earliest_us)
-        may_hide_silence = unexplained_us - count * char_us >= self._timing.hidden_silence_us
-        if state >= CLOSED:
-            if self._is_frame and may_hide_silence:
-                self._serve(seen_us)  # any reply has missed its turn
-                self._forget_frame()
-            elif self._has_counted_error and ticks_diff(empty_us, self._seen_us) >= self._timing.silence_us:
-                framer.clear()  # a little early for a frame, but it may be one
-            elif state == CLOSED or ticks_diff(empty_us, self._seen_us) >= self._timing.close_us:
-                framer.note_gap()
-        framer.add(self._batch, count, may_hide_silence)
+        self._frame_batch(count, seen_us)
         # Fewer than four bytes may all have come at the start of a sleep's blind time.
-        self._earliest_us = ticks_add(empty_us, (count - 1) * char_us) if count > 3 else empty_us
+        self._earliest_us = ticks_add(self._empty_us, (count - 1) * self._timing.char_us if count > 3 else 0)
         self._seen_us = seen_us
-        self.state = RECEIVING
-        self.just_received = True
+        if is_all:  # any rest is no newer
+            self._empty_us = before_us
         # What looks like a whole read is answered at once, and the reply dropped if more follows.
+        framer = self._framer
         if framer.length == 8 and framer.data[0] == self._address:
             if framer.data[1] <= READ_INPUT_REGISTERS and framer.is_one_frame():
                 self._accept(seen_us)
                 return 0
+        self.state = RECEIVING
+        self.just_received = True
         return max(self._timing.close_us + ticks_diff(seen_us, before_us), 0)
+
+    def _frame_batch(self, count: int, seen_us: int) -> None:
+        timing = self._timing
+        if self.state == IDLE:
+            unexplained_us = ticks_diff(seen_us, self._empty_us) + timing.char_us if count > 1 else 0
+        else:
+            unexplained_us = ticks_diff(seen_us, self._earliest_us)
+        may_hide_silence = unexplained_us - count * timing.char_us >= timing.hidden_silence_us
+        if self.state >= CLOSED:
+            self._reopen(may_hide_silence, seen_us)
+        self._framer.add(self._batch, count, may_hide_silence)
+
+    def _reopen(self, may_hide_silence: bool, seen_us: int) -> None:
+        silent_us = ticks_diff(self._empty_us, self._seen_us)
+        if self._is_frame and may_hide_silence:
+            self._serve(seen_us)  # any reply has missed its turn
+            self._forget_frame()
+        elif self._has_counted_error and silent_us >= self._timing.silence_us:
+            self._framer.clear()  # a little early for a frame, but it may be one
+        elif self.state == CLOSED or silent_us >= self._timing.close_us:
+            self._framer.note_gap()
 
     def _is_complete(self) -> bool:
         framer = self._framer
@@ -183,7 +197,6 @@ class Link:
     def _close(self, now_us: int) -> None:
         framer = self._framer
         self.state = CLOSED
-        self._reply_length = 0
         self._is_frame = self._needs_serving = False
         if not framer.is_one_frame():
             start = framer.last_request(self._address)
@@ -209,7 +222,6 @@ class Link:
     def _accept(self, now_us: int) -> None:
         self.state = CLOSED
         self.just_received = False
-        self._reply_length = 0
         if self.checks_format and (self._has_counted_error or self._hardware.take_line_errors()):
             self._is_frame = self._needs_serving = False
             self._count_error(False)
@@ -221,8 +233,6 @@ class Link:
         # A read changes nothing, so its reply can be built while t3.5 runs out.
         if request[1] <= READ_INPUT_REGISTERS:
             self._serve(now_us)
-            if self._reply_length:
-                self.state = HOLDING
 
     def _serve(self, now_us: int) -> None:
         if not self._needs_serving or self.is_muted:
@@ -230,40 +240,59 @@ class Link:
         self._needs_serving = False
         request = self._framer.data
         if request[0] != BROADCAST:
-            self.requests = self.requests % 0xFFFF + 1
-            if self._is_late(now_us):
+            self.requests = (self.requests + 1) & 0xFFFF or 1
+            if ticks_diff(now_us, self._earliest_us) > self._timing.stale_us:
+                self._give_up(now_us)
                 return
-        length = self._server.answer(request, self._framer.length, self._reply)
+        if request[1] > READ_INPUT_REGISTERS:
+            self.may_have_written = True
+        length = self._reply_length = self._server.answer(request, self._framer.length, self._reply)
         if length:
-            self._reply_length = crc.append(self._reply, length)
+            self.state = HOLDING
+            if length <= _HEAD_BYTES:
+                crc.append(self._reply, length)
 
-    def _is_late(self, now_us: int) -> bool:
-        late = ticks_diff(now_us, self._earliest_us) > self._timing.stale_us
-        if late:
-            self._counters.count(diagnostics.UNANSWERED)
-        return late
+    def _give_up(self, now_us: int) -> None:
+        self._counters.count(diagnostics.UNANSWERED)
+        self._note_delay(now_us)
 
     def _send(self, now_us: int) -> int:
-        if self._is_late(now_us):
+        if ticks_diff(now_us, self._earliest_us) > self._timing.stale_us:
+            self._give_up(now_us)
             self._forget_frame()
             return 0
         uart = self._uart
+        length = self._reply_length
         start_us = self._hardware.spin_until(ticks_add(self._seen_us, self._timing.reply_us))
-        if not uart.any():
-            self._de(1)
-            uart.write(self._reply, self._reply_length)
-            self._end_us = ticks_add(start_us, (self._reply_length * self._timing.char_us_x16) >> 4)
-            self.state = SENDING
+        if uart.any():
+            return 0
+        self._de(1)
+        if length > _HEAD_BYTES:
+            uart.write(self._reply, _HEAD_BYTES)
+            crc.append(self._reply, length)
+            uart.write(self._reply_tail, length + 2 - _HEAD_BYTES)
+        else:
+            uart.write(self._reply, length + 2)
+        self._end_us = ticks_add(start_us, ((length + 2) * self._timing.char_us_x16) >> 4)
+        self.state = SENDING
+        self._note_delay(start_us)
         return 0
 
+    def _note_delay(self, start_us: int) -> None:
+        """Of reads alone, since a write is meant to take its time. It is the most that the delay can have been."""
+        if self._framer.data[1] <= READ_INPUT_REGISTERS:
+            delay_us = ticks_diff(start_us, self._earliest_us) - self._timing.reply_us
+            if delay_us > self.worst_delay_us:
+                self.worst_delay_us = delay_us
+            if delay_us > _LATE_US and self.late_replies < 0xFFFF:
+                self.late_replies += 1
+
     def _finish_sending(self, now_us: int) -> int:
-        left_us = ticks_diff(self._end_us, now_us)
-        if left_us > _LAST_WAIT_US:
-            return left_us - _LAST_WAIT_US
+        de = self._de
         try:
             self._uart.flush()
         finally:
-            self._de(0)
+            de(0)
         self._forget_frame()
         self._drain()  # our own echo, if the receiver stayed on
         return 0

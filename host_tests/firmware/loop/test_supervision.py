@@ -1,12 +1,13 @@
 """Never stop answering."""
 
 import itertools
+from functools import partial
 
 import pytest
 
 from rtdtx.loop.transmitter import Transmitter
 from rtdtx.process.channel import Channel
-from support import A, R, frame, read_request, start
+from support import A, R, frame, read_request, start, write_request
 
 POWER_ON, WATCHDOG, CRASH, COMMAND, MAINTENANCE = range(1, 6)
 
@@ -167,18 +168,21 @@ def keep_polling(plc, period_s, seconds):
         plc.master.send(R, 1e6 * period_s)
 
 
-@pytest.mark.parametrize(
-    ("garbage_kib", "bus", "collections"),
-    [(39, "answered", 0), (41, "answered", 1), (41, "quiet", 1), (41, "unanswered", 0), (61, "unanswered", 1)],
-)
-def test_garbage_is_collected_at_a_good_moment_or_when_it_must_be(plc, garbage_kib, bus, collections):
-    if bus == "unanswered":
-        plc.ask(frame("01 08 0004 0000"))
-    keep_polling(plc, 0.1, 0 if bus == "quiet" else 4)
-    plc.run(0.52)
-    plc.rig.collections, plc.rig.garbage_bytes = 0, 1024 * garbage_kib
-    plc.run(2)
-    assert plc.rig.collections == collections
+@pytest.mark.parametrize("bytes_each", [300, 2000, 12_000])
+@pytest.mark.parametrize(("address", "least_kib"), [(1, 40), (0, 60)])
+def test_garbage_is_collected_by_what_writes_really_leave_and_sooner_after_a_reply(address, least_kib, bytes_each):
+    plc = start("period_ms=60000")
+    rig = plc.rig
+    rig.firmware.housekeeping.is_polled = lambda: True
+    collected = []
+    while len(collected) < 3:
+        rig.garbage_bytes += bytes_each
+        before = rig.garbage_bytes
+        assert before <= 80 * 1024 + bytes_each
+        plc.ask(write_request(252, [600], address), 50_000)
+        plc.run(0.26)
+        collected += [before] * (not rig.garbage_bytes)
+    assert min(collected) > 1024 * least_kib
 
 
 @pytest.mark.parametrize("silencer", ["listen-only", "impatience"])
@@ -188,6 +192,24 @@ def test_the_console_answers_while_a_master_polls_and_gets_no_reply(silencer):
     keep_polling(plc, 0.2, 30)
     plc.run(1)
     for _ in range(10):
-        plc.rig.garbage_bytes += 30_000
+        plc.rig.garbage_bytes += 20_000
         assert plc.rig.console("get", 1)[-1] == "ok"
-    assert plc.master.take() == b"" and plc.rig.garbage_bytes < 62_000
+    assert plc.master.take() == b"" and plc.rig.collections > 2
+
+
+def test_the_device_times_its_own_slices_and_replies(plc):
+    for _ in range(5):
+        assert plc.ask(R) == A
+    plc.run(0.3)
+    assert plc["longest_slice_us"] < 1000 and plc["late_replies"] == 0 and plc["worst_reply_us"] < 500
+    assert plc["board_features"] == 1
+    for stall_us, replies, late, worst_us in ((9000, A, 1, (7000, 8000)), (300_000, b"", 2, (65535, 65535))):
+        plc.master.send(R)
+        plc.rig.clock.call_at(plc.master.sent_until_us + 300, partial(plc.rig.stall, stall_us))
+        assert plc.master.await_reply(400_000) == replies
+        plc.run(0.3)
+        assert plc["late_replies"] == late and worst_us[0] <= plc["worst_reply_us"] <= worst_us[1]
+    step = plc.rig.firmware.measurement.step
+    plc.rig.firmware.measurement.step = lambda now_us: (step(now_us), plc.run(0.003))
+    plc.run(1.5)
+    assert 3000 < plc["longest_slice_us"] < 4000

@@ -93,7 +93,7 @@ class Board:
         copy(buffer, 0, self.arriving, 0, count)
         self.arriving = b""
 
-    def write(self, buffer, count):
+    def flush(self):
         self.replies += 1
 
     def usb_read(self):
@@ -109,7 +109,7 @@ class Board:
     def nothing(self, first=0, second=0, third=0):
         return 0
 
-    flush = configure_uart = collect_garbage = feed_watchdog = read_scratch = write_scratch = nothing
+    write = configure_uart = collect_garbage = feed_watchdog = read_scratch = write_scratch = nothing
 
 
 def main(data):

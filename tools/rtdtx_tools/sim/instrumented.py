@@ -20,7 +20,6 @@ from rtdtx import pico
 class Watched:
     pin = machine.Pin({_COLLECTING_PIN}, machine.Pin.OUT)
     mem_free = staticmethod(gc.mem_free)
-    threshold = staticmethod(gc.threshold)
     def collect(self):
         self.pin(1)
         gc.collect()

@@ -60,6 +60,10 @@ class _Uart:
         self._station = station
         self._done_us = 0.0
 
+    def reset(self) -> None:
+        self.generation += 1
+        self._done_us = 0.0
+
     def any(self) -> int:
         return len(self.received)
 
@@ -70,8 +74,8 @@ class _Uart:
         del self.received[:count]
         return count
 
-    def write(self, buffer: bytearray, count: int) -> int:
-        self._done_us = self._clock.now_us()
+    def write(self, buffer: bytearray | memoryview, count: int) -> int:
+        self._done_us = max(self._done_us, self._clock.now_us())
         for byte in buffer[:count]:
             self._clock.call_at(self._done_us, partial(self._start_byte, byte, self.generation))
             self._done_us += self._station.format.char_us
@@ -253,7 +257,7 @@ class VirtualTransmitter(Rig):
 
     def configure_uart(self, baud: int, parity: int | None, stop_bits: int) -> None:
         self.station.format = Format(baud, "N" if parity is None else "EO"[parity], stop_bits)
-        self._uart.generation += 1  # the peripheral is reset
+        self._uart.reset()
         self._line_errors = None
 
     def hold_line_errors(self, is_held: bool) -> None:
@@ -337,7 +341,7 @@ class VirtualTransmitter(Rig):
         self._steps = None
         self._waiting = _BUSY
         self._stalled_until_us = 0
-        self._uart.generation += 1
+        self._uart.reset()
         self.in_maintenance = False
         self.station.set_de(False)
         self._wake = wake = self._wake + 1
