@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _WATCHDOG_MS = const(8000)
 _ABANDONED_S = const(120)
+_HOLE_WORDS = const(160)  # for the frames of the deepest call
+_LIST_ITEMS = const(12)  # where a list points to its items
 _SCRATCH = 0x4005800C  # four words; the SDK owns the fifth
 
 _READ_BYTES = const(8)  # the length of a request to read
@@ -103,6 +105,16 @@ def _take_line_errors(uart: ptr32) -> int:
     errors: int = uart[_UARTRIS >> 2] & _FRAMING_AND_PARITY
     uart[_UARTICR >> 2] = errors
     return errors
+
+
+def _fill_small_holes() -> None:
+    """A call whose frame has over 11 slots borrows it from the heap, and the search for room starts at the lowest
+    free block: up to 500 us each time. So fill what lies below the first large hole. This frame must stay small."""
+    probe = [None] * _HOLE_WORDS
+    probe.clear()  # which hands back all but its first block
+    hole = machine.mem32[id(probe) + _LIST_ITEMS]
+    while id(object()) < hole:
+        pass
 
 
 def _absent(level: int = 1) -> int:
@@ -277,6 +289,12 @@ class Pico:
             self._unmoved = before if machine.mem16[_USB_IN_CONTROL] == before else -1
             return written
         return 0
+
+    def tidy_heap(self) -> None:
+        try:
+            _fill_small_holes()
+        except MemoryError:  # there is no large one
+            pass
 
     def read_scratch(self, index: int) -> int:
         return int(machine.mem32[_SCRATCH + 4 * index])

@@ -102,6 +102,9 @@ class Hardware(Protocol):
     def free_heap_bytes(self) -> int:
         """Takes milliseconds."""
 
+    def tidy_heap(self) -> None:
+        """Call after anything has been allocated or collected, to keep calls quick. It leaves a little garbage."""
+
     def feed_watchdog(self) -> None: ...
 
     def read_scratch(self, index: int) -> int:

@@ -16,6 +16,7 @@ _MOST_UNMEASURED = const(16)
 class Garbage:
     def __init__(self, collect: "Callable[[], object]", measure_free_bytes: "Callable[[], int] | None" = None) -> None:
         """With no way to measure, no collection is ever due."""
+        self.is_untidy = False  # the heap has changed since the loop last tidied it
         self._collect = collect
         self._measure_free_bytes = measure_free_bytes or int
         self._clean_bytes = 0  # free after the last collection
@@ -27,6 +28,7 @@ class Garbage:
         self._unmeasured += 1
 
     def note_line(self, characters: int) -> None:
+        self.is_untidy = True
         self._unmeasured += 1
 
     def has_room(self) -> bool:
@@ -45,10 +47,12 @@ class Garbage:
         free_bytes = self._measure_free_bytes()
         bytes_each = max((self._free_bytes - free_bytes) // self._unmeasured, 1)
         self._patience = min(free_bytes // 4 // bytes_each + 1, _MOST_UNMEASURED)
+        self.is_untidy = self.is_untidy or free_bytes != self._free_bytes
         self._free_bytes = free_bytes
         self._unmeasured = 0
 
     def collect(self) -> None:
         self._collect()
+        self.is_untidy = True
         self._free_bytes = self._clean_bytes = self._measure_free_bytes()
         self._unmeasured = 0

@@ -68,7 +68,7 @@ class Transmitter:
         self.measurement.configure(values, changed)
         self.map.configure(values, changed)
         self.housekeeping.refresh_status()
-        self._may_have_chores = True
+        self._garbage.is_untidy = self._may_have_chores = True
 
     def step(self) -> None:
         """Do one thing, and end in a wait if there is nothing more."""
@@ -81,6 +81,8 @@ class Transmitter:
         housekeeping = self.housekeeping
         console = self.console
         ticks_us = self._hardware.ticks_us
+        garbage = self._garbage
+        tidy_heap = getattr(self._hardware, "tidy_heap", int)
         now_us = idle_at_us = ticks_us()
         is_jammed = False
         did = _NOTHING
@@ -103,7 +105,12 @@ class Transmitter:
                 pass
             elif state and wait_us < _SLICE_US and not link.just_received:
                 did = self._wait(state, wait_us, now_us)
-            elif not (self._may_have_chores and (is_jammed or not state) and self._do_any_chore(state, wait_us)):
+            elif self._may_have_chores and (is_jammed or not state) and self._do_any_chore(state, wait_us):
+                pass
+            elif garbage.is_untidy and not state:
+                garbage.is_untidy = False
+                tidy_heap()  # from here, where no frame is borrowed that would leave a hole
+            else:
                 if state and not is_jammed:
                     is_jammed = ticks_diff(now_us, idle_at_us) > _JAMMED_US
                 due_us = _OVERDUE_US if state == RECEIVING and wait_us < _SLICE_US and not is_jammed else 0
@@ -117,6 +124,7 @@ class Transmitter:
                     measurement.step(now_us)
                     if link.is_muted and measurement.is_ready:
                         link.is_muted = False
+                        garbage.is_untidy = True  # the curves have been worked out
                 elif not due_us and console.step(now_us):
                     self._may_have_chores = self._may_have_chores or console.has_work
                 else:
