@@ -46,7 +46,7 @@ class Plc:
         while self._rig.clock.now_us() < 5e6:
             if self.master.ask(request(4, _HEALTHS, count), 10_000) == frame(bytes([1, 4, 2 * count, *[0, 0] * count])):
                 return self.master.last_heard_us / 1e6
-        raise RuntimeError(f"no valid readings in 5 s: {self._rig.usb_take()!r}")
+        raise RuntimeError(f"no valid readings in 5 s, after {self._rig.boots} starts: {self._rig.usb_take()!r}")
 
     def poll(self, count: int, polls: int, phases: random.Random) -> Replies:
         """Read `count` registers, each time after a pause of up to 20 ms."""

@@ -23,6 +23,7 @@ from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 _EXECUTE_BYTECODE = 0x1001BE68  # mp_execute_bytecode, in the one runtime that rtdtx accepts
 _LIST_FUNCTIONS = b"""
 import json
+import gc
 from rtdtx import pico
 names = {}
 for name, value in pico.__dict__.items():
@@ -32,7 +33,8 @@ for name, value in pico.__dict__.items():
             names[id(function)] = name + "." + member
 with open("/names.json", "w") as file:
     json.dump(names, file)
-del names
+names.clear()
+gc.collect()
 """
 
 
