@@ -17,7 +17,7 @@ def running_bus(text="", units=1, board_name="pico", gateway=None, **options):
     rigs = plant.build(board.load(board_name), changes, units)
     plant.fit_probes(rigs, changes)
     started.extend(rigs)
-    rigs[0].clock.run(0.5)
+    rigs[0].clock.run(1)
     simulation = Simulation(rigs[0], others=rigs[1:], gateway=gateway or Gateway(), **options)
     simulation.port = int(simulation.tcp.rpartition(":")[2])
     with simulation.in_background():

@@ -45,6 +45,8 @@ def test_a_scenario_as_people_and_spreadsheets_write_it(steps_of, text):
         ("0 temp 20\n5 brake", "line 2: unknown control"),
         ("temp 20", "line 1: cannot read"),
         ("break\n5 fix", "line 1: cannot read"),
+        ("time (min),control\n5,break", "line 1: a bare time is in seconds"),
+        ("0,fix\n#REF!,break", "line 2: cannot read"),
         ("10,80", "line 1: cannot read"),
         ("-1 break", "line 1: cannot read"),
         ("1,500 break", "ambiguous"),
@@ -92,6 +94,7 @@ def test_options_that_cannot_work_are_refused(tmp_path):
     (tmp_path / "high.toml").write_text("address = 246")
     assert "last address, 247" in rtdtx("sim", "--units", 3, "--config", tmp_path / "high.toml").error
     assert "one unit only" in rtdtx("sim", "--units", 2, "--rp2040").error
+    assert "no RS-485" in rtdtx("sim", "--tcp", 0, "--board", "ebb-sb2209-usb").error
     assert "needs --tcp" in rtdtx("sim", "--tcp-host", "127.0.0.2").error
     assert "IP address" in rtdtx("sim", "--tcp", 0, "--tcp-host", "").error
     assert "cannot read" in rtdtx("sim", "--scenario", tmp_path / "none.txt").error

@@ -31,7 +31,6 @@ def sim(
     tcp_host: Annotated[str | None, typer.Option(help="Serve it on this address, not on 127.0.0.1.")] = None,
     units: Annotated[int, typer.Option(min=1, max=32, help="Transmitters on the bus, at consecutive addresses.")] = 1,
     scenario_file: Annotated[Path | None, typer.Option("--scenario", help="Play these controls against time.")] = None,
-    real_time: Annotated[bool, typer.Option("--real-time", help="Let replies take their time on the wire.")] = False,
 ) -> None:
     """Run a virtual transmitter on two serial ports, and on Modbus TCP."""
     from rtdtx_tools.files import board as boards
@@ -42,6 +41,8 @@ def sim(
     if rp2040 and units > 1:
         raise UserError("--rp2040 runs one unit only; leave out one of --rp2040 and --units")
     board = boards.load(board_name)
+    if not board.has_rs485 and (tcp is not None or units > 1):
+        raise UserError(f"the board {board.name} has no RS-485, which --tcp and --units need")
     changes = settings_text.read_file(config)[0] if config else None
     steps = scenario.read(scenario_file, plant.Plant(plant.build(board, changes, units))) if scenario_file else []
     rigs = plant.build_emulated(board, changes, micropython) if rp2040 else plant.build(board, changes, units)
@@ -52,7 +53,7 @@ def sim(
         print("Starting the emulated RP2040...", flush=True)
     rigs[0].clock.run(1)
 
-    simulation = Simulation(rigs[0], sockets, strict_baud, rigs[1:], gateway, real_time or bool(steps))
+    simulation = Simulation(rigs[0], sockets, strict_baud, rigs[1:], gateway, keeps_time=bool(steps))
     simulation.play(steps, lambda step, answer: print(f"{step.time_s:.10g} s: {step.control}: {answer}", flush=True))
     for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, lambda *_: simulation.submit("quit", lambda _: None))
@@ -61,6 +62,8 @@ def sim(
         print(f"USB {number}:".ljust(7), name)
     if gateway:
         print(f"TCP:    {gateway.name}")
+    if not board.has_rs485:
+        print("This board has no RS-485, so only the USB port answers.")
     if units > 1:
         first = board.settings(changes)["address"]
         print(f"Units 1 to {units} are at addresses {first} to {first + units - 1}.")

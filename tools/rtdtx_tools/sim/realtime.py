@@ -27,7 +27,7 @@ _BACKLOG = 4096
 
 
 class Simulation:
-    """`others` share `rig`'s line. The simulation closes `gateway` when it ends."""
+    """`others` share `rig`'s line. `gateway` is closed at the end. `keeps_time` makes up for a busy computer."""
 
     def __init__(
         self,
@@ -93,7 +93,7 @@ class Simulation:
                 now_s = time.monotonic()
                 lag_s = min((lag_s if self._keeps_time else 0) + now_s - before_s, _MAX_LAG_S)
                 before_s = now_s
-                # A step of the firmware that waits, as for a reply to leave, takes the clock further than this.
+                # A step of the firmware that waits, as for the flash, takes the clock further than this.
                 clock.run(max(min(lag_s, _MAX_STRIDE_S), 0))
                 lag_s -= (clock.now_us() - began_us) / 1e6
                 self._beat()

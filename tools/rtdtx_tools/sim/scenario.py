@@ -15,7 +15,9 @@ _LONGEST_S = 366 * 86400
 _SECONDS = {"": 1, "s": 1, "sec": 1, "seconds": 1, "ms": 0.001, "min": 60, "minutes": 60, "h": 3600}
 _TIME = rf"[\d:]*\d(?:[.,]\d+)?(?: ?(?:{'|'.join(filter(None, _SECONDS))})\b)?"
 _LINE = re.compile(rf"(?:at )?({_TIME})[ ,;:|]+([a-z].*)")
-_HEADING = re.compile(r"(t|time|seconds)(?![a-z])\D*")
+_HEADING = re.compile(r"(sep=|(t|time|seconds)(?![a-z]))\D*")
+_OTHER_UNIT = re.compile(r"(?<![a-z])(ms|m|min|mins|minutes|milliseconds|h|hr|hours)(?![a-z])")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # but #DIV/0! is a lost value
 _ENDINGS = ("quit", "exit", "repeat")
 _OF_THE_PORTS = ("plug", "unplug")
 
@@ -30,8 +32,11 @@ def read(path: Path, rehearsal: Plant) -> list[Step]:
     """Every control is tried on `rehearsal` first, so that an unattended run cannot stop at a slip."""
     steps: list[Step] = []
     for number, line in enumerate(read_lines(path), 1):
-        text = " ".join(line.replace('"', " ").partition("#")[0].lower().split()).strip(" ,;|")
-        if text and (steps or not _HEADING.fullmatch(text)):
+        text = " ".join(_COMMENT.sub("", line).replace('"', " ").lower().split()).strip(" ,;|")
+        if not steps and _HEADING.fullmatch(text):
+            if _OTHER_UNIT.search(text):
+                raise UserError(f"{path}, line {number}: a bare time is in seconds; write the unit with each, as 5min")
+        elif text:
             try:
                 steps.append(_parse(text, steps[-1] if steps else Step(0, ""), rehearsal))
             except UserError as error:
