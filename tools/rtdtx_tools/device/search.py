@@ -5,6 +5,7 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 
 from rtdtx.registers import addresses
+from rtdtx.settings import schema
 from rtdtx_tools.device import links, ports
 from rtdtx_tools.device.links import Bus, ConsoleLink, ExceptionReply, LostPort, NoReply, RtuLink
 from rtdtx_tools.device.transmitter import Transmitter
@@ -68,6 +69,17 @@ def _check_gateway(name: str, bus: Bus, timeout_s: float) -> None:
         links.check_framing(name, bus, timeout_s)
 
 
+def _own_format(link: RtuLink) -> Bus:
+    """Through a gateway, only the transmitter can tell."""
+    if link.read(addresses.STATUS, 1)[0] & addresses.DEFAULT_BUS:
+        return link.bus
+    try:
+        block = link.read(addresses.IN_FORCE, len(schema.BUS))
+    except ExceptionReply:  # firmware 1.0.0
+        block = link.read(schema.BUS[0].address, len(schema.BUS))
+    return replace(Bus.from_settings(dict(zip(schema.BUS_NAMES, block, strict=True))), address=link.bus.address)
+
+
 def _probe(link: RtuLink) -> Found | None:
     try:
         if link.read(addresses.PRODUCT, 1) != [addresses.PRODUCT_ID]:
@@ -77,8 +89,6 @@ def _probe(link: RtuLink) -> Found | None:
     quick = link.timeout_s
     link.timeout_s, link.retries = max(quick, 1), 2
     device = Transmitter(link)
-    bus = link.bus
-    if ports.is_network(link.name) and not device.readings()["status"] & addresses.DEFAULT_BUS:
-        bus = replace(Bus.from_settings(device.settings()), address=bus.address)
+    bus = _own_format(link) if ports.is_network(link.name) else link.bus
     link.timeout_s, link.retries = quick, 0
     return Found(bus, device.serial, device.firmware)
