@@ -2,6 +2,7 @@
 
 import csv
 import json
+from math import nan
 
 import pytest
 
@@ -85,13 +86,32 @@ def test_several_addresses_need_a_bus_on_which_one_answers(tmp_path):
         assert "no reply" in rtdtx("monitor", *options).error and not (tmp_path / "log.csv").exists()
 
 
-@pytest.mark.parametrize("options", [(), ("--addresses", "1,2")])
-def test_monitor_draws_a_trend_in_a_terminal(monkeypatch, options):
+def test_monitor_logs_each_of_eight_sensors_in_its_own_columns_with_names_as_text(watch):
+    with running_bus('tag=+1+1 ch8.name=@Öl,"x" ch3.sensor=none', board_name="pico-octo") as bus:
+        obey(bus, *(f"ch{number} temp {10 * number}" for number in range(1, 9)), "ch5 break")
+        (row,), _ = watch(bus, [])
+    shown = [float(row[f"ch{number}"] or "nan") for number in range(1, 9)]
+    assert shown == pytest.approx([10, 20, nan, 40, nan, 60, 70, 80], abs=0.03, nan_ok=True)
+    assert [row[f"ch{number}_health"] for number in (3, 4, 5)] == ["", "0", "4"]
+    assert (row["tag"], row["ch8_name"]) == ("'+1+1", '\'@Öl,"x"')
+
+
+def test_a_tag_or_name_adds_no_column_with_two_sensors(watch):
+    with running_bus("tag=TT-1 ch2.name=spare", board_name="pico-dual") as bus:
+        (row,), _ = watch(bus, [])
+    assert len(row) == 12 and row["ch2"] == "24.99"
+
+
+@pytest.mark.parametrize(
+    ("board_name", "options", "legend"),
+    [("pico", (), ""), ("pico", ("--addresses", "1,2"), "address 2 "), ("pico-quad", (), "ch4 ")],
+)
+def test_monitor_draws_a_trend_in_a_terminal(monkeypatch, board_name, options, legend):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    with running_bus(units=2):
+    with running_bus(units=2, board_name=board_name):
         shown = rtdtx("monitor", "--interval", "0.05", "--count", "3", *options).ok
-    assert "24.990 C" in shown and "seconds" in shown and ("address 2: 24.990 C" in shown) == bool(options)
+    assert "24.990 C" in shown and "seconds" in shown and legend in shown
 
 
 @pytest.mark.parametrize("via", ["usb", "rs485"])

@@ -3,7 +3,7 @@
 import csv
 import itertools
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from datetime import datetime
@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 
 _TREND_POINTS = 300
 _LEAST_PLOT_LINES = 8
-_COLOURS = ("cyan", "magenta", "green", "blue", "orange", "red")
+_FEW_SENSORS = 2  # up to this many, the output is that of release 1.0.0
+_COLOURS = ("cyan", "magenta", "green", "blue", "orange", "red", "gray", "yellow")
 _Trend = deque[tuple[float, float | None]]
 
 
@@ -54,13 +55,13 @@ def monitor(
         writer = _Log(file, follower, bool(several)) if file else None
         live = stack.enter_context(Live(console=console, auto_refresh=False)) if console.is_terminal else None
         labels = {address: f"address {address}: " if several else "" for address in follower.addresses}
-        trends: dict[str, _Trend] = {label: deque(maxlen=_TREND_POINTS) for label in labels.values()}
+        trends: dict[str, _Trend] = defaultdict(lambda: deque(maxlen=_TREND_POINTS))
         latest: dict[str, Reading | str] = {}
         for _ in itertools.islice(_ticks(interval), count):
             for address, label in labels.items():
                 result = latest[label] = follower.read(address)
                 now = datetime.now().astimezone().isoformat(timespec="milliseconds")
-                trends[label].append((time.monotonic(), None if isinstance(result, str) else result.temperature))
+                _extend(trends, label, result)
                 if writer:
                     writer.add(now, address, result)
                 if not live:
@@ -77,6 +78,19 @@ def _ticks(interval_s: float) -> Iterator[None]:
         time.sleep(max(due_s - time.monotonic(), 0))
 
 
+def _extend(trends: dict[str, _Trend], label: str, result: "Reading | str") -> None:
+    """A line for each unit, or for each sensor of a single unit that has many."""
+    points: dict[str, float | None] = {name: None for name in (label, *trends) if name.startswith(label)}
+    if isinstance(result, str):
+        pass
+    elif label or len(result.sensors) <= _FEW_SENSORS:
+        points[label] = result.temperature
+    else:
+        points |= {f"ch{each.number}": each.temperature for each in result.sensors if each.unit == result.unit}
+    for name, value in points.items():
+        trends[name].append((time.monotonic(), value))
+
+
 class _Log:
     """A row for each reading, and one for each break in contact with a unit."""
 
@@ -88,8 +102,10 @@ class _Log:
         # A unit that has not answered yet may turn out to have any number of sensors.
         known = follower.known
         most = max(known[each].converters if each in known else len(schema.PREFIXES) for each in follower.addresses)
-        sensors = [f"ch{number}{suffix}" for number in range(1, max(most, 2) + 1) for suffix in ("", "_ohms", "_fault")]
-        which = ["address", "serial"] if names_units else []
+        has_many = most > _FEW_SENSORS
+        suffixes = ["", "_ohms", "_fault"] + ["_health", "_name"] * has_many
+        sensors = [f"ch{number}{suffix}" for number in range(1, max(most, _FEW_SENSORS) + 1) for suffix in suffixes]
+        which = ["address", "serial", "tag"] if names_units else ["tag"] * has_many
         columns = ["time", *which, "temperature", "unit", "health", "sample", *sensors, "note"]
         self._writer = csv.DictWriter(file, columns, extrasaction="ignore")
         self._writer.writeheader()
@@ -104,11 +120,17 @@ class _Log:
             return
         self._in_gap.discard(address)
         row |= {name: getattr(result, name) for name in ("temperature", "unit", "health", "sample")}
-        row["serial"] = self._follower.known[address].serial
+        row |= {"serial": self._follower.known[address].serial, "tag": _as_text(result.tag)}
         for sensor in result.sensors:
             name = f"ch{sensor.number}"
             row |= {name: sensor.temperature, name + "_ohms": sensor.ohms, name + "_fault": sensor.fault}
+            row |= {name + "_health": sensor.health, name + "_name": _as_text(sensor.name)}
         self._writer.writerow(row | {"note": "; ".join(["contact restored"] * was_in_gap + result.diagnostics)})
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would run a cell that starts as a formula does."""
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def _lines(result: "Reading | str") -> list[str]:

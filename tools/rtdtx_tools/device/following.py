@@ -1,11 +1,16 @@
 """Reads one transmitter, or several on a bus, again and again through breaks in contact."""
 
+import time
 from dataclasses import dataclass, replace
+from typing import Any
 
+from rtdtx.settings import schema
 from rtdtx_tools.device import links, ports
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.device.transmitter import Target, Transmitter, connect
 from rtdtx_tools.errors import UserError
+
+_NAMES_KEEP_S = 60
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,7 @@ class Follower:
     def __init__(self, target: Target, addresses: list[int] | None = None) -> None:
         self.addresses = addresses or [target.bus.address]
         self.known: dict[int, Identity] = {}
+        self._names: dict[int, tuple[float, dict[str, Any]]] = {}  # when they were read, and their registers
         self._bus_port = None
         self._link: links.Link | None = None
         if addresses:
@@ -44,7 +50,8 @@ class Follower:
     def read(self, address: int) -> Reading | str:
         """A reading, or why there is none."""
         try:
-            return self._identify(address).reading()
+            device = self._identify(address)
+            return Reading.from_registers(self._read_names(address, device) | device.readings())
         except UserError as error:
             self.close()
             return str(error)
@@ -53,6 +60,16 @@ class Follower:
         if self._link:
             self._link.close()
             self._link = None
+
+    def _read_names(self, address: int, device: Transmitter) -> dict[str, Any]:
+        """Seldom, since each is a request of its own."""
+        if address not in self._names or time.monotonic() > self._names[address][0] + _NAMES_KEEP_S:
+            keys = ["tag", *(prefix + "name" for prefix in schema.PREFIXES[: device.converters])]
+            names: dict[str, Any] = {}
+            for text in filter(device.has, (schema.BY_NAME[key] for key in keys)):
+                names |= device.registers.named(text.address, text.address + text.words)
+            self._names[address] = time.monotonic(), names
+        return self._names[address][1]
 
     def _identify(self, address: int) -> Transmitter:
         """Before every reading, since a unit can be swapped between two of them."""
