@@ -1,0 +1,1 @@
+"""Ready configurations for other programs that read the transmitter."""

@@ -1,0 +1,133 @@
+"""What every client's configuration is made from."""
+
+import json
+import zlib
+from dataclasses import dataclass
+
+from rtdtx.curves import sensors
+from rtdtx.process import output
+from rtdtx.registers import addresses
+from rtdtx.settings import schema
+from rtdtx_tools.device import ports
+from rtdtx_tools.device.links import Bus
+from rtdtx_tools.errors import UserError
+
+POLL_S = 2
+STALE_S = 3 * POLL_S
+UNIT_SYMBOLS = ("°C", "°F", "K", "Ω")
+# The first read holds the process value, its health and unit, and the test value that shows the word order.
+PROCESS_COUNT = addresses.UNIT + 1
+TEST_BYTE = 0x42  # the first of 123.456, and like no other in it
+
+
+@dataclass(frozen=True)
+class Point:
+    """One temperature, and the addresses of its registers."""
+
+    key: str
+    label: str
+    unit: int
+    is_difference: bool
+    health: int
+    float32: int
+    x1000: int
+
+    @property
+    def symbol(self) -> str:
+        return UNIT_SYMBOLS[self.unit]
+
+    @property
+    def is_temperature(self) -> bool:
+        """A client may convert such a value between units."""
+        return self.unit != addresses.OHM_UNIT and not self.is_difference
+
+
+@dataclass(frozen=True)
+class Installation:
+    board_name: str
+    port: str
+    values: dict[str, int]
+
+    def __post_init__(self) -> None:
+        ports.check_scheme(self.port)
+        if not self.port.isprintable() or not self.port.strip() or ("://" in self.port and not self.is_network):
+            raise UserError(f"a client cannot use the port {self.port[:80]!r}; give a serial port, tcp:// or socket://")
+
+    @property
+    def bus(self) -> Bus:
+        return Bus.from_settings(self.values)
+
+    @property
+    def is_network(self) -> bool:
+        return ports.is_network(self.port)
+
+    @property
+    def is_modbus_tcp(self) -> bool:
+        return ports.is_modbus_tcp(self.port)
+
+    @property
+    def bus_id(self) -> str:
+        """Differs from port to port, so that several files can be used side by side."""
+        return f"rtdtx_{zlib.crc32(self.port.encode()):08x}"
+
+    @property
+    def unit_id(self) -> str:
+        return f"{self.bus_id}_{self.bus.address}"
+
+    @property
+    def process(self) -> Point:
+        registers = addresses.HEALTH, addresses.FLOAT, addresses.X1000
+        is_difference = self.values["output"] == output.DIFFERENCE
+        return Point("process", self._title, process_unit(self.values), is_difference, *registers)
+
+    @property
+    def sensors(self) -> list[Point]:
+        """Empty where the process value says it all."""
+        points = [
+            Point(
+                prefix[:-1],
+                f"{self._title} {prefix[:-1]} {self.shown(prefix + 'name')}".rstrip(),  # two names may be alike
+                sensor_unit(self.values, prefix),
+                False,
+                *(addresses.SCAN_HEALTH + index, addresses.SCAN_FLOAT + 2 * index, addresses.SCAN_X1000 + 2 * index),
+            )
+            for index, prefix in enumerate(schema.PREFIXES)
+            if self.values[prefix + "sensor"] != sensors.NONE
+        ]
+        return points if len(points) > 1 else []
+
+    @property
+    def reads(self) -> list[tuple[int, int]]:
+        """The start and count of each request. A value and its health always come in the same one."""
+        last = [(addresses.SCAN_HEALTH, each.x1000 + 2 - addresses.SCAN_HEALTH) for each in self.sensors[-1:]]
+        return [(0, PROCESS_COUNT), *last]
+
+    @property
+    def title(self) -> str:
+        return f"rtdtx on a {quoted(self.board_name)} board, at Modbus address {self.bus.address}"
+
+    @property
+    def unit_check(self) -> str:
+        return f"Made for unit {self.shown('unit')}; in another, every value is unavailable."
+
+    @property
+    def _title(self) -> str:
+        return self.shown("tag").strip() or f"rtdtx {self.bus.address}"
+
+    def shown(self, name: str) -> str:
+        return schema.BY_NAME[name].show(self.values[name])
+
+
+def sensor_unit(values: dict[str, int], prefix: str) -> int:
+    return addresses.OHM_UNIT if values[prefix + "sensor"] == sensors.OHMS else values["unit"]
+
+
+def process_unit(values: dict[str, int]) -> int:
+    """The sensors behind the process value all have the same."""
+    first = next(each for at, each in enumerate(schema.PREFIXES) if output.chosen_sensors(values, 1) >> at & 1)
+    return sensor_unit(values, first)
+
+
+def quoted(text: str) -> str:
+    """As a string of JSON, YAML, TOML or JavaScript."""
+    return json.dumps(text, ensure_ascii=False)

@@ -1,0 +1,111 @@
+"""For Telegraf's `modbus` input, with a Starlark processor that leaves out failed values."""
+
+import re
+
+from rtdtx.registers import addresses
+from rtdtx.sampling import codes
+from rtdtx_tools.device import ports
+from rtdtx_tools.generators.clients.installation import TEST_BYTE, Installation, quoted
+
+_FIELDS_A_LINE = 2
+_INPUT = """\
+# {title}. Add your own [[outputs]].
+# {assumptions}
+[[inputs.modbus]]
+  name = "{raw}"
+  timeout = "2s"
+  configuration_type = "request"
+{connection}
+"""
+_REQUEST = """\
+  [[inputs.modbus.request]]
+    slave_id = {address}
+    register = "input"
+    byte_order = "ABCD"
+    measurement = "{raw}"
+    fields = [
+{fields}
+    ]
+"""
+_PROCESSOR = """\
+[[processors.starlark]]
+  namepass = ["{raw}"]
+  source = '''
+# Key, label, unit, and the addresses of the health and the temperature x 1000.
+POINTS = [
+{points}
+]
+
+def apply(raw):
+    def word(address):
+        return raw.fields["r%d" % address]
+
+    def four_bytes(address):
+        return [word(address) >> 8, word(address) & 255, word(address + 1) >> 8, word(address + 1) & 255]
+
+    order = four_bytes({test}).index({test_byte:#x})  # the test value, 123.456, shows the word order
+    metrics = []
+    for key, label, unit, health, x1000 in POINTS:
+        metric = Metric("rtdtx")
+        metric.time = raw.time
+        for tag, text in raw.tags.items():
+            metric.tags[tag] = text
+        for tag, text in [("sensor", key), ("label", label), ("unit", unit)]:
+            metric.tags[tag] = text
+        metric.fields["health"] = word(health)
+        if word(health) < {failure} and word({unit_address}) == {unit_code}:
+            bits = 0
+            for at in range(4):
+                bits = bits << 8 | four_bytes(x1000)[at ^ order]
+            metric.fields["temperature"] = (bits - (bits >> 31 << 32)) / 1000
+        metrics.append(metric)
+    return metrics
+'''"""
+
+
+def configuration(installation: Installation) -> str:
+    raw = installation.unit_id
+    connection = "\n".join(f"  {line}" for line in _connection(installation))
+    parts = [
+        _INPUT.format(title=installation.title, assumptions=assumptions(installation), raw=raw, connection=connection)
+    ]
+    for start, count in installation.reads:
+        # Every address is named, or Telegraf would split the request and part a value from its health.
+        fields = [f'{{ address = {at}, name = "r{at}", type = "UINT16" }},' for at in range(start, start + count)]
+        rows = [6 * " " + " ".join(fields[at : at + _FIELDS_A_LINE]) for at in range(0, count, _FIELDS_A_LINE)]
+        parts.append(_REQUEST.format(address=installation.bus.address, raw=raw, fields="\n".join(rows)))
+    points = [
+        f"    ({_text(each.key)}, {_text(each.label)}, {_text(each.symbol)}, {each.health}, {each.x1000}),"
+        for each in (installation.process, *installation.sensors)
+    ]
+    processor = _PROCESSOR.format(
+        raw=raw,
+        points="\n".join(points),
+        test=addresses.TEST_VALUE,
+        test_byte=TEST_BYTE,
+        failure=codes.FAILURE,
+        unit_address=addresses.UNIT,
+        unit_code=installation.process.unit,
+    )
+    return "\n".join([*parts, processor])
+
+
+def assumptions(installation: Installation) -> str:
+    return installation.unit_check
+
+
+def _connection(installation: Installation) -> list[str]:
+    bus, port = installation.bus, installation.port
+    if installation.is_network:
+        mode = "TCP" if installation.is_modbus_tcp else "RTUoverTCP"
+        return [f"controller = {_text(ports.url('tcp', *ports.endpoint(port)))}", f'transmission_mode = "{mode}"']
+    return [
+        f"controller = {_text('file://' + port if port.startswith('/') else port)}",
+        *('transmission_mode = "RTU"', f"baud_rate = {bus.baud}", "data_bits = 8"),
+        *(f'parity = "{bus.parity[0].upper()}"', f"stop_bits = {bus.stop_bit_count}"),
+    ]
+
+
+def _text(text: str) -> str:
+    """Telegraf expands a dollar sign anywhere in its file, and three apostrophes would end the script."""
+    return re.sub(r"[$']", lambda match: f"\\u{ord(match[0]):04x}", quoted(text))
