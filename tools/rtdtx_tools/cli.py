@@ -18,6 +18,7 @@ from rtdtx_tools.commands import (
     read,
     registers,
     scan,
+    selftest,
     sim,
     verify,
 )
@@ -41,7 +42,7 @@ def _root(
 
 for _panel, _commands in (
     ("Install", (build.build, build.deploy, sim.sim)),
-    ("Commission", (read.read, monitor.monitor, scan.scan, fit.fit, verify.verify, read.command)),
+    ("Commission", (read.read, selftest.selftest, monitor.monitor, scan.scan, fit.fit, verify.verify, read.command)),
     ("Look up", (curves.convert, curves.table, registers.registers)),
 ):
     for _command in _commands:
