@@ -5,7 +5,7 @@ READY := .venv/.ready
 STUBS := .venv/micropython-stubs
 DEVICE_ONLY := firmware/boot.py firmware/main.py firmware/rtdtx/pico.py bench/device/conversion.py
 
-.PHONY: setup demo test soak mutants bench uf2 lint tables docs fault-coverage
+.PHONY: setup demo test soak mutants bench uf2 lint tables docs fault-coverage releases linked ui
 
 setup: $(READY)
 
@@ -23,11 +23,20 @@ $(STUBS): $(READY)
 demo: $(READY)
 	$(BIN)/python -m rtdtx_tools.commands.demo
 
+ui: $(READY)
+	$(BIN)/rtdtx ui --sim
+
 test: $(READY)
-	$(BIN)/python -m pytest -n 3 --maxschedchunk 1
+	$(BIN)/python -m pytest -n 3 --dist loadgroup --maxschedchunk 1
 
 soak: $(READY)
-	RTDTX_SOAK=1 $(BIN)/python -m pytest -n 3 --maxschedchunk 1 -m soak -rP
+	RTDTX_SOAK=1 $(BIN)/python -m pytest -n 3 --maxschedchunk 1 -m soak -rPs
+
+releases: $(READY)
+	RTDTX_SOAK=1 $(BIN)/python -m pytest -rs host_tests/system/test_across_releases.py
+
+linked: $(READY)
+	$(BIN)/python -m pytest -n 3 -p linked_firmware -m "not emulated" host_tests/firmware
 
 mutants: $(READY)
 	$(BIN)/python host_tests/helpers/mutants.py

@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 from hypothesis import settings
 
@@ -6,22 +8,30 @@ from rtdtx_tools.image import runtime
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+HAS_CHROMIUM = bool(shutil.which("chromium") or shutil.which("chromium-browser"))
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "emulated: needs the stock MicroPython runtime")
+    config.addinivalue_line("markers", "browser: needs Chromium")
     config.addinivalue_line("markers", "soak: runs at full size in `make soak`")
     config.addinivalue_line("markers", "crashes: the firmware is meant to crash")
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: not item.get_closest_marker("emulated"))  # the long ones first
+    # The long ones first.
+    items.sort(key=lambda item: not (item.get_closest_marker("emulated") or item.get_closest_marker("browser")))
     for item in items:
         if item.get_closest_marker("emulated") and not runtime.on_disk():
             item.add_marker(pytest.mark.skip(reason="no MicroPython runtime"))
+        if item.get_closest_marker("browser") and not HAS_CHROMIUM:
+            item.add_marker(pytest.mark.skip(reason="no Chromium"))
 
 
 def pytest_terminal_summary(terminalreporter):
+    if not HAS_CHROMIUM:
+        terminalreporter.write_sep("!", "the browser tests were SKIPPED", yellow=True)
+        terminalreporter.write_line("To enable them, put Chromium on the PATH: `apt install chromium`")
     if not runtime.on_disk():
         terminalreporter.write_sep("!", "the tests on the emulated RP2040 were SKIPPED", yellow=True)
         terminalreporter.write_line(f"To enable them, run `make uf2` while online, or get {runtime.URL}")
