@@ -57,6 +57,9 @@ class Sensor:
         """Those of a custom curve are blank until `custom.fill` has run."""
         return self.custom.blank_nodes(self.curve) if self.custom else packing.unpack(self._packed)
 
+    def shares_table_with(self, other: "Sensor") -> bool:
+        return not self.custom and self._packed is other._packed
+
     def circuit(self, values: "dict[str, int]") -> Circuit:
         series = self._pad + lead_resistance(values, self._prefix)
         return Circuit(self._r0, values[self._prefix + "rref_ohms"], series)

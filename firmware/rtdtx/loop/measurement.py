@@ -115,7 +115,7 @@ class Measurement:
         if facts & setting.LATCH:
             channel.class_void = bool(own["class_void"])
         if facts & setting.NEW_SENSOR:
-            channel.set_sensor(own, values.sensor(number))
+            channel.set_sensor(own, values.sensor(number), self.channels)
             facts |= setting.CIRCUIT | setting.PROCESSING | setting.LIMITS
         if facts & (setting.CIRCUIT | setting.DISPLAY):
             self._rangeless |= bit

@@ -12,6 +12,8 @@ from rtdtx.support.compat import TYPE_CHECKING, const, ticks_diff
 from rtdtx.support.fixed import divide, mul_q27
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from rtdtx.sampling.history import History
 
 _RECENT_CODES = const(8)
@@ -77,12 +79,19 @@ class Channel:
         """Each `set_` method takes this sensor's own settings, or all of them by their full names."""
         return "" if "sensor" in values else self.prefix
 
-    def set_sensor(self, values: "dict[str, int]", sensor: "sensors.Sensor | None" = None) -> None:
+    def set_sensor(
+        self, values: "dict[str, int]", sensor: "sensors.Sensor | None" = None, others: "Iterable[Channel]" = ()
+    ) -> None:
         """Start afresh. Call `set_circuit`, `set_processing` and `set_limits` next."""
         prefix = self._prefix_in(values)
         kind = values[prefix + "sensor"]
         self.sensor = None if kind == sensors.NONE else sensor or sensors.Sensor(values, prefix)
-        self.nodes = self.sensor.load_nodes() if self.sensor else array("i")
+        self.nodes = array("i")
+        for other in others:
+            if other is not self and self.sensor and other.sensor and self.sensor.shares_table_with(other.sensor):
+                self.nodes = other.nodes
+        if self.sensor and not self.nodes:
+            self.nodes = self.sensor.load_nodes()
         self.has_table = self.sensor is not None and not self.sensor.custom
         self.is_ohms = kind == sensors.OHMS
         self.fault = codes.NO_SAMPLE if self.sensor else codes.NOT_FITTED

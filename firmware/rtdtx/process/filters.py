@@ -7,6 +7,7 @@ from rtdtx.support.fixed import ONE_Q27, mul_q27
 
 MAX_AVERAGING = const(32)
 _MAX_CATCH_UP = const(6)
+_LAST_GAIN = [0, 0, 0]  # period, time constant and their gain, which every sensor asks for in turn
 
 
 class Average:
@@ -37,7 +38,9 @@ class Damping:
     """A first-order lag that ends on the exact value."""
 
     def __init__(self, time_constant_ms: int, period_ms: int, fraction_bits: int) -> None:
-        self._gain = _step_gain(period_ms, time_constant_ms)
+        if _LAST_GAIN[:2] != [period_ms, time_constant_ms]:
+            _LAST_GAIN[:] = [period_ms, time_constant_ms, _step_gain(period_ms, time_constant_ms)]
+        self._gain = _LAST_GAIN[2]
         self._period_ms = period_ms
         self._bits = fraction_bits
         self._state = 0

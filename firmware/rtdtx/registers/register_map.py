@@ -100,14 +100,11 @@ class RegisterMap:
         if self._is_configured and isinstance(changed, list):
             for number, declared, value in changed:
                 if not declared.facts & setting.INTERNAL:
-                    self._writes.show(number, declared, value)
+                    self._writes.show(number, declared, declared.address_for(number), value)
             return
         self._is_configured = True
         for number in range(schema.sensor_at(len(image) - 1) + 1):
-            group = values.groups[number]
-            for declared in schema.declared_for(number):
-                if not declared.facts & setting.INTERNAL:
-                    self._writes.add(number, declared, group[declared.key])
+            self._writes.add(number, values.groups[number])
 
     def is_locked(self) -> bool:
         return bool(self._keeper.lock(False)) or self._keeper.may_only_operate(False)

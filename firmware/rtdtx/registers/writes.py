@@ -1,8 +1,10 @@
 """Turns written registers into changes of settings. Only a write that changes something allocates."""
 
+from rtdtx.process.alarms import LIMIT_KEYS
 from rtdtx.registers import addresses, words
 from rtdtx.sampling.codes import UNSET
 from rtdtx.settings import schema
+from rtdtx.settings.setting import INTERNAL, VIEWED
 from rtdtx.support import refusal
 from rtdtx.support.compat import TYPE_CHECKING, const
 from rtdtx.support.fixed import mul_q27
@@ -24,34 +26,38 @@ class Writes:
         self._image = image
         self._kinds = kinds
 
-    def add(self, number: int, setting: "Setting", value: int) -> None:
-        """`show`, for the first time."""
-        address = setting.address_for(number)
-        if setting.words == 2:
-            self._kinds[address] = words.HIGH_WORD
-            self._kinds[address + 1] = words.LOW_WORD
-        elif setting.words > 2:
-            for index in range(1, setting.words):
-                self._kinds[address + index] = words.MORE_TEXT
-        if value or setting.default:
-            self.show(number, setting, value)
+    def add(self, number: int, group: "dict[str, int]") -> None:
+        """Put the unit's settings, or a sensor's, into an empty image."""
+        kinds = self._kinds
+        for setting in schema.declared_for(number):
+            if setting.facts & INTERNAL:
+                continue
+            address = setting.address_for(number)
+            if setting.words == 2:
+                kinds[address] = words.HIGH_WORD
+                kinds[address + 1] = words.LOW_WORD
+            for index in range(1, setting.words if setting.words > 2 else 0):
+                kinds[address + index] = words.MORE_TEXT
+            if group[setting.key] or setting.default:
+                self.show(number, setting, address, group[setting.key])
 
-    def show(self, number: int, setting: "Setting", value: int) -> None:
-        """Put a setting into the image, with its views."""
-        image = self._image
-        address = setting.address_for(number)
+    def show(self, number: int, setting: "Setting", address: int, value: int) -> None:
         if setting.words == 1:
-            image[address] = value
+            self._image[address] = value
         elif setting.words > 2:
-            for index in range(setting.words):
-                image[address + index] = value >> 16 * (setting.words - 1 - index) & 0xFFFF
+            self._show_text(address, value.to_bytes(2 * setting.words, "big"))
         else:
-            words.put_int32(image, address, value)
-            limits = schema.SENSOR_LIMITS if number else schema.UNIT_LIMITS
-            if setting in limits:
-                index = limits.index(setting)
-                words.put_optional(image, _floats_of(number) + 2 * index, value)
-                image[_tenths_of(number) + index] = _TENTHS_OFF if value == UNSET else words.int16(value, 100)
+            words.put_int32(self._image, address, value)
+            if setting.facts & VIEWED:
+                self._show_views(number, LIMIT_KEYS.index(setting.key), value)
+
+    def _show_text(self, address: int, text: bytes) -> None:
+        for at in range(0, len(text), 2):
+            self._image[address + (at >> 1)] = text[at] << 8 | text[at + 1]
+
+    def _show_views(self, number: int, index: int, value: int) -> None:
+        words.put_optional(self._image, _floats_of(number) + 2 * index, value)
+        self._image[_tenths_of(number) + index] = _TENTHS_OFF if value == UNSET else words.int16(value, 100)
 
     def decode(self, start: int, count: int, data: bytearray, at: int, values: "Values", drafting: bool) -> int:
         """Leaves `changes`: in a draft every setting written, or else those that differ. Returns a refusal."""
@@ -120,7 +126,7 @@ class Writes:
     def _note(self, number: int, setting: "Setting", value: int) -> bool:
         """False if this write has given the setting another value already."""
         self.changes = self.changes or []
-        if setting in schema.SENSOR_LIMITS or setting in schema.UNIT_LIMITS:
+        if setting.facts & VIEWED:
             for other_number, other, _ in self.changes:
                 if other is setting and other_number == number:
                     return False

@@ -17,6 +17,7 @@ _WATCH_US = const(1_000_000)
 _LONGEST_UNWATCHED_US = const(1_950_000)
 _EVERY_CONVERSION_US = const(21_000)
 _NEXT_LOOK_US = const(13_000)
+_CONVERTING_US = const(40_000)  # no other wait is this long
 _OFF_US = const(60_000_000)
 
 
@@ -71,6 +72,14 @@ class Acquisition:
     def _weigh(self, chip: Max31865) -> int:
         return self.channel.judge.weigh(chip, self._ticks_ms())
 
+    def _build_table(self) -> "Iterator[int]":
+        channel = self.channel
+        if channel.sensor and channel.sensor.custom:
+            for wait_us in channel.sensor.custom.fill(channel.sensor.curve, channel.nodes):
+                self.sampled_at_ms = self._ticks_ms()  # this is progress too, for the watchdog
+                yield wait_us
+        channel.has_table = True
+
     def _rest(self) -> "Iterator[int]":
         while True:
             self.chip.shut_down()
@@ -79,14 +88,14 @@ class Acquisition:
     def _run(self) -> "Iterator[int]":
         channel = self.channel
         chip = self.chip
-        if not channel.has_table and channel.sensor and channel.sensor.custom:
-            chip.shut_down()
-            for wait_us in channel.sensor.custom.fill(channel.sensor.curve, channel.nodes):
-                self.sampled_at_ms = self._ticks_ms()  # this is progress too, for the watchdog
-                yield wait_us
-            channel.has_table = True
         is_watch = False
         for wait_us in chip.samples():
+            if not channel.has_table and (wait_us == SAMPLE_READY or wait_us > _CONVERTING_US):
+                # The first conversion is no witness, so the table can be built while it runs.
+                now_us = self._ticks_us()
+                yield from self._build_table()
+                if wait_us > 0:
+                    wait_us = max(wait_us - ticks_diff(self._ticks_us(), now_us), 0)
             if wait_us != SAMPLE_READY:
                 yield wait_us
                 continue

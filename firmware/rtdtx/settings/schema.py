@@ -33,7 +33,7 @@ def _limits(at: int, disturbs: int) -> "tuple[Setting, ...]":
     return tuple(
         [
             Decimal(at + 2 * index, key, 3, _COLDEST, _HOTTEST, UNSET, "off", help=_LIMIT_HELP[index]).that(
-                disturbs | facts.OPERABLE
+                disturbs | facts.OPERABLE | facts.VIEWED
             )
             for index, key in enumerate(LIMIT_KEYS)
         ]

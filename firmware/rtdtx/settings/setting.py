@@ -23,7 +23,8 @@ OF_EVERY_SENSOR = const(DISTURBS & ~(UNIT_LIMITS | OUTPUT))
 CALIBRATION = const(0x0800)  # belongs to one unit and its probe
 OPERABLE = const(0x1000)  # a PLC may write it under modbus_access = operate
 FROM_BOARD = const(0x2000)  # its default depends on the board
-INTERNAL = const(0x4000)  # stored, but not in the register map
+VIEWED = const(0x4000)  # a limit, which also shows as a float and in tenths
+INTERNAL = const(0x8000)  # stored, but not in the register map
 
 # Within a sensor's block. Those that sensors 1 and 2 had from the first keep their places at 300 and 350.
 FIRST_OFFSET = const(34)

@@ -11,7 +11,7 @@ import struct
 
 from rtdtx.settings import schema, setting
 from rtdtx.settings.values import Values, flat, grouped
-from rtdtx.support.compat import TYPE_CHECKING, const
+from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr8
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -37,21 +37,38 @@ class NewerFormat(ValueError):
 
 
 def encode(values: "Values | dict[str, int]", save_number: int) -> bytes:
-    pairs = []
-    for number, group in enumerate(grouped(values).groups):
+    groups = grouped(values).groups
+    # One buffer, with room for every setting and the rest of each text: pieces would litter the heap.
+    data = bytearray(_HEADER_SIZE + 6 * sum([len(group) + 3 for group in groups]) + 4)
+    at = _HEADER_SIZE
+    for number, group in enumerate(groups):
         for declared in schema.declared_for(number):
             value = group[declared.key]
-            if value == declared.default and not declared.facts & setting.FROM_BOARD:
-                if declared.address_for(number) >= 1000:
-                    continue
             address = declared.address_for(number)
+            if address >= 1000 and value == declared.default and not declared.facts & setting.FROM_BOARD:
+                continue
             if declared.words <= 2:
-                pairs.append(struct.pack("<Hi", address, value))
-            else:
-                for word in range(0, declared.words, 2):
-                    pairs.append(struct.pack("<HI", address + word, value >> 16 * (declared.words - 2 - word) & _WIDE))
-    body = struct.pack(_HEADER, _MAGIC, FORMAT_VERSION, len(pairs), save_number) + b"".join(pairs)
-    return body + struct.pack("<I", binascii.crc32(body))
+                struct.pack_into("<Hi", data, at, address, value)
+                at += 6
+                continue
+            for word in range(0, declared.words, 2):
+                struct.pack_into("<HI", data, at, address + word, value >> 16 * (declared.words - 2 - word) & _WIDE)
+                at += 6
+    struct.pack_into(_HEADER, data, 0, _MAGIC, FORMAT_VERSION, (at - _HEADER_SIZE) // 6, save_number)
+    struct.pack_into("<I", data, at, binascii.crc32(memoryview(data)[:at]))
+    return bytes(memoryview(data)[: at + 4])
+
+
+@micropython.viper
+def _find(data: ptr8, end: int, address: int) -> int:
+    """Where that address's value lies, or 0."""
+    at = _HEADER_SIZE
+    low = address & 0xFF
+    while at < end:
+        if data[at] == low and data[at + 1] == address >> 8:
+            return at + 2
+        at += 6
+    return 0
 
 
 def decode(data: bytes, defaults: "Either") -> "tuple[int, Either]":
@@ -63,19 +80,22 @@ def decode(data: bytes, defaults: "Either") -> "tuple[int, Either]":
         raise NewerFormat
     if magic != _MAGIC or version != FORMAT_VERSION or len(data) != _HEADER_SIZE + 6 * count + 4:
         raise ValueError("unknown format")
-    stored = {}
-    for offset in range(_HEADER_SIZE, len(data) - 4, 6):
-        address, value = struct.unpack_from("<Hi", data, offset)
-        stored[address] = value
     groups = [group.copy() for group in grouped(defaults).groups]
+    end = len(data) - 4
     for number, group in enumerate(groups):
         for declared in schema.declared_for(number):
             address = declared.address_for(number)
-            if address in stored:
-                value = stored[address]
-                for word in range(2, declared.words, 2):
-                    value = (value & _WIDE if word == 2 else value) << 32 | stored.get(address + word, 0) & _WIDE
-                group[declared.key] = value
+            at = _find(data, end, address)
+            if not at:
+                continue
+            if declared.words <= 2:
+                group[declared.key] = struct.unpack_from("<i", data, at)[0]
+                continue
+            value = 0
+            for word in range(0, declared.words, 2):
+                at = _find(data, end, address + word)
+                value = value << 32 | (struct.unpack_from("<I", data, at)[0] if at else 0)
+            group[declared.key] = value
     if isinstance(defaults, Values):
         return save_number, Values(groups)
     return save_number, flat(Values(groups))

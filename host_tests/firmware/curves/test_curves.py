@@ -1,4 +1,5 @@
 import csv
+import itertools
 import struct
 from array import array
 from pathlib import Path
@@ -14,6 +15,7 @@ import oracle
 from paths import DATA
 from rtdtx.curves import packing, sensors, tables, tolerance
 from rtdtx.curves.curve import convert
+from rtdtx.curves.custom import CustomCurve
 from rtdtx.registers import words
 from rtdtx.settings import schema
 from rtdtx.support import decimals
@@ -246,3 +248,17 @@ def test_decimal_text_means_what_python_takes_it_to_mean(value, places):
     text = decimals.show(value, places)
     assert float(text) == pytest.approx(value / 10**places, rel=1e-12, abs=0)
     assert decimals.parse(text, places) == value
+
+
+def test_the_shortcut_for_usual_coefficients_gives_what_the_full_check_does():
+    corners = itertools.product(
+        range(38_000_000, 41_000_001, 750_000),
+        range(-65_000_000, -49_999_999, 3_750_000),
+        range(-8_000_000, 1, 2_000_000),
+    )
+    for coefficients in corners:
+        custom = CustomCurve(*coefficients)
+        assert custom.is_usual
+        quick = vars(custom.curve())
+        custom.is_usual = False
+        assert vars(custom.curve()) == quick
