@@ -1,14 +1,15 @@
 """Decides whether a sensor's conversions can be believed. A *sample* is the one or more that it takes.
 
-| State    | Shows               | A sample needs                       | Good to  | Bad to   |
-| -------- | ------------------- | ------------------------------------ | -------- | -------- |
-| STARTING | no sample yet       | as FAILED                            | TRUSTING | FAILED   |
-| TRUSTING | the value           | one near the last, or else as FAILED | TRUSTING | BRIDGING |
-| BRIDGING | the last good value | as FAILED                            | TRUSTING | FAILED   |
-| FAILED   | the fault           | a second and third that agree        | TRUSTING | FAILED   |
+| State    | Shows               | A sample needs                        | Good to  | Bad to   |
+| -------- | ------------------- | ------------------------------------- | -------- | -------- |
+| STARTING | no sample yet       | as FAILED                             | TRUSTING | FAILED   |
+| TRUSTING | the value           | one near the last two values, or more | TRUSTING | BRIDGING |
+| BRIDGING | the last good value | as FAILED                             | TRUSTING | FAILED   |
+| FAILED   | the fault           | three in a row that agree             | TRUSTING | FAILED   |
 
-The first conversion is no witness, because a glitch across its end would spoil the second just as
-much. Once a minute even a value that has not moved needs two, in an *audit*.
+A glitch across the end of one conversion spoils the next just as much. So two that agree are enough
+only if the one before them raised the doubt, or they are back at the last good value. Once a minute
+even a value that has not moved needs two, in an *audit*.
 
 A broken sense lead leaves the input capacitor floating, and raises no fault bit. With 10 Mohm to the
 bias it climbs too fast for two conversions to agree. With leakage alone it creeps like a real ramp,
@@ -58,13 +59,14 @@ class Judge:
         self.rise_codes = 0  # from its last conversion but one to the last
         self._to_mc = to_mc
         self._count = 0  # conversions so far in this sample
-        self._opened_near = False
+        self._breaks = 0  # a bit for each conversion, the latest lowest: it disagreed with the one before
         self._good_code = self._good_mc = self._earlier_good_code = 0
         self._opening_code = 0
         self._older_code = self._older_ms = self._old_code = self._old_ms = 0
         self._judged_ms = 0
         self._is_suspect = False
-        self._suspect_code = self._suspect_ms = 0  # where the suspect input was last seen
+        self._suspect_code = self._suspect_ms = self._suspect_speed = 0  # as the suspect was last seen
+        self._rise = 0  # within this sample, in codes a second
         self._still_samples = 0
         self._was_short = self._has_crept = False
         self._audit_in_ms = 0
@@ -101,12 +103,14 @@ class Judge:
         count = self._count = self._count + 1
         if count == 1:
             self._opening_code = self._old_code = code
-            self._opened_near = self.state == TRUSTING and self._is_near(code, value_mc, chip.checked)
-            if self._opened_near and not (chip.checked and self._audit_in_ms <= ticks_diff(now_ms, self._judged_ms)):
-                return self._accept(code, value_mc, now_ms)
+            self._breaks = self.state == TRUSTING and not self._is_near(code, value_mc)
+            if self.state == TRUSTING and not self._breaks:
+                if self._audit_in_ms > ticks_diff(now_ms, self._judged_ms) or not chip.checked:
+                    return self._accept(code, value_mc, now_ms)
         elif count == 2:
-            if self._opened_near and self._is_near(code, value_mc, True):
+            if self.state == TRUSTING and not self._breaks and self._is_near(code, value_mc):
                 return self._accept(code, value_mc, now_ms)
+            self._breaks = self._breaks << 1 | (not self._agree(code, self._old_code, self.agreement_mk))
         else:
             opinion = self._consider(code, now_ms)
             if opinion == _BELIEVE:
@@ -147,11 +151,11 @@ class Judge:
                 return codes.OPEN
         return codes.ABOVE_RANGE
 
-    def _is_near(self, code: int, value_mc: int, is_apart: bool) -> bool:
-        """To the last good value. Conversions that adjoin can share a glitch, so then to the one before too."""
-        if abs(value_mc - self._good_mc) > self.jump_mk:
-            return abs(code - self._good_code) <= NOISE_CODES
-        return is_apart or self._agree(code, self._earlier_good_code, self.jump_mk)
+    def _is_near(self, code: int, value_mc: int) -> bool:
+        """To the last good value and the one before, since two samples can share a glitch too."""
+        if abs(value_mc - self._good_mc) > self.jump_mk and abs(code - self._good_code) > NOISE_CODES:
+            return False
+        return self._agree(code, self._earlier_good_code, self.jump_mk)
 
     def _agree(self, code: int, other: int, within_mk: int) -> bool:
         return abs(code - other) <= NOISE_CODES or abs(self._to_mc(code) - self._to_mc(other)) <= within_mk
@@ -162,28 +166,35 @@ class Judge:
         older = self._older_code
         is_moving = min(code - old, old - older) > _STILL_CODES or max(code - old, old - older) < -_STILL_CODES
         # The whole allowance is for a ramp. After two that were alike, so large a difference is a glitch.
-        if not self._agree(code, old, self.agreement_mk if is_moving else self.agreement_mk * 3 >> 2):
+        agrees = self._agree(code, old, self.agreement_mk if is_moving else self.agreement_mk * 3 >> 2)
+        self._breaks = self._breaks << 1 | (not agrees)
+        is_back = STARTING < self.state < FAILED and self._agree(code, self._good_code, self.jump_mk)
+        if not agrees or (self._breaks & 6 == 2 and not is_back):
             self._still_samples = 0
+            self._rise = 1000 * (code - old) // max(ticks_diff(now_ms, self._old_ms), 1) if is_moving else 0
             return _FLOATING if is_moving and self.wires > 2 else _DOUBT
         if self.wires == 2:
             return _BELIEVE
-        if self._agree(old, older, self.agreement_mk):
+        if not self._breaks & 2:
             rise = 1000 * (code - older) // max(ticks_diff(now_ms, self._older_ms), 1)
         else:
             rise = 1000 * (code - old) // max(ticks_diff(now_ms, self._old_ms), 1)
         if self._is_suspect:
-            return self._consider_suspect(code, abs(rise), now_ms)
+            return self._consider_suspect(code, rise, is_back, now_ms)
         # Could it have floated up from zero since the sample before?
         needed = 1000 * code // max(ticks_diff(now_ms, self._judged_ms), 1)
+        self._rise = rise
         return _FLOATING if rise >= max(needed - _RISE_NOISE, 2 * _RISE_NOISE) else _BELIEVE
 
-    def _consider_suspect(self, code: int, speed: int, now_ms: int) -> int:
-        leap = 1000 * abs(code - self._suspect_code) // max(ticks_diff(now_ms, self._suspect_ms), 1)
-        if leap > 2 * (speed + _RISE_NOISE):
+    def _consider_suspect(self, code: int, rise: int, is_back: bool, now_ms: int) -> int:
+        leap = 1000 * (code - self._suspect_code) // max(ticks_diff(now_ms, self._suspect_ms), 1)
+        # It may have run on as before, and then come to rest at a supply rail.
+        speed = max(abs(rise), abs(self._suspect_speed)) if (leap < 0) == (self._suspect_speed < 0) else abs(rise)
+        if abs(leap) > 2 * (speed + _RISE_NOISE):
             return _BELIEVE
+        self._rise = rise
         if self._count == _MOST_CONVERSIONS:
             self._still_samples = self._still_samples + 1 if abs(code - self._opening_code) <= _STILL_CODES else 0
-            is_back = self.state == BRIDGING and self._agree(code, self._good_code, self.jump_mk)
             self._has_crept = self._has_crept or (self._was_short and not self._still_samples)
             if self._still_samples >= (1 if is_back else _STILL_SAMPLES) and not self._has_crept:
                 return _BELIEVE
@@ -195,7 +206,7 @@ class Judge:
         self.has_other_mode = False
         self.wild_code = -1
         if count > 1:
-            if count > 2 and not self._agree(self._older_code, self._old_code, self.agreement_mk):
+            if count > 2 and self._breaks & 2:
                 self.wild_code = self._older_code
             self.rise_codes = code - self._old_code
             if self._audit_in_ms <= 0 and count < _MOST_CONVERSIONS:  # later, and the value would be overdue
@@ -206,7 +217,7 @@ class Judge:
         self.state = TRUSTING
         self.finding = self._count = self._still_samples = 0
         self._is_suspect = self._was_short = self._has_crept = False
-        self._earlier_good_code = code if count > 1 else self._good_code
+        self._earlier_good_code = code if count > 2 else self._good_code
         self._good_code = code
         self._good_mc = value_mc
         self._judged_ms = now_ms
@@ -221,6 +232,7 @@ class Judge:
         if is_suspect and self.wires > 2:
             self._is_suspect = True
             self._suspect_code = code
+            self._suspect_speed = self._rise if self._count == _MOST_CONVERSIONS else 0
             self._suspect_ms = now_ms
         elif ticks_diff(now_ms, self._suspect_ms) > _AUDIT_MS:
             self._suspect_ms = ticks_add(now_ms, -_AUDIT_MS)  # or the ticks would wrap

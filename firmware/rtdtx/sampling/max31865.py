@@ -265,7 +265,8 @@ class Max31865:
             return -1
         if is_low:
             return _longer(tried_us) if tried_us < _LONGEST_CABLE_US - 1 else 0
-        self.cable_us = _longer(tried_us)
+        # The time constant grows with the element: by 1.8 from one end of the range to the other.
+        self.cable_us = min(2 * tried_us, _LONGEST_CABLE_US - 1)
         return self.cable_us
 
     def _waited_us(self, since_us: int) -> int:

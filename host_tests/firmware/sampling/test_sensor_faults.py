@@ -331,8 +331,7 @@ def test_the_chip_is_set_right_from_any_state_at_start_up(left):
         plc.chip.transfer(left)
         plc.chip.misuse.clear()
         plc.run(0.12)
-        assert_failed(plc, 1)  # no sample yet
-        assert plc["age_ms"] == 65535
+        assert plc.rig.console("modbus 0400080002") == ["reply 04040000ffff", "ok"]  # no sample yet
 
     plc = start(before_boot=leave)
     assert_reads(plc, 25)

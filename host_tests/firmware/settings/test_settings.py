@@ -296,7 +296,7 @@ def test_lost_settings_stay_a_failure_until_someone_configures_or_confirms(plc, 
     plc.power_cycle()
     assert plc.health == 4
     assert plc.rig.console(cure)[-1] == "ok"
-    plc.run(0.2)
+    plc.run(0.25)
     assert plc.health == 0
     plc.power_cycle()
     assert plc.health == 0
