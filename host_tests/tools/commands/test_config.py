@@ -20,6 +20,15 @@ def test_a_change_is_saved_while_a_plc_writes_the_cable_temperature_on_every_sca
     assert desk.values["damping_s"] == 12_000
 
 
+def test_so_is_an_import_whose_cable_temperature_the_plc_overwrites_at_once(tmp_path):
+    desk, file = Desk("ch1.wires=2 ch1.trim_offset_k=0.1"), tmp_path / "unit.toml"
+    assert desk.run("config", "export", file).ok and desk.run("calibrate", "untrim").ok
+    desk.on_request = lambda request: desk.plc.write("ch1.cable_c", *int32(31_000))
+    result = desk.run("config", "import", file)
+    assert result.ok and "a PLC also writes it" in result.err and desk.values["ch1.trim_offset_k"] == 100
+    assert "reads back differently" in desk.run("config", "set", "ch1.cable_c", "25").err
+
+
 @pytest.mark.parametrize(("via", "address"), [("usb", 7), ("rs485", 7), ("usb", 9), ("rs485", 9), ("usb", 1)])
 def test_bus_settings_that_a_master_has_staged_are_neither_taken_for_done_nor_applied_unasked(via, address):
     desk = Desk(via=via)

@@ -34,7 +34,7 @@ def test_so_it_does_for_any_step_and_noise_and_wherever_the_bath_lies_between_tw
         while not found:
             series.add(len(series), round(bath + step * math.exp(-len(series) / 60) + chance.gauss(0, noise)))
             flat = (line for line in series.latest_lines(10) if line.is_surely_within(0.035 / K_PER_CODE))
-            found = next(filter(series.is_straight, flat), None)
+            found = next((line for line in flat if series.is_straight(line, 0.035 / K_PER_CODE)), None)
         assert abs(found.mean - bath) * K_PER_CODE < 0.05 and len(series) < 900
 
 
@@ -53,6 +53,12 @@ def test_the_top_of_an_overshoot_has_no_slope_and_is_not_steady():
     desk = Desk()
     desk.follow(lambda seconds: 25 + math.sin(math.pi * min(seconds / 80, 1)))
     assert wait_until_steady(desk.device, 1, Steady()).celsius == pytest.approx(25, abs=0.03)
+
+
+def test_a_dry_block_that_cycles_by_a_few_hundredths_is_steady():
+    desk = Desk()
+    desk.follow(lambda seconds: 25 + 0.04 * math.sin(seconds / 5))
+    assert wait_until_steady(desk.device, 1, Steady()).celsius == pytest.approx(25, abs=0.02)
 
 
 def test_a_resistor_is_taken_soon_and_a_noisy_one_is_averaged():

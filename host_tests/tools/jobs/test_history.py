@@ -72,6 +72,15 @@ def test_a_unit_that_turns_up_at_its_defaults_is_offered_its_calibration(command
     assert desk.run("config", command, "-y").ok and desk.values == calibrated and not desk.run("read").err
 
 
+@pytest.mark.parametrize("setting", ["ch1.rref_ohms=431", "ch1.sensor=custom", "ch2.trim_slope=0.001"])
+def test_the_loss_of_any_one_part_of_a_calibration_is_noticed(setting):
+    desk = Desk(board_name="pico-dual")
+    assert desk.run("config", "set", setting).ok
+    drag_a_uf2(desk)
+    assert "saved calibration" in desk.run("read").err
+    assert desk.run("config", "restore", "-y").ok and not desk.run("read").err
+
+
 def test_the_offer_outlives_other_changes_which_a_restore_then_keeps():
     desk = Desk()
     assert desk.run("config", "set", *CALIBRATION, "address=5").ok

@@ -117,7 +117,7 @@ class Settler:
         """None until there is a new sample."""
         reading = self._device.reading(self._number)
         now_s = self._device.clock.now_s()
-        if now_s - self._start_s > max(_LONGEST_S, 2 * self._patience_s):
+        if now_s - self._start_s > max(min(_LONGEST_S, 6 * self._patience_s), 2 * self._patience_s):
             raise self._unsettled("")
         if now_s - self._sampled_s > 30 + 10 * self._period_s:
             raise SensorFault(f"sensor {self._number}: no good sample comes; see `rtdtx read`")
@@ -164,7 +164,7 @@ class Settler:
         # Quiet for three quarters of the wait: a step or a switch's bounce passes, and a creep does not.
         is_quiet = 60 * line.minutes >= 0.75 * self._series.seconds and not line.is_surely_beyond(limit)
         is_enough = is_hurried or (not steady.is_probe and line.mean_error <= max(limit, 1))
-        return (line.is_surely_within(limit) or (is_quiet and is_enough)) and self._series.is_straight(line)
+        return (line.is_surely_within(limit) or (is_quiet and is_enough)) and self._series.is_straight(line, limit)
 
     def _check_that_it_slows(self, limit: float, k_per_code: float) -> None:
         end = len(self._series)

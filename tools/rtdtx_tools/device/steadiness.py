@@ -97,11 +97,14 @@ class Series:
             yield self.line(first, end)
             first = max(end - math.ceil((end - first) * _WINDOW_GROWTH), 0) if first else -1
 
-    def is_straight(self, line: Line) -> bool:
-        """An overshoot, a cycling bath or a step can have no slope and still be far from steady."""
-        if line.scatter > 1.3 * line.noise + 0.5:
+    def is_straight(self, line: Line, wander: float) -> bool:
+        """An overshoot, a cycling bath or a step can have no slope and still be far from steady.
+
+        `wander` is what any bath may do, in codes rms.
+        """
+        if line.scatter > 1.3 * line.noise + max(wander, 0.5):
             return False
-        reach = 4.5 * line.noise + 1.5
+        reach = 4.5 * line.noise + 1 + max(wander, 0.5)
         return all(
             abs(self._codes[at] - line.mean - line.slope * (self._minutes[at] - line.middle_minute)) <= reach
             for at in range(line.first, line.end)

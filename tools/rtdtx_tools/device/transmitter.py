@@ -223,7 +223,8 @@ class Transmitter:
             self.save()
         after = self.registers.read_settings(changed)
         for each in changed:
-            if after[each.name] != wanted[each.name]:
+            is_incidental = each.key == "cable_c" and len(changes) > 1  # which is there for a PLC to write
+            if after[each.name] != wanted[each.name] and not is_incidental:
                 raise UserError(f"{each.name} reads back differently; check whether a PLC also writes it")
         return before
 

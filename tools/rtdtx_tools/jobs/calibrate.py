@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from rtdtx.curves import sensors
+from rtdtx.curves import sensors, tolerance
 from rtdtx.curves.curve import convert
 from rtdtx.sampling.max31865 import FULL_SCALE
 from rtdtx.settings import schema
@@ -141,7 +141,8 @@ class Trim(_Job):
         self._slips: list[str] = []
 
     def steady(self, window_s: float = DEFAULT_WINDOW_S) -> Steady:
-        return Steady(window_s, filtered=False)
+        limits = tolerance.from_settings(self._before, self._prefix)
+        return Steady(window_s, limits.at(0) / 1000 if limits and limits.is_tight else None, filtered=False)
 
     def check_reading(self, settled: Settled) -> None:
         """Before the true temperature is asked for."""

@@ -126,6 +126,10 @@ def _warnings(device: Transmitter, values: dict[str, int], changes: Mapping[str,
     if device.has_lost_settings():
         return ["its stored settings were lost; check them all, then run `rtdtx command confirm`"]
     found = validator.warnings(values, "") if changes.keys() & {"output", "drift_k"} else []
+    if cables := [schema.BY_NAME[name] for name in changes if name.endswith(".cable_c")]:
+        now = device.registers.read_settings(filter(device.has, cables))
+        overwritten = [each.name for each in cables if now.get(each.name, values[each.name]) != values[each.name]]
+        found += [f"{name} reads back differently, so a PLC also writes it" for name in overwritten]
     for number in sensor_numbers(values):
         prefix = f"ch{number}."
         if values[prefix + "sensor"] != sensors.NONE and any(name.startswith(prefix) for name in changes):

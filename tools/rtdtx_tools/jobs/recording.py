@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import islice
 
 from rtdtx.settings import schema
 from rtdtx_tools.device.transmitter import Transmitter
@@ -13,6 +14,7 @@ from rtdtx_tools.metrology.effect import has_fitted_curve, nominal_reference_ohm
 
 FOUND_AT_DEFAULTS = "found at its defaults"
 DEFAULTS = "command defaults"
+_RECENT_ENTRIES = 50
 
 
 @contextmanager
@@ -59,24 +61,28 @@ def _correct(journal: Journal, entry: Entry, present: dict[str, int], meant: dic
 
 
 def is_calibrated(values: Mapping[str, int]) -> bool:
-    """Boards differ in their reference resistor, so any usual value of that counts as a default."""
+    """Boards differ in their reference resistor, so any whole number of ohms counts as its default."""
     for name, value in values.items():
-        if name.endswith(".sensor") and has_fitted_curve(values, name.removesuffix("sensor")):
+        setting = schema.BY_NAME[name]
+        if setting.key == "sensor" and has_fitted_curve(values, f"ch{setting.sensor}."):
             return True
-        if name.endswith(".rref_ohms"):
-            if value != 1e4 * nominal_reference_ohms(value / 1e4):
-                return True
-        elif is_calibration(name, values) and value != schema.BY_NAME[name].default:
+        if value % 10_000 if setting.key == "rref_ohms" else is_calibration(name, values) and value != setting.default:
             return True
     return False
+
+
+def _is_loss(old: Mapping[str, int], new: Mapping[str, int]) -> bool:
+    references = [old[name] / 1e4 for name in old if name.endswith(".rref_ohms") and old[name] != new.get(name)]
+    had_one = is_calibrated(old) or any(ohms != nominal_reference_ohms(ohms) for ohms in references)
+    return had_one and not is_calibrated(new)
 
 
 def unrecorded_loss(device: Transmitter, present: dict[str, int] | None = None) -> Entry | None:
     """The latest entry, if the transmitter has since lost its calibration by other means than rtdtx."""
     latest = next(Journal(device.serial).newest_first(), None) if device.has_serial else None
-    if not latest or not latest.is_confirmed or not is_calibrated(latest.after):
+    if not latest or not latest.is_confirmed:
         return None
-    return None if is_calibrated(present or device.settings_in_force()) else latest
+    return latest if _is_loss(latest.after, present or device.settings_in_force()) else None
 
 
 def record_loss(device: Transmitter, present: dict[str, int]) -> None:
@@ -90,13 +96,15 @@ def saved_calibration(
     device: Transmitter, present: dict[str, int] | None = None
 ) -> tuple[Entry, dict[str, int]] | None:
     """If the transmitter has no calibration but once had: the entry that knows it, and the settings of that time."""
+    journal = Journal(device.serial)
+    if not device.has_serial or not journal.numbers():
+        return None
+    present = present or device.settings_in_force()
     if latest := unrecorded_loss(device, present):
         return latest, latest.after
-    for entry in Journal(device.serial).newest_first() if device.has_serial else ():
-        if is_calibrated(entry.after):
-            break
-        if is_calibrated(entry.before):
-            is_lost = entry.action in (FOUND_AT_DEFAULTS, DEFAULTS) and not is_calibrated(present or device.settings())
+    for entry in () if is_calibrated(present) else islice(journal.newest_first(), _RECENT_ENTRIES):
+        if _is_loss(entry.before, entry.after):
+            is_lost = entry.action in (FOUND_AT_DEFAULTS, DEFAULTS) and _is_loss(entry.before, present)
             return (entry, entry.before) if is_lost else None
     return None
 
