@@ -154,6 +154,7 @@ class Measurement:
             self._due_us[index] = start_us
             self._measuring = self._measuring & ~(1 << index) | (not acquisition.is_resting) << index
         self._unread &= self._measuring
+        self.snapshot.patience_ms = max([each.chip.added_ms() for each in self.acquisitions])
         self._plan(now_us)
 
     def _configure_output(self, values: "Values", facts: "list[int]") -> None:
@@ -271,7 +272,7 @@ class Measurement:
             acquisition.is_self_tested = False
             self.snapshot.draft_self_test(channel, acquisition.chip)
         self._unread = self._unread | bit if acquisition.chip.failed_check == codes.READ_BACK else self._unread & ~bit
-        if acquisition.chip.cable_us or not self.is_ready:
+        if acquisition.chip.cable_us:
             self.snapshot.patience_ms = max(self.snapshot.patience_ms, acquisition.chip.added_ms())
         self._undrafted = bit
         self._fresh |= bit

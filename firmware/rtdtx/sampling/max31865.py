@@ -124,8 +124,9 @@ class Max31865:
         self._high_code = high_code
 
     def added_ms(self) -> int:
-        """What a slow filter or cable adds to the longest sample, which is of four conversions."""
-        return (5 * self._open_us + 4 * self._settle_us + 9 * self.cable_us) // 1000
+        """What a slow filter or cable, or restarting a run, adds to the longest sample of four conversions."""
+        restart_us = self._conversion_us if self.continuous else 0
+        return (restart_us + 5 * self._open_us + 4 * self._settle_us + 9 * self.cable_us) // 1000
 
     def shut_down(self) -> None:
         """Bring the chip to rest, bias off, from any state."""

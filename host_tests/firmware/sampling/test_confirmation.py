@@ -87,9 +87,11 @@ def test_a_ramp_of_20_kelvin_a_second_is_followed_with_health_0(first, rate, per
     plc = start(f"period_ms={period_ms}", before_boot=probe_is(celsius=first))
     plc.chip.noise_volts = 150e-6
     plc.probe.ramp_k_per_s = rate
-    for _ in range(400):
-        ((value, health),) = watch(plc, 0.1, 0.1)
-        assert health == 0 and abs(value - plc.probe.celsius) < 20 * (period_ms / 1000 + 0.25)
+    # A value is of the middle of its conversion, and continuous conversion takes one more to restart.
+    oldest_s = period_ms / 1000 + 0.25 + 0.033 + (0.066 if period_ms == 20 else 0)
+    for _ in range(4000):
+        ((value, health),) = watch(plc, 0.01)
+        assert health == 0 and abs(value - plc.probe.celsius) < 20 * oldest_s
 
 
 @pytest.mark.parametrize("wires", [3, 4])
