@@ -105,6 +105,10 @@ FORMS = {
     "names above": "Serial,R0,A,B,C\nP-17,100.212,3.9121E-3,-5.86E-7,-4.3E-12\n",
     "powers in the names": "R0 [Ω];100.212\nA (x10^-3);3.9121\nB (x10^-7);-5.86\nC (x10^-12);-4.3\n",
     "greek": "R0: 100.212\nα: 3853.5 ppm/K\nδ: 1.5207\nβ: 0.11159\n",
+    "grouped digits": "R0 = 100,212 0 Ω\nA = 3,912 1e-3\nB = -0,000 000 586\nC = -4,3e-12\n",
+    "nominal, then measured": "R0 = 100 Ω nominal\nR0 measured = 100.212\n" + GREEK,
+    "with uncertainties": "Name,Value,U\nR0,100.212,0.004\nA,3.9121e-3,1e-7\nB,-5.86e-7,1e-9\nC,-4.3e-12,1e-13\n",
+    "two ranges": "R0 = 100.212\nt > 0: A = 3.9121e-3, B = -5.86e-7, C = 0\nt < 0: C = -4.3e-12\n",
     "both forms": "R0 = 100.212\n" + LETTERS + GREEK,
     "at the triple point": f"Rtp = {ohms(0.01):.5f}\n" + LETTERS,
     "among other lines": "Pt100 class A 4-wire, serial 4711\nNominal R0 = 100\n"
@@ -129,6 +133,8 @@ OPEN = {
     "ratios without a heading": (rows("{t},{w}"), f"{ohms(0.01):.5f}"),
     "an R0 by another name": ("Grundwert 100.212\n" + GREEK, "100.212"),
     "a Pt1000 without its R0": ("Pt1000\n" + LETTERS, "100.212"),
+    "a nominal R0": ("R0 = 100\nAt the ice point 100.212\n" + GREEK, "100.212"),
+    "only the standard's is headed": ("°C,SPRT Ω,Serial 4711\n" + rows("{t},{table},{r}"), "resistance"),
     "two probes": ("SN,T,R\n" + rows("P-16,{t},{table}") + rows("P-17,{t},{r}"), "2"),
     "before and after": ("As found\nT,R\n" + rows("{t},{table}") + "As left\nT,R\n" + rows("{t},{r}"), "2"),
 }
@@ -152,6 +158,8 @@ def test_what_could_change_the_curve_is_asked_and_the_answer_settles_it(read, fo
         ("R0 = 100.2\nR0 = 100.3\n" + LETTERS, "line 1: R0 = 100.2, but line 2"),
         ("SN,R0,A,B\n1,100.1,3.91e-3,-5.8e-7\n2,100.2,3.91e-3,-5.8e-7\n", "--exclude 3"),
         ("R0 (ohm),n/a\n" + GREEK, "--r0"),
+        ("Name,Nominal,Measured\nR0,100,100.2\nA,3.9083e-3,3.91e-3\nB,-5.775e-7,-5.8e-7\n", "another value follows"),
+        ("R0 = 100 .2\n" + GREEK, "--r0"),
         ("R0 = 1OO.2\n" + GREEK, "--r0"),
         ("R0 = 100.2\nalpha = 0.00385\ndelta = 1.5\nbetta = 0.11\n", "--beta"),
         ("R0 = 100.2\nalpha = 0.00385\n", "--delta"),

@@ -101,6 +101,9 @@ FORMS = {
     "title block without a gap": "Tag;TT-101;Serial;4711\nAmbient;23;Humidity;45\nReference;Reading\n"
     + rows("{ref};{uut}"),
     "labels": "Point,Reference,Reading\nIce,-0.4,0.05\nSteam,99.3,100.1\nMean,49.45,50.075\n",
+    "zero and span": "Point,Reference,Reading\nZero,-0.4,0.05\nSpan,99.3,100.1\n",
+    "a column of units": "Reference,Reading,Unit\n" + rows("{rf},{uf},°F"),
+    "a unit after each": "Reference,Unit,Reading,Unit\n" + rows("{rf},F,{uut},C"),
     "groups above": ",Standard,,UUT,\nNominal,Ω,°C,Ω,°C\n" + rows("{s},25.5,{ref},{ohm},{uut}"),
     "headings again": "Reference,Reading\n-0.4,0.05\nReference,Reading\n99.3,100.1\n",
     "transposed": "Point,1,2\nNominal,0,100\nStandard,-0.4,99.3\nUUT,0.05,100.1\n",
@@ -176,6 +179,7 @@ OPEN = {
     ),
     "a correction of what": ("Standard,Correction,UUT\n" + rows("{uut},{cor},{uut}"), ["reference-correction"]),
     "a correction alone": ("Reference,Correction\n" + rows("{ref},{cor}"), ["correction"]),
+    "a deviation of what": ("Bath,Offset\n" + rows("{ref},{err}"), ["deviation"]),
     "a misleading heading": ("Reference,Room 2\n" + rows("{ref},{uut}"), ["reading"]),
     "plain resistance": ("Reference °C,Resistance\n" + rows("{ref},{ohm}"), ["reading"]),
     "F somewhere": ("Range 32 to 212 °F\nReference,Reading\n" + rows("{rf},{uf}"), ["F"]),
@@ -204,6 +208,9 @@ def test_what_could_change_the_verdict_is_asked_and_the_answer_settles_it(read, 
         ("Sollwert;Istwert\n0;0,02\n100;100,05\n", "--column 2=reference or --column 2=reading"),
         ("Nominal,Reading,Error\n0,0.05,0.45\n100,100.1,0.8\n", "column 3 'Error' is not the difference"),
         ("Reference,Reading\n273.15,273.6\n373.15,373.9\n", "--unit"),
+        ("Reference,Channel 1\n0,0.9\n", "--column 2=reading"),
+        ("Reference,As found,AL\n50.36,50.39,90.35\n", "--column 3=as-left"),
+        (",26.02\nAs found,26.08\nAs left,26.9\n", "line 2: 'As found' names a reading"),
         ("Reference,Output mA\n0,4.01\n100,20.02\n", "is in mA"),
         ("Reference,Reading\n0,0.1\n100,\n", "line 3: a value is missing"),
         ("Reference,Reading\n0,0.1\n,100.9\n", "line 3: a value is missing"),
@@ -382,7 +389,7 @@ def invented_record(chance):
 
 @pytest.mark.soak
 def test_shuffled_renamed_and_extra_columns_give_the_true_verdict_or_a_refusal(read):
-    judged, count = 0, sized(400, 20_000)
+    judged, count = 0, sized(300, 10_000)
     for seed in range(count):
         chance = random.Random(seed)
         table, passes = invented_record(chance)

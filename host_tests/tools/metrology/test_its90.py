@@ -44,6 +44,12 @@ def test_coefficients_are_converted_over_a_stated_range_within_the_difference_sh
     assert "hold only from" in rtdtx("fit", path, "--range", "0..600").error
 
 
+def test_a_line_above_them_may_name_their_sub_range(tmp_path):
+    path = tmp_path / "its90.txt"
+    path.write_text("Rtpw = 25.5\nSub-range 4\na = -1.5e-4\nb = 1e-5\nSub-range 9 (Sn)\na = -1.2e-4\nb = -1e-5\n")
+    assert json.loads(rtdtx("fit", path, "--json").ok)["range_c"] == [-189.3442, 231.928]
+
+
 def test_coefficients_as_options_with_or_without_their_sub_range():
     numbered = rtdtx("fit", "--rtpw", "25.5", "--its90", "a8=-2e-4", "--its90", "b8=-1e-5", "--json")
     plain = rtdtx("fit", "--rtpw", "25.5", "--a", "-2e-4", "--b", "-1e-5", "--json")

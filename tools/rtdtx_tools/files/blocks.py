@@ -3,14 +3,15 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from itertools import islice, takewhile
+from itertools import takewhile
 
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.headings import Word, meaning, stage_of, unit_of, words_of
 from rtdtx_tools.files.sheets import Row, Sheet, is_number
 from rtdtx_tools.metrology.its90 import fixed_point_c
 
-_SUMMARY = re.compile(r"\b(mean|average|avg|mittel\w*|moyenne|total|summe|range|span|\w*bereich|plage|etendue)\b")
+_SUMMARY = re.compile(r"mean|average|avg|mittel(wert)?|moyenne|total|summe")
+_RANGE = re.compile(r"\b(range|\w*bereich|plage|etendue)\b")
 _NAMES_A_POINT = re.compile(r"^(low|high|min|max)\w*$|point|punkt|bath|room temp\w*$")
 _CONSTANT = re.compile(r"(r ?[0o]|r ?tpw?|[abc] ?\d*|alpha|delta|beta|[αδβ])( |$)")
 
@@ -71,9 +72,10 @@ def _is_footer(row: Row, block: Block) -> bool:
     if is_number(label) or fixed_point_c(label) is not None or not re.match(r"[^\W\d]", label):
         return False
     words, last = words_of(label), block.rows[-1]
-    if _SUMMARY.search(words):
+    if _SUMMARY.fullmatch(words):
         return True
     is_known = label.endswith((":", "=")) or meaning(label).word != Word.UNKNOWN or bool(_CONSTANT.match(words))
+    is_known = is_known or bool(_RANGE.search(words))
     if row.cells.index(label) not in last.numeric:  # every row has a label there
         is_point = stage_of(label) or _NAMES_A_POINT.search(words)
         return is_known and len(row.numeric) < len(last.numeric) and not is_point
@@ -252,7 +254,7 @@ def _transposed(rows: list[Row], is_whole_file: bool) -> tuple[list[Block], list
 
     at = 0
     while at < len(rows):
-        run = list(takewhile(is_series, islice(rows, at, None)))
+        run = list(takewhile(is_series, (rows[each] for each in range(at, len(rows)))))
         is_headed = bool(rest and run) and sum(_measures(rest[-1].cell(each)) for each in run[0].numeric) >= least
         sorts = {(said.word, said.kind) for said in (meaning(_label(row)) for row in run if _measures(_label(row)))}
         is_turned = len(sorts) > 1 or (len(run) == len(sorts) == 1 and len(rows) <= 2 and not is_one_point)

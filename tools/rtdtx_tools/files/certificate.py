@@ -22,6 +22,7 @@ from rtdtx_tools.metrology.curves import FORMULAS, Element
 from rtdtx_tools.metrology.fitting import Point
 from rtdtx_tools.metrology.its90 import TRIPLE_POINT_C
 
+ROLES = tuple(role for role in Role if role not in (Role.READING, Role.AS_FOUND, Role.AS_LEFT))
 _IEC = FORMULAS["iec"]
 _MAX_UNCERTAINTY_K = 0.9
 _SETTLED = {
@@ -114,7 +115,7 @@ class _Reader:
             elif use.column.title and use.column.counts_rows:
                 use.leave_out("row numbers")
         for use in self._uses:
-            if use.role in (Role.READING, Role.AS_FOUND, Role.AS_LEFT):
+            if use.role and use.role not in ROLES:
                 raise UserError(f"--column: a fit has no use for a {use.role}; make {use.column} resistance or none")
         temperature, resistance = self._choose()
         temperature.role = Role.NOMINAL if self._is_nominal(temperature) else Role.REFERENCE
@@ -283,7 +284,12 @@ class _Reader:
             if said == Word.UNKNOWN and not is_sure and _is_near(use, temperature, 5):
                 raise use.question("may be the true temperature", Role.REFERENCE, Role.NONE)
             is_probes = resistance.is_chosen or resistance.column.meaning.word in _RESISTANCES[0][:4]
-            if said not in (Word.NOMINAL, Word.STANDARD) and not is_probes and _is_near(use, resistance):
+            if (
+                said not in (Word.NOMINAL, Word.STANDARD)
+                and not is_probes
+                and said != Word.RATIO
+                and _is_like(use, resistance)
+            ):
                 raise use.question("may be the probe's resistance", Role.RESISTANCE, Role.NONE)
             use.leave_out({Word.NOMINAL: "nominal", Word.RATIO: "W; the resistance is given"}.get(said, ""))
 
@@ -349,6 +355,15 @@ def _is_near(first: Use, second: Use, within: float = 0) -> bool:
         return False
     near = [abs(ours[line] - theirs[line]) <= within + 0.02 * abs(theirs[line]) for line in ours if line in theirs]
     return 2 * sum(near) > len(near)
+
+
+def _is_like(use: Use, resistance: Use) -> bool:
+    """Near it, or in proportion to it as another probe's resistance would be."""
+    column = use.column.readable()
+    if column.kind == "temperature" or len(column.cells) < 2 or column.lines != resistance.column.lines:
+        return column.kind != "temperature" and _is_near(use, resistance)
+    ratios = [ours / theirs for ours, theirs in zip(column.values(), resistance.column.values(), strict=True) if theirs]
+    return min(column.values()) > 5 and max(ratios) < 1.03 * min(ratios)
 
 
 def _is_same_temperature(first: Column, second: Column) -> bool:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.numbers import parse_number, parse_ohms
@@ -24,17 +24,22 @@ _NAMES = {
     "beta": r"beta|β",
     "letter": r"(?P<letter>[abcd])(?:[ _]?\(?(?P<range>\d\d?)\)?|[ _]?(?P<side>pos|neg|[pn]\b|[+-](?= *[=:;,\t]|$)))?",
 }
-_LEAD = r"(?:(?:coeff\w*|koeffizient|constant[e]?|konstante|parameter|cvd|its-?90|ch\d|resistance|widerstand)[ .:_-]+)*"
+_LEAD_WORD = r"coeff\w*|koeffizient|[ck]onstante?|parameter|actual|measured|cvd|its-?90|ch\d|resistance|widerstand"
+_LEAD = rf"(?:(?:{_LEAD_WORD})[ .:_-]+)*"
 _POWER = r"(?:[x×*·⋅] ?10 ?(?:\^|\*\*|e)? ?\(?([+-]?\d{1,2})\)?)"
 _UNIT = rf"(?:{_OHM}|ppm|[wo]\b|°|deg|[ck](?![a-z])(?! *[=:]| +[+-]?\d)|[/^]|1(?=/)|(?<=[ck^])-?[1-4]\b|[ ])*"
-_LABEL_UNIT = rf"(?: *[(\[][^()\[\]=]{{0,24}}[)\]]| *(?:in|en|/) *{_OHM}| *{_POWER})*"
-_DIGITS = r"\d+(?:\.\d{3})*,\d+|\d+(?:,\d{3})*\.\d+|\d+(?!,\d)|\.\d+"
+_QUALIFIER = r" (?:actual|measured|ist|gemessen|mesuree?)"
+_LABEL_UNIT = rf"(?:{_QUALIFIER}| *[(\[][^()\[\]=]{{0,24}}[)\]]| *(?:in|en|/) *{_OHM}| *{_POWER})*"
+_DIGITS = r"\d+[.,]\d{3}(?: \d{3})*(?: \d{1,3})(?![\d.,])|\d{1,2}[ ']\d{3}(?:[.,]\d+)?|"
+_DIGITS += r"\d+(?:\.\d{3})*,\d+|\d+(?:,\d{3})*\.\d+|\d+(?!,\d)|\.\d+"
 _VALUE = rf"(?P<value>[+-]? ?(?:{_DIGITS})(?: ?[ed] ?[+-]?\d+| ?{_POWER})?)(?P<unit>{_UNIT})"
 _NAME = "|".join(f"(?P<is_{name}>{pattern})" for name, pattern in _NAMES.items())
 _LABEL = rf"{_LEAD}(?:{_NAME})(?P<label_unit>{_LABEL_UNIT})"
-_PAIR = re.compile(rf"(?<![\w.(/°])(?<!° ){_LABEL}(?P<gap>[\s=:;,|\"]+(?:{_OHM}[\s;,|]+)?){_VALUE}(?![\w.])")
+_PAIR = re.compile(rf"(?<![\w.(/°])(?<!° ){_LABEL}(?P<gap>[\s=:;,|\"]+(?:{_OHM}[\s;,|]+)?){_VALUE}(?! ?\.\d)(?![\w.])")
 _BARE_LABEL = re.compile(_LABEL)
 _NOT_THE_PROBES = re.compile(r"nominal|nenn|uncert|unsicher|incert|toler|standard|referen|normal|etalon|\bu ?\(")
+_UNQUOTED = re.compile(r'[^,".]*, *[+-]?\d+,\d+(e[+-]?\d+)?,*', re.IGNORECASE)  # a decimal comma among commas
+_SUB_RANGE = re.compile(r"(?:sub.?range|teilbereich|sous.domaine)\W*(\d\d?)\b(?! *(?:°|c\b|to|[.,]\d))")
 _USUAL = {"r0": (5, 10_000), "c": (1e-13, 5e-11), "beta": (0.05, 0.3)}
 
 
@@ -107,7 +112,7 @@ def _statements(sheet: Sheet) -> Iterator[tuple[Row, str]]:
             yield row, " ; ".join(f"{name} = {cell}" for name, cell in zip(names, cells, strict=False))
         else:
             names = []
-            is_split = sheet.delimiter != "," or ("=" not in row.text and ":" not in row.text and '"' in row.text)
+            is_split = sheet.delimiter != "," or not (re.search("[=:]", row.text) or _UNQUOTED.fullmatch(row.text))
             yield row, " ; ".join(filter(None, cells)) if is_split and sheet.delimiter != " " else _folded(row.text)
 
 
@@ -117,16 +122,27 @@ def read_constants(document: Document, exclude: tuple[int, ...] = ()) -> Constan
     lines = set()
     conflicts = {}
     for sheet in document.sheets:
+        sub_range = ""
         for row, text in _statements(sheet):
             if row.line in exclude:
                 continue
             text = re.sub(r"\(stays standard.*|#.*", "", text[:500])
             matches = [each for each in _PAIR.finditer(text) if _is_meant(each, text)]
+            if heading := _SUB_RANGE.search(text):
+                sub_range = heading[1]
             for match in matches:
                 constant = _constant(match, f"{line_name(sheet.name)} {row.line}", f"{document.path}, ")
                 lines.add((sheet.name, row.line))
+                if len(constant.name) == 1 and sub_range and "r0" not in found:
+                    constant = replace(constant, name=constant.name + sub_range)
                 first = found.setdefault(constant.name, constant)
-                if first.value != constant.value:
+                if _has_rival(constant, match.string[match.end() :]):
+                    conflicts[constant.name] = (
+                        f"{document.path}, {constant}, but another value follows it; keep one, or give it as an option"
+                    )
+                elif constant.name in ("c", "beta") and not (first.value and constant.value):
+                    found[constant.name] = first if first.value else constant  # it is printed as 0 for above 0 C
+                elif first.value != constant.value:
                     conflicts[constant.name] = (
                         f"{document.path}: {first}, but {constant}; add --exclude {row.line}, or the other line"
                     )
@@ -136,10 +152,20 @@ def read_constants(document: Document, exclude: tuple[int, ...] = ()) -> Constan
     return Constants(found, understood, lines, conflicts)
 
 
+def _has_rival(constant: Constant, rest: str) -> bool:
+    """Such as a nominal and a measured value side by side; an uncertainty is far smaller."""
+    rival = re.match(rf"[\s;,|/]*{_VALUE}", rest)
+    try:
+        value = float(rival["value"].replace(",", ".").replace(" ", "")) if rival else 0
+    except ValueError:
+        return False
+    return value != constant.value and abs(value - constant.value) < 0.5 * abs(constant.value)
+
+
 def _is_meant(match: re.Match[str], text: str) -> bool:
     """Not the A of "class A 100", nor the standard's own R0."""
     before = re.split(r"\d[^;,|]*[;,|]", text[: match.start()])[-1]
-    if _NOT_THE_PROBES.search(before + match["label_unit"]):
+    if _NOT_THE_PROBES.search(before + match["label_unit"]) or re.match(r"[ (]*(nominal|nenn)", text[match.end() :]):
         return False
     if not match["is_letter"] or re.search("[=:]", match["gap"]):
         return True
@@ -148,7 +174,9 @@ def _is_meant(match: re.Match[str], text: str) -> bool:
     return bool(is_small or is_alone) and not re.search(r"(class[e]?|klasse|deg|type?) +$", before)
 
 
-def may_hold(name: str, document: Document, constants: Constants, exclude: tuple[int, ...]) -> str:
+def may_hold(
+    name: str, document: Document, constants: Constants, exclude: tuple[int, ...], only_decimals: bool = False
+) -> str:
     """A line that was not understood, and has a number that would suit the missing constant."""
     low, high = _USUAL[name]
     understood = {(sheet, row.line) for sheet, row in constants.understood}
@@ -160,6 +188,8 @@ def may_hold(name: str, document: Document, constants: Constants, exclude: tuple
             for number in re.findall(r"(?<![\w.:/-])-?\d+[.,]\d+(?:e[+-]?\d\d?)?(?![\d.:/])", text):
                 if low <= abs(float(number.replace(",", "."))) <= high and (name != "r0" or _is_usual_r0(number)):
                     return f"{document.path}, {line_name(sheet.name)} {row.line}: {row.text[:60]!r}"
+            if only_decimals:
+                continue
             label = _BARE_LABEL.match(text.lstrip('" '))
             is_named = label and (label["letter"] == "c" == name and "=" in text or name != "c" and label["is_" + name])
             if (
@@ -173,4 +203,4 @@ def may_hold(name: str, document: Document, constants: Constants, exclude: tuple
 
 def _is_usual_r0(number: str) -> bool:
     ohms = float(number.replace(",", "."))
-    return any(abs(ohms / usual - 1) < 0.03 for usual in (10, 25, 46, 50, 100, 200, 500, 1000, 2000))
+    return any(0 < abs(ohms / usual - 1) < 0.03 for usual in (10, 25, 46, 50, 100, 200, 500, 1000, 2000))

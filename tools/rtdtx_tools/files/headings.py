@@ -57,6 +57,7 @@ _BOOKKEEPING = _any(
     r"\b(remarks?|notes?|comments?|status|pass|fail|verdict|due|certificate|operator|technician|method|location)\b",
     r"bemerk|remarque|bewertung|conform|current|strom|courant|voltage|spannung|tension|supply|^[nk]$",
 )
+_NUMBERED = _any(r"^(channel|kanal|voie|run|cycle|pos|position|serial|s ?n|no|nr|tag|item|line|series?) \w*\d\w*$")
 _DEVIATION = _any(r"\berr(or|eur)?s?\b|\bdev(iation)?s?\b|diff|abw|fehler|ecart|delta|δ|\bd[tr]\b|offset|\bbias\b")
 _CORRECTION = _any(r"correction|\bcorr\b|korrekt(ur|ion)|\bkorr\b")
 _CORRECTED = _any(r"(?<!un)corrected|(?<!un)korrigiert|(?<!non )corrige")
@@ -158,6 +159,8 @@ def _word(heading: str, words: str, kind: str | None, unit: str, stage: str) -> 
     device = _DEVICE.search(words)
     if _UNCERTAINTY.search(words) or (not words and "±" in heading):
         return Word.UNCERTAINTY
+    if _NUMBERED.search(words) or (_READING.search(words) and _LIMIT.search(words) and "within" in words):
+        return Word.UNKNOWN
     if _SURROUNDINGS.search(words) or (_LIMIT.search(words) and not _is_error_from_class(words)):
         return Word.ASIDE
     if subtraction := _subtraction(heading):

@@ -1,7 +1,7 @@
 """Which table and which column is taken for what: the user's choices, the open questions, and the account of it."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
@@ -105,14 +105,19 @@ class Layout:
                 use.role, use.is_chosen, use.remark, use.unit = role, True, "as chosen", unit or use.unit
         return uses
 
-    def leave_out_rest(self, document: Document, understood: Iterable[tuple[str, Row]] = ()) -> None:
+    def leave_out_rest(
+        self, document: Document, understood: Iterable[tuple[str, Row]] = (), partly: Collection[tuple[str, int]] = ()
+    ) -> None:
+        """Of the rows in `partly`, by sheet and line, a coefficient was understood and some other number was not."""
         known = {(sheet, row.line) for sheet, row in understood}
         read = {(table.sheet, line) for table, _ in self.tables for line in table.columns[0].lines}
         for table in document.tables:
-            if not {(table.sheet, line) for line in table.columns[0].lines} <= known | read:
-                self.left_out.append(f"the table at {table}")
+            rest = {(table.sheet, line) for line in table.columns[0].lines} - known - read
+            if rest:
+                self.left_out.append(f"the {'other numbers' if rest <= set(partly) else 'table'} at {table}")
         self.left_out += [
-            f"{line_name(sheet)} {row.line}: {row.text.strip(',; ')[:70]!r}"
+            "the rest of " * ((sheet, row.line) in partly)
+            + f"{line_name(sheet)} {row.line}: {row.text.strip(',; ')[:70]!r}"
             for sheet, row in document.outside
             if re.search(r"\d", row.text) and (sheet, row.line) not in known
         ]

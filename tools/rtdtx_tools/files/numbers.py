@@ -9,6 +9,7 @@ from rtdtx_tools.files.text import plain
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[,.' ])\d{3}((?P=group)\d{3})*(?!(?P=group))(?P<rest>[.,]\d+)?")
+_GROUPED_DECIMALS = re.compile(r"[+-]?\d+[.,]\d{3}( \d{3})*( \d{1,3})(e[+-]?\d+)?", re.IGNORECASE)  # as in 100,031 2
 _WITH_UNIT = re.compile(r"(.*[\d.,])\s*([^\d.,]*)")
 _TEMPERATURE_UNITS = {
     "C": ("c", "degc", "celsius", "centigrade"),
@@ -24,6 +25,8 @@ def could_be_thousands(text: str, separator: str) -> bool:
 def parse_number(text: str, what: str, plausible: Callable[[float], bool] = lambda value: True) -> Decimal:
     """1,234 has a decimal comma only where 1234 would not be `plausible`; otherwise it is refused."""
     number = re.sub(r"^([+-]) +", r"\1", plain(text).strip())
+    if _GROUPED_DECIMALS.fullmatch(number):
+        number = number.replace(" ", "")
     if could_be_thousands(number, ",") and plausible(float(number.replace(",", ""))):
         as_decimal, as_whole = number.replace(",", "."), number.replace(",", "")
         raise UserError(f"{what}: {number} is ambiguous; write {as_decimal} or {as_whole}")

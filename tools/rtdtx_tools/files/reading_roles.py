@@ -63,7 +63,7 @@ class Roles:
                 for _, text in column.cells
             )
             if not column.given().cells or not (column.has_numbers or is_needed or self._is_lone_reading(use)):
-                use.leave_out("no numbers")
+                use.leave_out("text")
             elif word in (Word.ASIDE, Word.RATIO):
                 use.leave_out()
             elif column.counts_rows and len(self._uses) > 1 and (column.title or len(column.cells) > 2):
@@ -133,7 +133,7 @@ class Roles:
         self._settle_vague()
         if not self._with(Role.REFERENCE, Role.NOMINAL):
             rooms = [use for use in self._with(Role.NONE) if not use.is_chosen and "temp" in use.column.heading]
-            rest = [use for use in self._open() if use.column.kind] or rooms or self._open()
+            rest = [use for use in self._open() if use.column.kind] or self._open() or rooms
             if len(rest) == 1:
                 rest[0].role = Role.REFERENCE
         if not self._with(Role.REFERENCE, Role.NOMINAL):

@@ -22,7 +22,7 @@ from rtdtx_tools.files.reading_roles import NEAR_K, READINGS, ByLine, Roles
 from rtdtx_tools.files.table import Document, Table, line_name, read_document
 from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, Entry, Judge
 
-_MAX_POINTS = 2000
+ROLES = tuple(role for role in Role if role != Role.W)
 
 
 def read_entries(path: Path, judge: Judge, choices: Choices) -> tuple[list[Entry], Layout]:
@@ -40,17 +40,17 @@ def read_entries(path: Path, judge: Judge, choices: Choices) -> tuple[list[Entry
     except Question as question:
         question.layout = layout
         raise
-    if len(entries) > _MAX_POINTS:
-        raise UserError(f"{path} has {len(entries)} points, and the limit is {_MAX_POINTS}")
     _refuse_stray_readings(document, choices)
     layout.leave_out_rest(document)
     return sorted(entries, key=lambda entry: entry.stage == AS_LEFT), layout
 
 
 def _refuse_stray_readings(document: Document, choices: Choices) -> None:
+    is_unheaded = not any(column.title for table in document.tables for column in table.columns)
     for sheet, row in document.outside:
         word = meaning(row.filled[0]).word
         is_result = word == Word.READING or (word in (Word.DEVICE, Word.MEASURED) and len(row.numeric) > 1)
+        is_result = is_result or (is_unheaded and word in (Word.ACTUAL, Word.MEASURED, Word.DEVIATION, Word.CORRECTION))
         if is_result and row.numeric and row.line not in choices.exclude and choices.table.lower() in ("", "all"):
             raise UserError(
                 f"{document.path}, {line_name(sheet)} {row.line}: {row.text[:60]!r} looks like readings, but is in "
@@ -87,6 +87,7 @@ class _Reader(Roles):
     """Turns the columns into points, and lets none be left out that could change the verdict."""
 
     def entries(self) -> list[Entry]:
+        self._refuse_readings_in_rows()
         self.settle()
         entries = list(self._series())
         for use in self._with(Role.DEVIATION, Role.CORRECTION):
@@ -95,6 +96,19 @@ class _Reader(Roles):
             self._check_harmless(use, entries)
         self._check_left_out(entries)
         return entries
+
+    def _refuse_readings_in_rows(self) -> None:
+        """One column of numbers, of which a label calls one a reading, is no list of points."""
+        columns = self._table.columns
+        if sum(column.has_numbers for column in columns) > 1 or any(column.title for column in columns):
+            return
+        for column in columns:
+            for line, text in column.cells:
+                if meaning(text).word in (Word.READING, Word.DEVICE):
+                    raise UserError(
+                        f"{column.where(line)}: {text[:40]!r} names a reading among the points; "
+                        f"put the headings above the columns, or add --exclude {line}"
+                    )
 
     def _beside(self, reading: Use, candidates: list[Use]) -> list[Use]:
         """Those that belong to this reading: by their stage, else by their place."""
@@ -124,9 +138,11 @@ class _Reader(Roles):
         deviations = [use for use in results if use.role not in READINGS]
         for use in deviations:
             said = use.column.meaning
-            if use.role == Role.CORRECTION and not (use.is_chosen or said.names_device or said.stage):
-                why = "may be the instrument's, or the standard's own"
-                raise use.question(why, Role.CORRECTION, Role.REFERENCE_CORRECTION, Role.NONE)
+            has_standard = any(each.column.meaning.word == Word.STANDARD for each in self._with(Role.REFERENCE))
+            is_usual = use.role == Role.DEVIATION and has_standard
+            if not (is_usual or use.is_chosen or said.names_device or said.stage):
+                why = "may be the instrument's, or that of the standard or the bath"
+                raise use.question(why, use.role or Role.DEVIATION, Role.REFERENCE_CORRECTION, Role.NONE)
             twins = [each for each in deviations if self._stage(each) == self._stage(use)]
             if len(twins) > 1 and not use.is_chosen:
                 raise use.question("is one of several deviations", use.role or Role.DEVIATION, Role.NONE)
@@ -241,11 +257,12 @@ class _Reader(Roles):
                 return use.leave_out(f"in {use.unit}")
             raise use.question(f"is in {use.unit}, and only temperatures and ohms can be judged", Role.NONE)
         sizes = self._differences(replace(use), reference)
-        is_large = median(map(abs, sizes.values())) > NEAR_K
-        if not is_difference and (use.column.kind or not (self._results() or is_large)):
-            raise use.question("has no known role", Role.READING, Role.DEVIATION, Role.REFERENCE, Role.NONE)
-        if not is_difference and is_large:
+        size = median(map(abs, sizes.values()))
+        is_count = use.column.resolution() >= 1 and size > NEAR_K
+        if not (is_difference or use.column.kind) and (is_count or size > self._judge.element.formula.high_c + 100):
             return use.leave_out("not known; too far from the points to be a reading or a deviation")
+        if not is_difference and (use.column.kind or size > NEAR_K or not self._results()):
+            raise use.question("has no known role", Role.READING, Role.AS_LEFT, Role.DEVIATION, Role.NONE)
         if all(self._stands(entry, abs(sizes.get(entry.line, 0))) for entry in entries):
             return use.leave_out("its role is not sure, but it is too small to change a result")
         why = "is not the difference of reading and reference" if self._results() else "has no sure role"

@@ -3,8 +3,10 @@
 import csv
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
+from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import numbers, workbook
 from rtdtx_tools.files.headings import unit_of
 from rtdtx_tools.files.text import read_bytes, read_lines
@@ -18,6 +20,7 @@ _SPACES = re.compile(
 _COMMENT = re.compile(r"\s*#(?![A-Z/0#]+[!?]?\s*[,;\t|]|[A-Z/0#]+[!?]? +\d|[,;\t|])")
 _RULE = re.compile(r"[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*")
 _MAX_LINE = 10_000
+_MAX_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -26,11 +29,11 @@ class Row:
     cells: list[str]
     text: str  # as written
 
-    @property
+    @cached_property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
 
-    @property
+    @cached_property
     def numeric(self) -> list[int]:
         return [at for at, cell in enumerate(self.cells) if is_number(cell)]
 
@@ -56,12 +59,20 @@ def is_number(cell: str) -> bool:
 def read_sheets(path: Path) -> list[Sheet]:
     data = read_bytes(path)
     if workbook.is_workbook(data):
-        return [_from_cells(name, rows) for name, rows in workbook.read_sheets(path, data)]
+        sheets = [_from_cells(name, rows) for name, rows in workbook.read_sheets(path, data)]
+    else:
+        sheets = [_from_text(path)]
+    if sum(len(sheet.rows) for sheet in sheets) > _MAX_ROWS:
+        raise UserError(f"{path} has more rows than the limit of {_MAX_ROWS}")
+    return sheets
+
+
+def _from_text(path: Path) -> Sheet:
     lines = [(number, line[:_MAX_LINE]) for number, line in enumerate(read_lines(path), 1) if not _RULE.fullmatch(line)]
     comments = [Row(number, [line.strip()], line.strip()) for number, line in lines if _COMMENT.match(line)]
     lines = [(number, line) for number, line in lines if not _COMMENT.match(line)]
     delimiter = max("\t;|, ", key=lambda each: _score(_split(lines[:500], each), each))
-    return [Sheet("", _split(lines, delimiter), comments, delimiter)]
+    return Sheet("", _split(lines, delimiter), comments, delimiter)
 
 
 def _from_cells(name: str, grid: list[list[str]]) -> Sheet:

@@ -16,6 +16,7 @@ from rtdtx_tools.metrology.its90 import fixed_point_c
 
 _NO_VALUE = re.compile(r"[-/.\s]*|n\.?/?a\.?|s\.?o\.?|entf.*", re.IGNORECASE)
 _NOT_A_MEASUREMENT = (Word.ASIDE, Word.UNCERTAINTY, Word.DEVIATION, Word.CORRECTION, Word.OF_STANDARD)
+_POINT = re.compile(r"(?<!set)(?<!set )point|punkt")
 _SIZES = {"C": 1, "K": 1, "F": 1 / 1.8, "mK": 0.001, "ohm": 1, "kohm": 1000, "mohm": 0.001}
 
 
@@ -57,7 +58,9 @@ class Column:
     @property
     def counts_rows(self) -> bool:
         texts = [text.rstrip(".") for _, text in self.cells]
-        is_plain = self.meaning.word in (Word.UNKNOWN, Word.NOMINAL) and not self.meaning.kind
+        is_plain = not self.meaning.kind and (
+            self.meaning.word == Word.UNKNOWN or _POINT.search(self.heading) is not None
+        )
         return is_plain and texts == [str(at) for at in range(1, len(texts) + 1)]
 
     def where(self, line: int) -> str:
@@ -216,7 +219,26 @@ def _table(path: Path, sheet: Sheet, block: Block) -> Table:
         Column(path, titles[at].lower(), [(row.line, row.cell(at)) for row in rows], titles[at], number, place)
         for number, at in enumerate(used, 1)
     ]
-    return Table(path, sheet.name, block.title, columns, block.is_aligned)
+    return Table(path, sheet.name, block.title, _with_units(columns), block.is_aligned)
+
+
+def _with_units(columns: list[Column]) -> list[Column]:
+    """A column of units gives them to the column before it; or if it is the only one, to all of its kind."""
+    holders = [at for at, each in enumerate(columns) if all(headings.unit_of(text) for _, text in each.cells)]
+    holders = [at for at in holders if re.fullmatch(r"units?|einheit|unités?|uom|", columns[at].heading)]
+    columns = list(columns)
+    for holder in holders:
+        units = [text for _, text in columns[holder].cells]
+        kind = "ohms" if headings.unit_of(units[0]) in OHMS_UNITS else "temperature"
+        for at, column in enumerate(columns):
+            said = column.meaning
+            is_of_kind = len(holders) == 1 and said.kind in (kind, None if kind == "temperature" else kind)
+            is_its = (at == holder - 1 and said.kind in (kind, None)) or (is_of_kind and said.word != Word.UNKNOWN)
+            if is_its and not said.unit and said.word != Word.ASIDE and not column.counts_rows:
+                cells = zip(column.cells, units, strict=True)
+                texts = [(line, f"{text} {unit}" if is_number(text) else text) for (line, text), unit in cells]
+                columns[at] = replace(column, cells=texts)
+    return columns
 
 
 def read_columns(path: Path) -> list[Column]:

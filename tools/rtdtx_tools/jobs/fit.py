@@ -173,7 +173,7 @@ class _Finder:
     def _account(self) -> None:
         self._layout.taken += map(str, sorted(self._used, key=list(self._given.values()).index))
         in_file = [each for each in self._in_file.by_name.values() if each not in self._used]
-        self._layout.leave_out_rest(self._document, self._in_file.understood)
+        self._layout.leave_out_rest(self._document, self._in_file.understood, self._in_file.lines)
         understood = {row.line for _, row in self._in_file.understood}
         self._layout.left_out += [str(each) for each in in_file if int(each.where.split()[-1]) in understood]
 
@@ -265,6 +265,9 @@ class _Finder:
 
     def _r0(self, a: float) -> float:
         if "r0" in self._given and "rtpw" not in self._typed:
+            if "r0" not in self._typed and self._given["r0"].value.is_integer() and not self._has_points():
+                if line := may_hold("r0", self._document, self._in_file, self._choices.exclude, only_decimals=True):
+                    raise Question(f"{line} is not understood, and may be the probe's own R0", "r0")
             return self._take("r0")
         if "rtpw" in self._given:
             return self._take("rtpw") / (1 + a * its90.TRIPLE_POINT_C)
