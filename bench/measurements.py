@@ -1,218 +1,281 @@
-"""Each function measures some figures on the emulated RP2040, and sets them beside their targets."""
+"""Each function measures some figures on the emulated RP2040, and sets them beside their targets.
 
+Times are taken with the heap unlocked, as it is in service: locked, MicroPython's calls are quicker.
+"""
+
+import itertools
+import json
 import random
 import statistics
 import struct
 import subprocess
 import sys
+import tempfile
 import time
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
-from pymodbus.framer import FramerRTU
-
 import peers
+from figures import Figure, at_least, at_most
+from polling import Plc, Replies, frame, full_load, request
+from rtdtx_tools import resources
+from rtdtx_tools.device.register_list import BY_NAME
 from rtdtx_tools.files import board
 from rtdtx_tools.metrology.curves import PT100
 from rtdtx_tools.sim.instrumented import InstrumentedTransmitter, run_program
-from rtdtx_tools.sim.line import Format, Master
-from rtdtx_tools.sim.presets import every_feature, settings
-from rtdtx_tools.sim.rig import Rig
+from rtdtx_tools.sim.presets import settings
 from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 
-
-@dataclass(frozen=True)
-class Figure:
-    name: str
-    value: str
-    target: str
-    met: bool
-    floor: str = ""
-    peer: str = ""
+_RAMP_K_PER_S = 2
+_WRITES = 20
 
 
-def _frame(function: int, address: int, value: int) -> bytes:
-    body = struct.pack(">BBHH", 1, function, address, value)
-    return body + FramerRTU.compute_CRC(body).to_bytes(2)
+def _target(slowdown: float, as_emulated: float | None, slower: float | None) -> float | None:
+    return as_emulated if slowdown == 1 else slower
 
 
-def _master(rig: Rig, baud: int) -> Master:
-    master = Master(rig.line)
-    master.station.format = Format(baud)
-    return master
+def _past_t3_5(name: str, plc: Plc, replies: Replies, value_us: float, limit_us: float | None) -> Figure:
+    is_sound = not replies.missed and min(replies.latencies_us) >= plc.t3_5_us
+    return at_most(name, value_us - plc.t3_5_us, "us", limit_us, sound=is_sound)
 
 
-def _await_reading(rig: Rig, master: Master) -> float:
-    """Seconds from power-on until a reply with health 0 has ended."""
-    while rig.clock.now_us() < 5e6:
-        if master.ask(_frame(4, 1, 1), 10_000)[:5] == b"\x01\x04\x02\0\0":
-            return master.last_heard_us / 1e6
-    raise RuntimeError("no valid reading in 5 s")
+def _release(name: str, releases_us: list[float], slowdown: float) -> Figure:
+    return at_most(name, max(releases_us), "us", _target(slowdown, 10, 20), 1, min(releases_us) >= 0)
 
 
-def _poll(rig: Rig, master: Master, count: int, polls: int, seed: int) -> tuple[list[float], list[float]]:
-    """At random phases. For each good reply: its latency, and how long DE outlasted it."""
-    phases = random.Random(seed)
-    latencies_us, releases_us = [], []
-    for _ in range(polls):
-        rig.clock.run(phases.uniform(0, 0.02))
-        reply = master.ask(_frame(4, 0, count))
-        if len(reply) == 5 + 2 * count and FramerRTU.compute_CRC(reply[:-2]).to_bytes(2) == reply[-2:]:
-            latencies_us.append(master.latency_us)
-            releases_us.append(rig.station.de_fell_us - rig.station.sending_until_us)
-    return latencies_us, releases_us
-
-
-def replies(baud: int, umodbus: Path | None) -> list[Figure]:
-    pico = board.load("pico")
-    rig = EmulatedTransmitter(pico, settings(f"baud={baud}"))
-    master = _master(rig, baud)
-    t3_5_us = Format(baud).t3_5_us
-    ready_s = _await_reading(rig, master)
-    figures = [Figure(f"Power-on to a valid reading, {baud}", f"{ready_s:.2f} s", "1 s", ready_s <= 1)]
-    peer = peers.micropython_modbus(umodbus, pico, baud) if umodbus else None
-    peer_master = _master(peer, baud) if peer else None
-    releases_us: list[float] = []
-    peer_releases_us: list[float] = []
-    for count, allowance_us in ((32, 300), (125, 600)):
-        latencies_us, released_us = _poll(rig, master, count, 21, count)
-        releases_us += released_us
-        peer_text = ""
-        if peer and peer_master:
-            peer_us, released_us = _poll(peer, peer_master, count, 5, count)
-            peer_releases_us += released_us
-            peer_text = f"{statistics.median(peer_us):.0f} us" if peer_us else "no good reply"
-        median_us = statistics.median(latencies_us)
-        met = len(latencies_us) == 21 and t3_5_us <= min(latencies_us) and median_us <= t3_5_us + allowance_us
-        name = f"Median reply, {count} registers, {baud}"
-        target = f"{t3_5_us + allowance_us:.0f} us"
-        figures.append(Figure(name, f"{median_us:.0f} us", target, met, f"{t3_5_us:.0f} us", peer_text))
-    figures.append(_release(f"DE released after, {baud}", releases_us, peer_releases_us))
-
+def _awake_percent(rig: EmulatedTransmitter, plc: Plc, seconds: int) -> float:
+    """While polled once a second."""
     asleep: list[bool] = []
     start_us = rig.clock.now_us()
-    for look in range(4_000_000 // 97):  # a prime, so as not to keep step with the firmware
+    for look in range(seconds * 1_000_000 // 97):  # a prime, so as not to keep step with the firmware
         rig.clock.call_at(start_us + 97 * look, lambda: asleep.append(rig.mcu.core.waiting))
-    for second in range(4):
-        master.ask(_frame(4, 0, 32))
+    for second in range(seconds):
+        plc.master.ask(request(4, 0, 32))
         rig.clock.run_until(start_us + 1e6 * (second + 1))
-    awake = 100 * asleep.count(False) / len(asleep)
+    return 100 * asleep.count(False) / len(asleep)
+
+
+def replies(baud: int, umodbus: Path | None, slowdown: float) -> list[Figure]:
+    """One sensor, at the default settings."""
+    pico = board.load("pico")
+    rig = EmulatedTransmitter(pico, settings(f"baud={baud}"), None, slowdown)
+    plc = Plc(rig, baud)
+    ready_s = plc.await_readings()
+    peer = Plc(peers.micropython_modbus(umodbus, pico, baud), baud) if umodbus and slowdown == 1 else None
+    figures = []
+    releases_us, peer_releases_us = [], []
+    for count in (32, 125):
+        ours = plc.poll(count, 21, random.Random(count))
+        releases_us += ours.releases_us
+        name = f"{baud}: median reply past t3.5, {count} registers"
+        figures.append(_past_t3_5(name, plc, ours, statistics.median(ours.latencies_us), _target(slowdown, 100, 300)))
+        if peer:
+            theirs = peer.poll(count, 5, random.Random(count))
+            peer_releases_us += theirs.releases_us
+            text = (
+                "no good reply"
+                if theirs.missed == 5
+                else f"{statistics.median(theirs.latencies_us) - plc.t3_5_us:,.0f} us"
+            )
+            figures[-1] = replace(figures[-1], peer=text)
+    release = _release(f"{baud}: DE released after", releases_us, slowdown)
     return [
         *figures,
-        Figure(f"Core awake, polled once a second, {baud}", f"{awake:.1f} %", "5 %", awake <= 5),
+        replace(release, peer=f"{max(peer_releases_us):.0f} us" if peer_releases_us else ""),
+        at_most(f"{baud}: power-on to a valid reading", ready_s, "s", _target(slowdown, 1, 1.5), 2),
+        at_most(f"{baud}: core awake, polled once a second", _awake_percent(rig, plc, 4), "%", 5, 1),
     ]
 
 
-def _release(name: str, ours_us: list[float], peers_us: list[float]) -> Figure:
-    value = f"{min(ours_us):.0f} to {max(ours_us):.0f} us"
-    peer = f"{max(peers_us):.0f} us" if peers_us else ""
-    return Figure(name, value, "100 us", 0 <= min(ours_us) and max(ours_us) <= 100, "0 us", peer)
-
-
-def under_load(baud: int, polls: int = 300) -> list[Figure]:
-    rig = InstrumentedTransmitter(board.load("pico-dual"), every_feature() | settings(f"baud={baud}"))
-    for chip, conversion_us in zip(rig.chips, (20_000, 20_050), strict=True):
-        chip.continuous_us = conversion_us
+def _under_full_load(board_name: str, baud: int, slowdown: float) -> tuple[InstrumentedTransmitter, Plc, float]:
+    """Streaming, with probes that keep warming, so that each sample shows as a new value."""
+    loaded = board.load(board_name)
+    rig = InstrumentedTransmitter(loaded, full_load(loaded) | settings(f"baud={baud}"), slowdown)
+    for index, chip in enumerate(rig.chips):
+        chip.continuous_us = 20_000 + 50 * index
         chip.noise_lsb = 1
-    master = _master(rig, baud)
-    t3_5_us = Format(baud).t3_5_us
-    ready_s = _await_reading(rig, master)
+
+    def warm() -> None:
+        for probe in rig.probes:
+            probe.celsius += _RAMP_K_PER_S / 100
+        rig.clock.call_later(10_000, warm)
+
+    warm()
+    plc = Plc(rig, baud)
+    ready_s = plc.await_readings()
     rig.console("stream json")
-    rig.lock_heap()
-    start_us = rig.clock.now_us()
-    unread = sum(chip.unread_conversions for chip in rig.chips)
-    conversions = sum(chip.conversions for chip in rig.chips)
+    rig.clock.run(0.5)
+    return rig, plc, ready_s
+
+
+def _poll_and_count(rig: EmulatedTransmitter, plc: Plc, polls: int) -> tuple[Replies, int, float]:
+    """The replies; and the new values, of all sensors, from the stream's first line to its last, and that time."""
+    lines: list[tuple[float, bytes]] = []
+    is_polling = True
+
+    def take_lines() -> None:
+        *whole, rest = rig.usb_output.split(b"\r\n")
+        lines.extend((rig.clock.now_us(), bytes(line)) for line in whole if line.startswith(b"{"))
+        rig.usb_output[:] = rest
+        if is_polling:
+            rig.clock.call_later(1000, take_lines)
+
     rig.usb_take()
-    latencies_us, releases_us = _poll(rig, master, 32, polls, baud)
-    seconds = (rig.clock.now_us() - start_us) / 1e6
-    lost = sum(chip.unread_conversions for chip in rig.chips) - unread
-    conversions = sum(chip.conversions for chip in rig.chips) - conversions
-    rates = f"{conversions / 2 / seconds:.1f}, {rig.usb_take().count(b'}') / seconds:.1f}"
-    collections = sum(start > start_us for start, _ in rig.collections_us)
+    take_lines()
+    polled = plc.poll(32, polls, random.Random(polls))
+    is_polling = False
+    scans = [json.loads(line) for _, line in lines]
+    keys = [f"ch{number + 1}" for number in range(len(rig.chips))]
+    samples = sum(
+        after[key] != before[key] and not after[key + "_fault"]
+        for before, after in itertools.pairwise(scans)
+        for key in keys
+    )
+    return polled, samples, (lines[-1][0] - lines[0][0]) / 1e6
+
+
+def eight_sensors(baud: int, slowdown: float) -> list[Figure]:
+    rig, plc, ready_s = _under_full_load("pico-octo", baud, slowdown)
+    collections = len(rig.collections_us)
+    polled, samples, seconds = _poll_and_count(rig, plc, 300)
+    rate = samples / round(seconds, 1)  # whole periods
+    longer = plc.poll(125, 21, random.Random(125))
+    collections = len(rig.collections_us) - collections
+    slice_us = int.from_bytes(plc.master.ask(request(4, BY_NAME["longest_slice_us"].address, 1))[3:5])
+    rig.lock_heap()
+    plc.poll(32, 50, random.Random(50))
     has_run_on = rig.boots == 1
     free_kib = rig.unlock_heap() / 1024 if has_run_on else 0
-    worst_us = max(latencies_us)
-    missed = polls - len(latencies_us)
-    load = f"Full load, {baud}: "
+    name = f"Eight sensors, {baud}: "
+    median_limit_us = _target(slowdown, 100, 300)
     return [
-        Figure(
-            f"{load}worst reply of {polls}",
-            f"{worst_us:.0f} us",
-            f"{t3_5_us + 1500:.0f} us",
-            t3_5_us <= min(latencies_us) and worst_us <= t3_5_us + 1500,
-            f"{t3_5_us:.0f} us",
+        *(
+            _past_t3_5(f"{name}median reply past t3.5, {count} registers", plc, each, median_us, median_limit_us)
+            for count, each in ((32, polled), (125, longer))
+            for median_us in [statistics.median(each.latencies_us)]
         ),
-        Figure(load + "polls missed", str(missed), "0", not missed),
-        _release(load + "DE released after", releases_us, []),
-        Figure(
-            load + "samples lost",
-            f"{lost} of {conversions}",
-            "0" if baud > 19200 else "",
-            baud <= 19200 or not lost,
-        ),
-        Figure(load + "samples, stream lines a second", rates, "", True),
-        Figure(load + "heap allocated", "0 bytes" if has_run_on else "some", "0 bytes", has_run_on),
-        Figure(load + "garbage collections", str(collections), "0", not collections),
-        Figure(load + "free heap", f"{free_kib:.1f} KiB", "120 KiB", free_kib >= 120),
-        Figure(load + "power-on to a valid reading", f"{ready_s:.2f} s", "1 s", ready_s <= 1),
+        _past_t3_5(name + "worst of 300", plc, polled, max(polled.latencies_us), _target(slowdown, 500, 1500)),
+        at_most(name + "polls missed", polled.missed, "", 0),
+        at_least(name + "samples a second", rate, "", 80, 1),
+        _release(name + "DE released after", polled.releases_us + longer.releases_us, slowdown),
+        at_most(name + "longest slice, by its own count", slice_us, "us", None),
+        Figure(name + "allocated", "0 bytes" if has_run_on else "some", "0 bytes", has_run_on),
+        at_most(name + "garbage collections", collections, "", 0),
+        at_least(name + "free heap", free_kib, "KiB", _target(slowdown, 80, None), 1),
+        at_most(name + "power-on to eight valid readings", ready_s, "s", _target(slowdown, 1, 1.5), 2),
     ]
 
 
-def collections() -> list[Figure]:
-    """The two things that make garbage: a PLC that changes a setting every 100 ms, and a busy console."""
-    rig = InstrumentedTransmitter(board.load("pico"))
-    master = _master(rig, 19200)
-    _await_reading(rig, master)
+def start_up(slowdown: float) -> list[Figure]:
+    ready_s = Plc(EmulatedTransmitter(board.load("pico-octo"), slowdown=slowdown), 19200).await_readings()
+    return [
+        at_most("Eight sensors at defaults: power-on to valid readings", ready_s, "s", _target(slowdown, 1, 1.5), 2)
+    ]
+
+
+def writes(baud: int, slowdown: float) -> list[Figure]:
+    """A PLC that changes a value on every scan of 100 ms, under full load."""
+    rig, plc, _ = _under_full_load("pico-octo", baud, slowdown)
+    order = full_load(rig.board)["word_order"]
+    figures = []
     waits_us = []
-    for scan in range(30):
-        start_us = rig.clock.now_us()
-        if master.ask(_frame(6, 252, 100 + scan)):
-            waits_us.append((master.sent_until_us, master.last_heard_us))
-        rig.clock.run_until(start_us + 100_000)
+    for name in ("alarm.high_c_x10", "ch8.alarm.high_c", "ch8.cable_c"):
+        register = BY_NAME[name]
+        latencies_us = []
+        for scan in range(_WRITES):
+            words = register.encode((300 + scan) * (1 if register.words == 1 else 100), order)
+            count = len(words)
+            write = frame(struct.pack(f">BBHHB{count}H", 1, 16, register.address, count, 2 * count, *words))
+            start_us = rig.clock.now_us()
+            if plc.master.ask(write) == frame(write[:6]):
+                latencies_us.append(plc.master.latency_us)
+                waits_us.append((plc.master.sent_until_us, plc.master.last_heard_us))
+            rig.clock.run_until(start_us + 103_000)  # drifts across the sensors' slots
+        title = f"Writes, {baud}: slowest of {_WRITES} to {name}"
+        worst_ms = max(latencies_us) / 1000
+        figures.append(at_most(title, worst_ms, "ms", _target(slowdown, 10, 15), 1, len(latencies_us) == _WRITES))
     runs = rig.collections_us[1:]  # the first is at start-up
     within = sum(start < replied and end > asked for start, end in runs for asked, replied in waits_us)
-    longest_ms = max(end - start for start, end in runs) / 1000
-    value = f"{within} of {len(runs)}, {longest_ms:.0f} ms each"
-    rig.clock.run(2)  # past the save
-    rig.usb_send(b"status\rget\rread\rhelp\r" * 20)
-    latencies_us: list[float] = []
-    for _ in range(30):
-        rig.clock.run(0.05)
-        latencies_us += _poll(rig, master, 10, 1, len(latencies_us))[0]
-    worst = f"{max(latencies_us):.0f} us, {30 - len(latencies_us)} missed"
     return [
-        Figure("Writes every scan: collections before a reply", value, "0", not within),
-        Figure("Console commands non-stop: worst reply of 30", worst, "0 missed", len(latencies_us) == 30),
+        *figures,
+        Figure(f"Writes, {baud}: collections before a reply", f"{within} of {len(runs)}", "0", not within),
+        at_most(
+            f"Writes, {baud}: a collection", max(end - start for start, end in rig.collections_us) / 1000, "ms", None
+        ),
     ]
 
 
-def conversion() -> list[Figure]:
-    codes = [round(PT100.ohms(celsius) / 430 * 32768) for celsius in range(-200, 851, 50)]
-    data = {"peer": peers.adafruit_formula(), "codes": codes}
-    ours_us, our_bytes, peer_us, peer_bytes = zip(
-        *run_program(Path(__file__).parent / "device/conversion.py", data), strict=True
-    )
-    speedup = min(theirs / ours for ours, theirs in zip(ours_us, peer_us, strict=True))
-    peer_time = f"{min(peer_us):.0f} to {max(peer_us):.0f} us"
-    peer_heap = f"{min(peer_bytes)} to {max(peer_bytes)} bytes"
+def two_sensors(baud: int, slowdown: float) -> list[Figure]:
+    rig, plc, _ = _under_full_load("pico-dual", baud, slowdown)
+    unread = sum(chip.unread_conversions for chip in rig.chips)
+    polled, samples, seconds = _poll_and_count(rig, plc, 150)
+    lost = sum(chip.unread_conversions for chip in rig.chips) - unread
+    name = f"Two sensors at 20 ms, {baud}: "
     return [
-        Figure(
-            "Code to temperature, slowest",
-            f"{max(ours_us):.1f} us",
-            "30 us",
-            max(ours_us) <= 30,
-            "",
-            peer_time,
-        ),
-        Figure("Code to temperature, least speed-up", f"{speedup:.1f} times", "3.8 times", speedup >= 3.8),
-        Figure(
-            "Code to temperature, heap",
-            f"{max(our_bytes)} bytes",
-            "0 bytes",
-            not max(our_bytes),
-            "",
-            peer_heap,
-        ),
+        at_least(name + "samples a second, each", samples / seconds / 2, "", _target(slowdown, 46.5, None), 1),
+        at_most(name + "conversions lost", lost, "", _target(slowdown, 0, None)),
+        _past_t3_5(name + "worst of 150 replies past t3.5", plc, polled, max(polled.latencies_us), 1500),
+    ]
+
+
+def busy_console(slowdown: float) -> list[Figure]:
+    rig = EmulatedTransmitter(board.load("pico"), slowdown=slowdown)
+    plc = Plc(rig, 19200)
+    plc.await_readings()
+    rig.usb_send(b"status\rget\rread\rhelp\r" * 20)
+    phases = random.Random(1)
+    polls = []
+    for _ in range(30):
+        rig.clock.run(0.05)
+        polls.append(plc.poll(10, 1, phases))
+    polled = Replies([us for each in polls for us in each.latencies_us], [], sum(each.missed for each in polls))
+    return [
+        _past_t3_5(
+            "Console commands non-stop: worst of 30 replies past t3.5", plc, polled, max(polled.latencies_us), None
+        )
+    ]
+
+
+def growth() -> list[Figure]:
+    """Every feature at 100 ms, on boards of 1 to 8 converters."""
+    octo = (resources.BOARDS / "pico-octo.toml").read_text(encoding="utf-8")
+    counts = range(1, 9)
+    rows = []
+    for count in counts:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder) / "board.toml"
+            path.write_text(octo.partition(f"[ch{count + 1}]")[0], encoding="utf-8")
+            loaded = board.load(str(path))
+        rig = InstrumentedTransmitter(loaded, full_load(loaded) | settings("period_ms=100"))
+        plc = Plc(rig, 19200)
+        ready_s = plc.await_readings()
+        rig.clock.run(0.5)
+        rows.append((_awake_percent(rig, plc, 1), rig.lock_heap() / 1024, ready_s))
+    figures = [
+        Figure(f"Growth, {count} of 8: awake, free heap, start", f"{awake:.1f} %, {free_kib:.1f} KiB, {ready_s:.2f} s")
+        for count, (awake, free_kib, ready_s) in zip(counts, rows, strict=True)
+    ]
+    for index, (name, unit) in enumerate((("core awake", "%"), ("free heap", "KiB"))):
+        values = [row[index] for row in rows]
+        slope, intercept = statistics.linear_regression(counts, values)
+        off = max(abs(value - slope * count - intercept) for count, value in zip(counts, values, strict=True))
+        figures.append(at_most(f"Growth: {name}, for each sensor", slope, unit, None, 1))
+        figures.append(at_most(f"Growth: {name}, furthest from a line", off / abs(slope), "sensors", 0.5, 2))
+    return figures
+
+
+def conversion(slowdown: float) -> list[Figure]:
+    codes = [round(PT100.ohms(celsius) / 430 * 32768) for celsius in range(-200, 851, 50)]
+    prelude = f"import math\n{peers.adafruit_formula()}\ndata['peer'] = temperature"
+    results = run_program(Path(__file__).parent / "device/conversion.py", {"codes": codes}, 20, slowdown, prelude)
+    ours_us, our_bytes, peer_us, peer_bytes = zip(*results, strict=True)
+    speedup = min(theirs / ours for ours, theirs in zip(ours_us, peer_us, strict=True))
+    slowest = at_most("Code to temperature, slowest", max(ours_us), "us", _target(slowdown, 15, None), 1)
+    heap = at_most("Code to temperature, heap", max(our_bytes), "bytes", 0)
+    return [
+        replace(slowest, peer=f"{min(peer_us):.0f} to {max(peer_us):.0f} us"),
+        at_least("Code to temperature, least speed-up", speedup, "times", 3.8, 1),
+        replace(heap, peer=f"{min(peer_bytes)} to {max(peer_bytes)} bytes"),
     ]
 
 
@@ -225,6 +288,5 @@ def command_start() -> list[Figure]:
             start_s = time.perf_counter()
             subprocess.run([Path(sys.executable).with_name("rtdtx"), *arguments], check=True, capture_output=True)
             times_s.append(time.perf_counter() - start_s)
-        median_s = statistics.median(times_s)
-        figures.append(Figure(f"Host: rtdtx {arguments[0]}", f"{median_s:.2f} s", "0.4 s", median_s < 0.4))
+        figures.append(at_most(f"Host: rtdtx {arguments[0]}", statistics.median(times_s), "s", 0.4, 2))
     return figures

@@ -1,37 +1,88 @@
-"""`make bench`. An argument names the folder of an unpacked micropython-modbus, to compare with."""
+"""`make bench`: the speed and memory targets, on the emulated RP2040 and on a core 1.5 times slower."""
 
+import argparse
+import re
 import sys
+import traceback
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from rich.console import Console
 from rich.table import Table
 
 import measurements
+from figures import SLOW, Figure
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.image import runtime
+from rtdtx_tools.sim.rp2040_core import fast_path
 
 BAUDS = (19200, 115200)
+Job = Callable[[], list[Figure]]
+
+
+def _at_speed(measure: Callable[[float], list[Figure]], slowdown: float) -> list[Figure]:
+    return [replace(figure, slowdown=slowdown) for figure in measure(slowdown)]
+
+
+def _jobs(umodbus: Path | None) -> dict[str, Job]:
+    measures: dict[str, Callable[[float], list[Figure]]] = {
+        **{f"replies-{baud}": partial(measurements.replies, baud, umodbus) for baud in BAUDS},
+        **{f"eight-{baud}": partial(measurements.eight_sensors, baud) for baud in BAUDS},
+        "start": measurements.start_up,
+        **{f"writes-{baud}": partial(measurements.writes, baud) for baud in BAUDS},
+        **{f"two-{baud}": partial(measurements.two_sensors, baud) for baud in BAUDS},
+        "console": measurements.busy_console,
+        "conversion": measurements.conversion,
+    }
+    jobs: dict[str, Job] = {
+        f"{name}-{core}": partial(_at_speed, measure, slowdown)
+        for name, measure in measures.items()
+        for core, slowdown in (("fast", 1), ("slow", SLOW))
+    }
+    return jobs | {"growth": measurements.growth, "host": measurements.command_start}
+
+
+def _run(name: str, job: Job) -> list[Figure]:
+    try:
+        return job()
+    except Exception:  # the other jobs' minutes are not lost with it
+        traceback.print_exc()
+        return [Figure(name, "failed", met=False)]
+
+
+def _print(figures: list[Figure]) -> None:
+    table = Table("Figure", "As emulated", "Target", f"{SLOW} times slower", "Target", "Peer", box=None)
+    table.title = "Emulated RP2040 at 125 MHz, 8E1"
+    table.caption = "Peers, as emulated: micropython-modbus for replies, Adafruit's formula for conversion"
+    by_place = {(figure.name, figure.slowdown): figure for figure in figures}
+    for name in dict.fromkeys(figure.name for figure in figures):
+        pair = [by_place.get((name, slowdown), Figure(name, "")) for slowdown in (1, SLOW)]
+        cells = [cell for each in pair for cell in (each.value + ("" if each.met else " MISSED"), each.target)]
+        table.add_row(name, *cells, pair[0].peer)
+    Console(width=160).print(table)
 
 
 def main() -> int:
-    umodbus = Path(sys.argv[1]) if sys.argv[1:] else None
+    parser = argparse.ArgumentParser(description=__doc__, epilog="Jobs: " + ", ".join(_jobs(None)))
+    parser.add_argument("umodbus", nargs="?", type=Path, help="an unpacked micropython-modbus, to compare with")
+    parser.add_argument("-k", default="", metavar="REGEX", help="only the jobs whose names match")
+    options = parser.parse_args()
     try:
         runtime.load()
-    except UserError as error:
+        jobs = {name: job for name, job in _jobs(options.umodbus).items() if re.search(options.k, name)}
+    except (UserError, re.error) as error:
         sys.exit(f"error: {error}")
-    print("Measuring on the emulated RP2040. This takes several minutes.", flush=True)
-    host = measurements.command_start()  # first, while the computer is idle
+    if not jobs:
+        sys.exit(f"error: no job matches {options.k}; --help lists them")
+    pace = "a few minutes" if fast_path() else "hours, since no C compiler was found"
+    print(f"Measuring on the emulated RP2040. The whole of it takes {pace}.", flush=True)
+    host = jobs.pop("host", list)()  # first, while the computer is idle
     with ProcessPoolExecutor() as pool:
-        jobs = [pool.submit(measurements.replies, baud, umodbus) for baud in BAUDS]
-        jobs += [pool.submit(measurements.under_load, baud) for baud in BAUDS]
-        jobs += [pool.submit(measurements.collections), pool.submit(measurements.conversion)]
-        figures = [figure for job in jobs for figure in job.result()] + host
-    table = Table("Figure", "rtdtx", "Target", "Floor", "Peer", "", title="Emulated RP2040 at 125 MHz, 8E1")
-    table.caption = "Peers: micropython-modbus for replies, Adafruit's formula for conversion"
-    for each in figures:
-        table.add_row(each.name, each.value, each.target, each.floor, each.peer, "" if each.met else "MISSED")
-    Console(width=132).print(table)
+        figures = [figure for each in pool.map(_run, jobs, jobs.values()) for figure in each] + host
+    _print(figures)
     return not all(figure.met for figure in figures)
 
 

@@ -1,7 +1,6 @@
 """Runs on the RP2040: times our conversion beside a peer's, each with its loop and call."""
 
 import gc
-import math
 import time
 
 from rtdtx.curves.curve import convert
@@ -19,9 +18,7 @@ def main(data: "dict[str, Any]") -> "list[tuple[float, int, float, int]]":
     sensor = Sensor(values, "ch1.")
     scale = sensor.circuit(values).scale(sensor.curve)
     nodes = sensor.load_nodes()
-    names: "dict[str, Any]" = {"math": math}
-    exec(data["peer"], names)
-    peer = names["temperature"]
+    peer = data["peer"]
     results = []
     for code in data["codes"]:
         gc.collect()

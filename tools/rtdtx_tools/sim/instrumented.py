@@ -69,10 +69,14 @@ class InstrumentedTransmitter(EmulatedTransmitter):
         return int(self.usb_output.rpartition(b"free ")[2].split()[0])
 
 
-def run_program(entry: Path, data: object = None, timeout_s: float = 20, slowdown: float = 1) -> Any:
-    """Link `entry`, call its `main(data)` on the emulated RP2040, and return the result, through JSON."""
+def run_program(entry: Path, data: object = None, timeout_s: float = 20, slowdown: float = 1, prelude: str = "") -> Any:
+    """Link `entry`, call its `main(data)` on the emulated RP2040, and return the result, through JSON.
+
+    `prelude` runs first, unlinked, and may add to `data`.
+    """
     board = boards.load("pico")
-    main = "import json, program\nprint('result', json.dumps(program.main(json.load(open('data.json')))))"
+    main = f"import json, program\ndata = json.load(open('data.json'))\n{prelude}\n"
+    main += "print('result', json.dumps(program.main(data)))"
     files = {
         "/program.mpy": contents.compile_program(entry),
         "/data.json": json.dumps(data).encode(),
