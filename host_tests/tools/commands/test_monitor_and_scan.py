@@ -68,10 +68,11 @@ def test_monitor_logs_nothing_from_a_unit_that_has_taken_the_place_of_its_own(wa
 
 @pytest.mark.parametrize("via", ["rs485", "tcp"])
 def test_monitor_follows_several_addresses_into_one_log(watch, via):
-    with running_bus("address=5", units=3) as bus:
+    with running_bus("address=5 baud=115200", units=3) as bus:
         obey(bus, "unit 2 temp 100", "unit 3 disconnect")
+        timeout_s = 30 if via == "tcp" else 0.4  # a gateway tells of silence itself
         between = ["unit 3 connect;unit 1 disconnect;unit 2 break"]
-        rows, shown = watch(bus, between, "--port", getattr(bus, via), "--addresses", "5-7", "--timeout", "0.4")
+        rows, shown = watch(bus, between, "--port", getattr(bus, via), "--addresses", "5-7", "--timeout", timeout_s)
     assert [(row["address"], row["serial"][-1:], row["temperature"], row["health"]) for row in rows] == [
         *(("5", "1", "24.99", "0"), ("6", "2", "100.008", "0"), ("7", "", "", "")),
         *(("5", "", "", ""), ("6", "2", "", "4"), ("7", "3", "24.99", "0")),
@@ -109,7 +110,7 @@ def test_a_tag_or_name_adds_no_column_with_two_sensors(watch):
 def test_monitor_draws_a_trend_in_a_terminal(monkeypatch, board_name, options, legend):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    with running_bus(units=2, board_name=board_name):
+    with running_bus("baud=115200", units=2, board_name=board_name):
         shown = rtdtx("monitor", "--interval", "0.05", "--count", "3", *options).ok
     assert "24.990 C" in shown and "seconds" in shown and legend in shown
 

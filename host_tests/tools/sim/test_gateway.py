@@ -175,7 +175,7 @@ def test_16_pymodbus_clients_and_a_serial_master_each_get_their_own_replies():
                 assert client.diag_query_data(mark, device_id=unit).message == mark
                 assert client.read_input_registers(103, device_id=unit).registers == [unit]
 
-    with running_bus(units=4) as bus, ThreadPoolExecutor(17) as pool:
+    with running_bus("baud=115200", units=4) as bus, ThreadPoolExecutor(17) as pool:
         list(pool.map(poll, range(17)))
         assert not bus.rig.line.collisions
 
