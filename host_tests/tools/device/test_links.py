@@ -5,6 +5,7 @@ import socket
 import threading
 import time
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
@@ -34,7 +35,7 @@ def serving(handle):
 
 
 def test_the_commands_work_through_a_modbus_tcp_gateway(tmp_path):
-    with running_bus(units=2) as bus:
+    with running_bus("baud=115200", units=2) as bus:
 
         def run(*arguments, address=2):
             return rtdtx(*arguments, "--port", bus.tcp, "--address", address)
@@ -130,9 +131,24 @@ def test_an_adapter_may_echo_and_may_pass_bytes_on_in_any_pieces(echoes, piece):
 
 
 def test_commands_work_on_an_adapter_that_echoes_and_its_echo_is_no_reply():
-    with running_bus() as bus:
+    with running_bus("baud=115200") as bus:
         (adapter,) = [station for station in bus.rig.line.stations if station is not bus.rig.station]
         adapter.hears_itself = True
         assert rtdtx("config", "set", "unit", "K", "--port", bus.rs485).ok
         assert rtdtx("read", "--port", bus.rs485).ok.startswith("298.140 K")
         assert "no reply" in rtdtx("read", "--port", bus.rs485, "--address", "9", "--timeout", "0.05").error
+
+
+def test_ports_are_listed_with_the_likely_ones_first(monkeypatch):
+    rows = (("COM1", None, "n/a"), ("COM4", 0x0403, "FT232R"), ("COM7", 0x2E8A, "Board in FS mode"))
+    found = [SimpleNamespace(device=device, vid=vid, description=text) for device, vid, text in rows]
+    monkeypatch.setattr(ports.list_ports, "comports", lambda: found)
+    with running_bus(units=2) as bus:
+        assert list(ports.listed().items()) == [
+            ("COM7", "Transmitter, USB"),
+            ("COM4", "FT232R"),
+            (bus.usbs[0], "Virtual transmitter, USB"),
+            (bus.usbs[1], "Virtual transmitter, USB 2"),
+            (bus.rs485, "Virtual transmitter, RS-485"),
+            ("COM1", "Built-in port"),
+        ]

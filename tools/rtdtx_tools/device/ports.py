@@ -50,6 +50,22 @@ def find() -> str:
     return names[0]
 
 
+def listed() -> dict[str, str]:
+    """Every port worth offering, with a few words on it; the likely ones first."""
+    found = sorted(list_ports.comports(), key=lambda port: (port.vid != _RASPBERRY_PI, port.device))
+    usb = {
+        port.device: "Transmitter, USB" if port.vid == _RASPBERRY_PI else port.description
+        for port in found
+        if port.vid is not None
+    }
+    virtual = {
+        name: "Virtual transmitter, " + ("RS-485" if key == "rs485" else f"USB {key.removeprefix('usb')}".rstrip())
+        for simulation in _simulations()
+        for key, name in sorted(simulation.items(), key=lambda item: item[0] == "rs485")
+    }
+    return usb | virtual | {port.device: "Built-in port" for port in found if port.vid is None}
+
+
 def is_console(name: str) -> bool | None:
     """Whether this is the transmitter's own USB port; None where only trying can tell."""
     if is_modbus_tcp(name):
