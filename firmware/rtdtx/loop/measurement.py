@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from rtdtx.board.hardware import Hardware
     from rtdtx.settings.values import Change, Values
 
-_STAGGER_US = const(3000)  # between two sensors' slots, so that their work does not queue up
-_GATHERING_US = const(6000)  # how long a scan waits for its last sample, beyond the staggers
+_STAGGER_US = const(8000)  # between two sensors' slots, so that their work does not queue up
+_GATHERING_US = const(12_000)  # how long a scan waits for a sample that is behind its slot
 _STARVED_MS = const(400)  # past two periods
 _PROGRESS_MS = const(3000)  # past the period
 
@@ -58,7 +58,8 @@ class Measurement:
         self._ticks_us = hardware.ticks_us
         self._ticks_ms = hardware.ticks_ms
         self._due_us = array("i", bytes(4 * count))  # of each acquisition
-        self._stagger_us = _STAGGER_US if count > 2 else 0
+        self._stagger_us = _STAGGER_US if count > 2 else 0  # two share a slot, to keep up at 20 ms
+        self._count = count
         self._next = 0  # the one that is due first
         self._lost = 0
         self._period_ms = 0
@@ -148,14 +149,14 @@ class Measurement:
                 grid_us = ticks_add(acquisition.slot_us, -self._stagger_us * index)
         for acquisition in starting:
             index = acquisition.channel.index
-            start_us = ticks_add(now_us, self._stagger_us * index)
+            start_us = ticks_add(now_us, self._stagger_us * index >> 2)
             acquisition.start(values.unit, not values.is_lost(index + 1), start_us, values.groups[index + 1])
             acquisition.slot_us = ticks_add(grid_us, self._stagger_us * index)
             self._due_us[index] = start_us
             self._measuring = self._measuring & ~(1 << index) | (not acquisition.is_resting) << index
         self._unread &= self._measuring
         self.snapshot.patience_ms = max([each.chip.added_ms() for each in self.acquisitions])
-        self._plan(now_us)
+        self.due_us = now_us
 
     def _configure_output(self, values: "Values", facts: "list[int]") -> None:
         output = self.output
@@ -239,48 +240,41 @@ class Measurement:
 
     def step(self, now_us: int) -> None:
         """One slice of work. No sample is accepted while a snapshot is half drafted."""
+        index = self._next
         if self._undrafted or self._stage:
             self._publish()
         elif self._is_gathering and ticks_diff(now_us, self._publish_at_us) >= 0:
             self._close_scan()
-            self._publish()
-        else:
-            self._acquire(now_us)
-        if not (self._undrafted or self._stage):
-            self._plan(now_us)
-
-    def _plan(self, now_us: int) -> None:
-        self._next = _earliest(self._due_us, len(self.acquisitions), now_us)
-        due_us = self._due_us[self._next]
-        if self._is_gathering and ticks_diff(self._publish_at_us, due_us) < 0:
-            due_us = self._publish_at_us
-        self.due_us = due_us
-
-    def _acquire(self, now_us: int) -> None:
-        index = self._next
-        if ticks_diff(now_us, self._due_us[index]) < 0:
             return
-        acquisition = self.acquisitions[index]
-        acquisition.step()
-        self._due_us[index] = acquisition.due_us
-        if not acquisition.is_fresh:
+        elif ticks_diff(now_us, self._due_us[index]) >= 0:
+            acquisition = self.acquisitions[index]
+            self._due_us[index] = acquisition.step()
+            if acquisition.is_fresh:
+                self._gather(acquisition, 1 << index, now_us)
+        if self._undrafted or self._stage:
             return
+        index = self._next = _earliest(self._due_us, self._count, now_us)
+        self.due_us = self._due_us[index]
+        if self._is_gathering and ticks_diff(self._publish_at_us, self.due_us) < 0:
+            self.due_us = self._publish_at_us
+
+    def _gather(self, acquisition: Acquisition, bit: int, now_us: int) -> None:
         acquisition.is_fresh = False
-        bit = 1 << index
-        channel = acquisition.channel
+        chip = acquisition.chip
         if acquisition.is_self_tested:
             acquisition.is_self_tested = False
-            self.snapshot.draft_self_test(channel, acquisition.chip)
-        self._unread = self._unread | bit if acquisition.chip.failed_check == codes.READ_BACK else self._unread & ~bit
-        if acquisition.chip.cable_us:
-            self.snapshot.patience_ms = max(self.snapshot.patience_ms, acquisition.chip.added_ms())
+            self.snapshot.draft_self_test(acquisition.channel, chip)
+        self._unread = self._unread | bit if chip.failed_check == codes.READ_BACK else self._unread & ~bit
+        if chip.cable_us:
+            self.snapshot.patience_ms = max(self.snapshot.patience_ms, chip.added_ms())
         self._undrafted = bit
         self._fresh |= bit
         if self._fresh & self._measuring == self._measuring:
             self._close_scan()
         elif not self._is_gathering:
             self._is_gathering = True
-            self._publish_at_us = ticks_add(now_us, _GATHERING_US + _STAGGER_US * len(self.acquisitions))
+            wait_us = _GATHERING_US + self._stagger_us * (self._count - 1 - acquisition.channel.index)
+            self._publish_at_us = ticks_add(now_us, wait_us)
 
     def _close_scan(self) -> None:
         self._fresh = 0

@@ -65,9 +65,11 @@ class Acquisition:
         self.channel.judge.audit_next()
         self.channel.judge.wants_other_mode = True
 
-    def step(self) -> None:
+    def step(self) -> int:
+        """Returns when the next step is due."""
         wait_us = next(self._steps)
-        self.due_us = ticks_add(self._ticks_us(), wait_us)
+        self.due_us = due_us = ticks_add(self._ticks_us(), wait_us)
+        return due_us
 
     def _weigh(self, chip: Max31865) -> int:
         return self.channel.judge.weigh(chip, self._ticks_ms())
@@ -112,7 +114,10 @@ class Acquisition:
 
             now_us = self._ticks_us()
             wait_us = ticks_diff(self.slot_us, now_us)
-            if wait_us <= 0:
+            if -self._period_us >= wait_us > -self._period_us * 3 >> 1 and not chip.continuous:
+                self.slot_us = ticks_add(self.slot_us, self._period_us)  # a little late for it; catch up
+                wait_us = 0
+            elif wait_us <= 0:
                 wait_us = wait_us % self._period_us or self._period_us
                 self.slot_us = ticks_add(now_us, wait_us)
             is_watch = wait_us > _LONGEST_UNWATCHED_US and channel.judge.wires > 2 and not channel.finding
