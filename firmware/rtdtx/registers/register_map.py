@@ -152,7 +152,7 @@ class RegisterMap:
             else:
                 cause = writes.decode(start, count, data, at, self._keeper.values, False) or self._keeper.lock(over_usb)
                 if writes.changes and not cause:
-                    self._keeper.apply(writes.changes, over_usb)
+                    self._apply(writes.changes, over_usb)
         except Refused as refused:
             cause = refused.cause
             number, declared = schema.find(refused.name)
@@ -161,6 +161,11 @@ class RegisterMap:
         self._image[addresses.REFUSAL] = cause
         self._image[addresses.REFUSED_ADDRESS] = writes.refused_address if cause else 0
         return _exception_for(cause) if cause and cause != refusal.HELD else 0
+
+    def _apply(self, changes: "list[Change]", over_usb: bool) -> None:
+        self._keeper.apply(changes, over_usb)
+        if not over_usb:
+            self._commands.note_written(changes)
 
     def _write_draft(self, start: int, count: int, data: bytearray, at: int, over_usb: bool) -> int:
         """Settings that do not fit one request still change as one, or not at all."""
@@ -179,7 +184,7 @@ class RegisterMap:
         self._draft = {}
         expected = data[at] << 8 | data[at + 1]
         if expected and expected == len(changes):
-            self._keeper.apply(changes, over_usb)
+            self._apply(changes, over_usb)
             return 0
         return self._keeper.lock(over_usb) or (refusal.DRAFT if expected else 0)
 
@@ -187,9 +192,6 @@ class RegisterMap:
         if count == _COMMAND_WORDS - 1:
             self._writes.refused_address = addresses.COMMAND_VALUE
             return refusal.HALF_VALUE
-        cause = self._keeper.lock(over_usb)
-        if cause:
-            return cause
         code = data[at] << 8 | data[at + 1]
         sensor = data[at + 2] << 8 | data[at + 3] if count > 1 else None
         value = words.int32_from_wire(data, at + 4, self._order) if count == _COMMAND_WORDS else None
@@ -197,7 +199,7 @@ class RegisterMap:
             return 0 if self._commands.run_written(code, sensor, value, broadcast) else refusal.HELD
         if code:
             self._commands.run(code, sensor, value, True)
-        return 0
+        return self._keeper.lock(True)
 
     def _copy_history(self) -> None:
         self._history_total = self._history.total

@@ -2,6 +2,7 @@
 
 from rtdtx.sampling import codes
 from rtdtx.settings import calibration, holds, schema
+from rtdtx.settings.setting import CALIBRATION, OPERABLE
 from rtdtx.settings.values import located
 from rtdtx.support import refusal
 from rtdtx.support.compat import TYPE_CHECKING, const
@@ -10,6 +11,7 @@ from rtdtx.support.refusal import Refused
 if TYPE_CHECKING:
     from rtdtx.loop.measurement import Measurement
     from rtdtx.settings.keeper import Keeper
+    from rtdtx.settings.values import Change
 
 SAVE = const(1)
 DEFAULTS = const(2)
@@ -61,6 +63,13 @@ _OPERATING = (SAVE, CLEAR_MINMAX, SIMULATE, SIMULATE_OFF)
 _BRIEFLY_HELD = (CLEAR_LATCHES, CONFIRM, CONFIRM_SENSOR, SELF_TEST, SIMULATE, SIMULATE_OFF)
 
 
+def _arguments_of(code: int) -> "str | None":
+    for row in COMMANDS:
+        if row[0] == code:
+            return row[2]
+    return None
+
+
 class Commands:
     def __init__(self, keeper: "Keeper", measurement: "Measurement") -> None:
         self.restart_requested = False
@@ -76,25 +85,38 @@ class Commands:
         """A write of the command register over RS-485. False if it was held, and so did nothing."""
         held = self._holds
         if not code:  # what the register reads, and what a PLC writes between commands
-            held.loosen(-1)
+            self._keeper.check_lock(False)
+            held.end_all()
             return True
-        arguments = self._check(code, sensor, thousandths, False)
-        if broadcast and (code == DEFAULTS or code in _CALIBRATIONS):
-            raise Refused(refusal.BROADCAST)
-        sensor = sensor or 0 if "SENSOR" in arguments else 0
+        arguments = _arguments_of(code) or ""
+        number = sensor or 0 if "SENSOR" in arguments else 0
         value = thousandths or 0 if arguments not in ("", "SENSOR") else 0
         is_stored = code == DEFAULTS or code == RESTART or code in _CALIBRATIONS
         lasts_s = holds.RESTART_S if code == RESTART else holds.LONG_S if is_stored else holds.SHORT_S
-        slot = sensor if is_stored else -1
-        signed = holds.signature(code, sensor if code == CONFIRM_SENSOR else value, lasts_s)
-        if not is_stored:
-            held.loosen(holds.SHORT_S)
-        if held.is_repeat(slot, signed, lasts_s):
+        slot = number if is_stored and number < len(self._keeper.values.groups) else -1
+        signed = holds.signature(code, number if code == CONFIRM_SENSOR else value, lasts_s)
+        is_repeat = held.is_repeat(slot, signed, lasts_s)  # first, so that a hold outlasts a lock
+        self._check(code, sensor, thousandths, False)
+        if broadcast and (code == DEFAULTS or code in _CALIBRATIONS):
+            raise Refused(refusal.BROADCAST)
+        if is_repeat:
             return False
-        self._do(code, sensor, value, False, {schema.prefix_of(slot) + "held": signed} if is_stored else {})
+        self._do(code, number, value, False, {schema.prefix_of(slot) + "held": signed} if is_stored else {})
+        if code == DEFAULTS:
+            held.end_all()
+        elif code in _CALIBRATIONS:
+            held.end(0)
         if is_stored or code in _BRIEFLY_HELD:
             held.begin(slot, signed, lasts_s)
         return True
+
+    def note_written(self, changes: "list[Change]") -> None:
+        """A master that changes a calibration itself is not holding `defaults` or a trim."""
+        for number, declared, _ in changes:
+            if not declared.facts & OPERABLE:
+                self._holds.end(0)
+            if declared.facts & CALIBRATION:
+                self._holds.end(number)
 
     def record_latches(self) -> None:
         """Hand each newly tripped latch to the keeper, so that it survives a power cut. Holds lapse here too."""
@@ -106,14 +128,10 @@ class Commands:
                 if channel.class_void and not self._keeper.values.groups[channel.index + 1]["class_void"]:
                     self._keeper.remember({channel.prefix + "class_void": 1})
 
-    def _check(self, code: int, sensor: "int | None", thousandths: "int | None", over_usb: bool) -> str:
-        """Returns the command's arguments."""
+    def _check(self, code: int, sensor: "int | None", thousandths: "int | None", over_usb: bool) -> None:
         self._keeper.check_lock(over_usb)
-        for row in COMMANDS:
-            if row[0] == code:
-                arguments = row[2]
-                break
-        else:
+        arguments = _arguments_of(code)
+        if arguments is None:
             raise Refused(refusal.BAD_VALUE, "unknown command")
         if self._keeper.may_only_operate(over_usb) and code not in _OPERATING:
             raise Refused(refusal.OPERATE_ONLY)
@@ -129,7 +147,6 @@ class Commands:
                 raise Refused(refusal.BAD_VALUE, "the sensor must be " + numbers)
             if not channels[sensor - 1].sensor:
                 raise Refused(refusal.NOT_FITTED)
-        return arguments
 
     def _do(self, code: int, sensor: int, value: int, over_usb: bool, changes: "dict[str, int]") -> None:
         """`changes` are stored together with the command's own."""

@@ -1,7 +1,8 @@
 """Tells a command that a PLC holds in its register, scan after scan, from one that it gives again.
 
-A repeat is held for as long as the repeats keep coming. Writing 0 ends every hold at once. The holds
-on commands that touch a calibration or restart are stored, so that a power cut does not end them.
+A repeat is held for as long as the repeats keep coming. Writing 0 ends every hold at once; so does
+undoing a command's work from the bus. The holds on commands that touch a calibration or restart are
+stored, so that a power cut does not end them.
 """
 
 from rtdtx.settings import schema
@@ -40,10 +41,12 @@ class Holds:
         self._until_s[slot] = self._keeper.uptime_s + lasts_s
         self._any = True
 
-    def loosen(self, left_s: int) -> None:
-        """Another command has come between: only a program that loops over both is holding them."""
+    def end(self, slot: int) -> None:
+        self._until_s[slot] = -1
+
+    def end_all(self) -> None:
         for slot in range(len(self._until_s)):
-            self._until_s[slot] = min(self._until_s[slot], self._keeper.uptime_s + left_s)
+            self.end(slot)
 
     def forget_lapsed(self) -> None:
         if not self._any:

@@ -20,7 +20,7 @@ def hold(plc, seconds, *commands, scan_s=0.5):
     [
         ([(TRIM_1, 1, 25_000)], 0.1),
         ([(TRIM_1, 1, 25_000)], 10),
-        ([(TRIM_1, 1, 25_000), (SAVE, 0, 0)], 0.5),
+        ([(TRIM_1, 1, 25_000), (SAVE, 0, 0)], 5),
         ([(TRIM_1, 1, 25_000), (TRIM_1, 2, 25_000)], 5),
     ],
 )
@@ -49,6 +49,20 @@ def test_the_same_trim_given_again_on_purpose_acts_again(plc, release):
         plc.write(200, 0)
     assert (plc.command(TRIM_1, 1, 25_001 if release == "another value" else 25_000), plc["refusal"]) == (0, 0)
     assert plc.celsius == pytest.approx(25, abs=0.002)
+
+
+def test_a_hold_outlasts_a_lock(plc):
+    hold(plc, 12, (TRIM_1, 1, 25_000))
+    plc.probe.celsius = 35
+    for is_locked in (True, False):
+        plc.rig.set_jumper("write_protect", is_locked)
+        hold(plc, 40, (TRIM_1, 1, 25_000))
+    assert plc.celsius == pytest.approx(35, abs=2 * HALF_CODE_K)
+
+
+def test_a_test_bench_may_restore_the_defaults_after_each_change(plc):
+    for _ in range(3):
+        assert (plc.write(240, 1), plc.command(DEFAULTS), plc.read(240)) == (0, 0, [0])
 
 
 def test_a_held_restart_restarts_once(plc):
