@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from rtdtx.curves import sensors
+from rtdtx.registers import addresses
 from rtdtx.sampling import codes
 from rtdtx.settings import schema
 from rtdtx_tools.device.reading import SensorReading, sensor_celsius
@@ -115,14 +116,15 @@ class Settler:
 
     def poll(self) -> Progress | None:
         """None until there is a new sample."""
-        reading = self._device.reading(self._number)
+        is_new = self._device.registers.word(addresses.SAMPLE) != self._last_count
         now_s = self._device.clock.now_s()
         if now_s - self._start_s > max(min(_LONGEST_S, 6 * self._patience_s), 2 * self._patience_s):
             raise self._unsettled("")
         if now_s - self._sampled_s > 30 + 10 * self._period_s:
             raise SensorFault(f"sensor {self._number}: no good sample comes; see `rtdtx read`")
-        if reading.sample == self._last_count:
+        if not is_new:
             return None
+        reading = self._device.reading(self._number if self._number > len(addresses.SENSOR_BLOCKS) else 0)
         sensor, last = reading.sensor(self._number), self._last
         self._last_count, self._last = reading.sample, sensor
         if sensor.fault != last.fault:
