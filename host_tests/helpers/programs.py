@@ -1,6 +1,7 @@
 """Running `rtdtx` and other programs as a user would."""
 
 import contextlib
+import functools
 import io
 import re
 import shutil
@@ -10,8 +11,11 @@ from dataclasses import dataclass
 from unittest import mock
 
 import pytest
+import typer.main
 
 from rtdtx_tools import cli
+
+_get_command = functools.cache(typer.main.get_command)  # building it takes longer than most commands do
 
 
 @dataclass
@@ -38,6 +42,7 @@ def rtdtx(*arguments, typed=""):
     status = 0
     with (
         mock.patch.multiple(sys, argv=["rtdtx", *map(str, arguments)], stdin=io.StringIO(typed)),
+        mock.patch.object(typer.main, "get_command", _get_command),
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
     ):

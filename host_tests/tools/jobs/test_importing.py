@@ -5,6 +5,9 @@ import itertools
 import pytest
 
 from desk import Desk
+from rtdtx_tools.files.settings_text import read_file
+from rtdtx_tools.jobs.change import commit
+from rtdtx_tools.jobs.importing import propose_import
 from rtdtx_tools.metrology.curves import Element
 
 CURVES = [
@@ -28,14 +31,17 @@ def curve(desk):
 def test_another_units_curve_comes_whole_and_never_replaces_or_is_a_fitted_one_unasked(theirs, tmp_path):
     other, file = Desk(f"{theirs} unit=F", serial=2), tmp_path / "other.toml"
     assert other.run("config", "export", file).ok
+    values, their_serial = read_file(file)
     for serial, ours in enumerate(CURVES, 3):
         desk = Desk(ours, serial=serial)
         before = curve(desk)
-        result = desk.run("config", "import", file)
+        proposal = propose_import(desk.device, values, their_serial, file.name)
+        commit(desk.device, proposal)
         is_kept = ours in FITTED or theirs in FITTED
-        assert result.ok and desk.values["unit"] == 1 and curve(desk) == (before if is_kept else curve(other)), ours
-        assert ("keeps its own curve" in result.err) == (is_kept and ours != theirs)
-        assert desk.run("config", "import", file, "--with-calibration", "-y").ok and curve(desk) == curve(other)
+        assert desk.values["unit"] == 1 and curve(desk) == (before if is_kept else curve(other)), ours
+        assert ("keeps its own curve" in " ".join(proposal.notes)) == (is_kept and ours != theirs)
+        commit(desk.device, propose_import(desk.device, values, their_serial, file.name, with_calibration=True), True)
+        assert curve(desk) == curve(other)
 
 
 @pytest.mark.parametrize(("is_own", "option"), list(itertools.product((True, False), ("-y", "--with-calibration"))))

@@ -1,6 +1,7 @@
 """The self-test, on simulated units that each have one real defect."""
 
 import itertools
+import json
 
 import pytest
 
@@ -34,7 +35,7 @@ def test_a_sound_unit_passes_and_keeps_its_settings(board, via, text):
     before = desk.values
     report = selftest.run(desk.device)
     skipped = {each.check for each in report.findings if each.result != "pass"}
-    assert report.verdict == "pass" and skipped <= {"lead resistance", "DRDY", "late replies"}, report.findings
+    assert report.verdict == "pass" and skipped <= {"lead resistance", "DRDY"}, report.findings
     assert len(report.findings) == 8 * len(desk.rig.chips) + 4 and desk.rig.flash_log
     desk.plc.power_cycle()
     assert desk.values == before
@@ -97,6 +98,12 @@ def test_a_connection_that_comes_and_goes_fails():
     assert list(troubles(desk)) == [(1, "reading", "fail")]
 
 
+def test_a_slow_core_shows_in_its_slices_and_replies():
+    desk = Desk(FAST, "rs485")
+    desk.rig.step_us = 4000
+    assert {(None, "longest slice", "warning"), (None, "late replies", "warning")} <= set(troubles(desk))
+
+
 def test_a_flash_that_cannot_be_written_fails():
     desk = Desk(FAST, "rs485")
     desk.rig.flash.is_failing = True
@@ -124,6 +131,21 @@ def test_under_a_lock_it_does_what_it_can_and_says_what_it_could_not(text):
 def test_it_can_be_cancelled():
     with pytest.raises(Cancelled):
         selftest.run(Desk().device, is_cancelled=lambda: True)
+
+
+def test_the_command_says_what_to_do_and_gives_json_for_a_bug_report():
+    desk = Desk(f"{FAST} ch2.name=[red]Oven", board_name="pico-dual")
+    assert desk.run("selftest").ok.endswith("PASS.\n")
+    desk.control("ch2 break")
+    desk.clock.sleep(3)
+    text, data = desk.run("selftest"), desk.run("selftest", "--json")
+    assert text.status == data.status == 3 and "Sensor 2 ([red]Oven)" in text.out and "-> check the element" in text.out
+    report = json.loads(data.out, parse_constant=pytest.fail)
+    assert (report["verdict"], report["settings"]["period_ms"], report["registers"]["fault1.sensor"]) == (
+        "fail",
+        "250",
+        2,
+    )
 
 
 def test_the_first_releases_firmware_gets_the_checks_that_it_can_answer():
