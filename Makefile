@@ -62,3 +62,24 @@ fault-coverage: $(READY)
 
 docs: $(READY)
 	$(BIN)/python -m rtdtx_tools.generators.reference_pages docs
+
+# Real clients on the files that `rtdtx registers` writes, each installed in a folder of its own.
+.PHONY: home-assistant esphome node-red
+home-assistant esphome node-red: %: .venv/clients/%/.ready
+	RTDTX_CLIENT=$(<D) $(BIN)/python -m pytest host_tests/clients/check_$(subst -,_,$@).py
+
+.venv/clients/home-assistant/.ready: host_tests/clients/home-assistant.txt | $(READY)
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check -c $< homeassistant pymodbus pyserial
+	@touch $@
+
+.venv/clients/esphome/.ready: | $(READY)
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check esphome==2026.6.5
+	@touch $@
+
+.venv/clients/node-red/.ready: host_tests/clients/package.json | $(READY)
+	mkdir -p $(@D)
+	cp $< $(@D)
+	npm install --prefix $(@D) --no-audit --no-fund --ignore-scripts
+	@touch $@
