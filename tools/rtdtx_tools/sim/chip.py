@@ -135,7 +135,7 @@ class Chip:
                 return b"\xff\xff"
             if len(sent) == 9 and sent[0] == 0 and self.spi_mode & 1 and not self.miso:
                 result_lsb = self._read(2)
-                return b"\xff%b%c%b" % (self.registers[:2], result_lsb, self.registers[3:])
+                return bytes((0xFF, *self.registers[:2], result_lsb, *self.registers[3:]))
         self.select(True)
         received = bytes(map(self.exchange, sent))
         self.select(False)
