@@ -53,7 +53,7 @@ def flickering_bit():
         ("chip", "miso", lambda address, byte: 0xFF, "SPI read-back", "fail", "do not read back"),
         ("chip", "miso", flickering_bit(), "SPI read-back", "fail", "two reads"),
         ("chip", "frozen", True, "conversion time", "fail", "no conversion"),
-        ("chip", "one_shot_us", 76_000, "conversion time", "warning", "allows 66"),
+        ("chip", "one_shot_us", 76_000, "conversion time", "warning", "may take 66"),
         ("chip", "one_shot_us", 30_000, "conversion time", "warning", "far below"),
         ("chip", "drdy_wired", False, "DRDY", "fail", "does not follow"),
         ("chip", "miso", lambda address, byte: byte if address else byte | 4, "fault cycle", "fail", "does not end"),
@@ -98,10 +98,24 @@ def test_a_connection_that_comes_and_goes_fails():
     assert list(troubles(desk)) == [(1, "reading", "fail")]
 
 
+def test_eight_converters_that_wait_for_each_others_slices_are_not_taken_for_slow():
+    desk = Desk(FAST, board_name="pico-octo")
+    desk.rig.step_us = 900
+    assert not troubles(desk)
+
+
 def test_a_slow_core_shows_in_its_slices_and_replies():
     desk = Desk(FAST, "rs485")
     desk.rig.step_us = 4000
     assert {(None, "longest slice", "warning"), (None, "late replies", "warning")} <= set(troubles(desk))
+
+
+def test_setting_it_up_over_the_bus_just_before_raises_no_warning():
+    desk = Desk(FAST, "rs485")
+    assert desk.run("config", "set", "unit", "F").ok
+    desk.rig.stall(40_000)  # as a save does
+    desk.plc.read(0)
+    assert not troubles(desk) and desk.plc["late_replies"]
 
 
 def test_a_flash_that_cannot_be_written_fails():

@@ -15,11 +15,13 @@ PASS, WARNING, FAIL, SKIPPED = "pass", "warning", "fail", "skipped"
 FEWEST_SAMPLES = 8
 
 _LONGEST_CONVERSION_MS = {50: 66, 60: 55}  # the datasheet's, by mains frequency
-_TIMING_MS = 4  # the device's polling, and the other sensors' slices
+_POLLING_MS = 3
+_SLICES_MS = 1  # that each converter adds, since all are timed at once
 _NOISY_CODES = 6  # twice the datasheet's
 _SAME_CODES = 24  # two conversions of one resistance differ by less
 _LONGEST_LEAD_OHMS = 50  # the datasheet's
 _LONGEST_SLICE_US = 2500  # what the loop allows for one
+_FEW_LATE_REPLIES = 10  # as setting a unit up over RS-485 leaves
 _CYCLE_BITS = max31865.REFIN_HIGH | max31865.REFIN_LOW | max31865.RTDIN_LOW
 _REPORT = "attach the output of `rtdtx selftest --json` to a bug report"
 
@@ -128,8 +130,8 @@ class _Sensor:
             return _skipped(self._untested() or "a fault stops the conversion")
         time_ms = self._tested["conversion_ms_x10"] / 10
         longest_ms = _LONGEST_CONVERSION_MS[self._evidence.settings["mains_hz"]]
-        found = f"{time_ms:.1f} ms; the datasheet allows {longest_ms}"
-        if time_ms > longest_ms + _TIMING_MS:
+        found = f"{time_ms:.1f} ms with polling; the chip may take {longest_ms}"
+        if time_ms > longest_ms + _POLLING_MS + _SLICES_MS * self._evidence.converters:
             return WARNING, found, "its clock is slow, so it rejects less hum; check its supply, or replace it"
         if time_ms < 0.8 * longest_ms:
             return (
@@ -245,9 +247,10 @@ def _replies(evidence: Evidence) -> _Result:
     if not last["board_features"] & 1:
         return _skipped("the board has no RS-485")
     found = f"{last['late_replies']} since the start; the worst delay was {last['worst_reply_us']} us"
-    if last["late_replies"]:
-        return WARNING, found, f"a request during a change of settings is answered late; if there was none, {_REPORT}"
-    return PASS, found, ""
+    meanwhile = last["late_replies"] - evidence.tested["late_replies"]
+    if meanwhile > 0 or last["late_replies"] > _FEW_LATE_REPLIES:
+        return WARNING, found, f"a request during a change of settings is answered late; if that is not it, {_REPORT}"
+    return PASS, found + (", as around a change of settings" if last["late_replies"] else ""), ""
 
 
 def _save(evidence: Evidence) -> _Result:
