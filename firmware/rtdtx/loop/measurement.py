@@ -22,9 +22,12 @@ _GATHERING_US = const(12_000)  # how long a scan waits for a sample that is behi
 _STARVED_MS = const(400)  # past two periods
 _PROGRESS_MS = const(3000)  # past the period
 
+_SLICE_SPENT_US = const(300)  # past this, the rest of a sensor's draft waits for the next slice
+
 # Publishing a scan takes a slice for each of these.
-_SELECT = const(3)
-_CONCLUDE = const(2)
+_SELECT = const(4)
+_CONCLUDE = const(3)
+_DRAFT = const(2)
 _SHOW = const(1)
 
 
@@ -39,6 +42,14 @@ def _earliest(due_us: ptr32, count: int, now_us: int) -> int:
             least = wait
             earliest = count
     return earliest
+
+
+@micropython.viper
+def _lowest_bit(bits: int) -> int:
+    index = 0
+    while not bits >> index & 1:
+        index += 1
+    return index
 
 
 class Measurement:
@@ -65,6 +76,9 @@ class Measurement:
         self._period_ms = 0
         self._simulate_left_ms = 0
         self._updated_at_ms = hardware.ticks_ms()
+        self._completed_at_ms = self._updated_at_ms  # the latest scan with a sample of every sensor
+        self._is_behind = False  # that was too long ago
+        self._assessed = -1  # the sensor that is, but is not yet drafted
         self._publish_at_us = 0
         self._is_gathering = False
         self._stage = 0
@@ -217,17 +231,19 @@ class Measurement:
                 self.output.simulated_mc = codes.UNSET
                 has_changed = True
         limit_ms = 2 * self._period_ms + _STARVED_MS + self.snapshot.patience_ms
-        for channel in self.channels:
+        self._is_behind = self._is_behind or ticks_diff(now_ms, self._completed_at_ms) > self._period_ms + _STARVED_MS
+        for channel in self.channels if self._is_behind else ():
             if ticks_diff(now_ms, channel.good_at_ms) > limit_ms and channel.give_up_if_starved(now_ms, limit_ms):
                 self._undrafted |= 1 << channel.index
                 has_changed = True
         if has_changed:
             self._stage = _SELECT
+            self._assessed = -1
             self.due_us = self._ticks_us()
 
     def is_making_progress(self, now_ms: int) -> bool:
         limit_ms = self._period_ms + _PROGRESS_MS
-        for acquisition in self.acquisitions:
+        for acquisition in self.acquisitions if self._is_behind else ():
             if ticks_diff(now_ms, acquisition.sampled_at_ms) > limit_ms and not acquisition.is_resting:
                 return False
         return True
@@ -235,6 +251,7 @@ class Measurement:
     def publish_now(self) -> None:
         """In one go, for when something other than a sample has changed."""
         self._stage = _SELECT
+        self._assessed = -1
         while self._stage:
             self._publish()
 
@@ -270,6 +287,8 @@ class Measurement:
         self._undrafted = bit
         self._fresh |= bit
         if self._fresh & self._measuring == self._measuring:
+            self._completed_at_ms = acquisition.sampled_at_ms
+            self._is_behind = False
             self._close_scan()
         elif not self._is_gathering:
             self._is_gathering = True
@@ -299,8 +318,9 @@ class Measurement:
             self._updated_at_ms = now_ms
             self._undrafted = self._outvoted ^ output.outvoted
             self._outvoted = output.outvoted
-        else:
+        elif self._stage == _DRAFT:
             self.snapshot.draft_output()
+        else:
             self.snapshot.show(self._is_new_sample)
             self._is_new_sample = False
             if not self.is_ready:
@@ -311,9 +331,7 @@ class Measurement:
         self._stage -= 1
 
     def _draft_sensor(self) -> None:
-        index = 0
-        while not self._undrafted >> index & 1:
-            index += 1
+        index = _lowest_bit(self._undrafted)
         bit = 1 << index
         channel = self.channels[index]
         if self._rangeless & bit:
@@ -321,7 +339,13 @@ class Measurement:
             if channel.has_table or not channel.sensor:
                 self._rangeless ^= bit
                 return
+        if self._assessed != index:
+            began_us = self._ticks_us()
+            channel.assess(self._ticks_ms(), bool(self._outvoted & bit))
+            self.has_new_latch = self.has_new_latch or channel.class_void
+            if channel.has_new_details or ticks_diff(self._ticks_us(), began_us) > _SLICE_SPENT_US:
+                self._assessed = index
+                return
+        self._assessed = -1
         self._undrafted ^= bit
-        channel.assess(self._ticks_ms(), bool(self._outvoted & bit))
-        self.has_new_latch = self.has_new_latch or channel.class_void
         self.snapshot.draft_sensor(channel)

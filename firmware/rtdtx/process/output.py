@@ -111,7 +111,7 @@ class Output:
         self.conclude(elapsed_ms)
 
     def select(self) -> None:
-        """The first half of `update`: the sources, and what is wrong with any sensor."""
+        """The first half of `update`: the sources and their value, and what is wrong with any sensor."""
         diagnostics = self.device_diagnostics
         good = doubtful = bridged = 0
         raised_mc = self._raised_mc
@@ -145,11 +145,11 @@ class Output:
         self.sources = sources
         self.diagnostics = diagnostics
         self.health = codes.OUT_OF_SPECIFICATION if sources & doubtful else health if sources else codes.FAILURE
+        if sources:
+            self._measure()
 
     def conclude(self, elapsed_ms: int) -> None:
-        """The second half: the value, drift and alarms."""
-        if self.sources:
-            self._measure()
+        """The second half: drift, alarms and the loop check."""
         if self._drift.limit != codes.UNSET or self.outvoted:
             self._watch_drift(elapsed_ms)
         if self.diagnostics and not self.health:

@@ -60,7 +60,8 @@ class Judge:
         self._to_mc = to_mc
         self._count = 0  # conversions so far in this sample
         self._breaks = 0  # a bit for each conversion, the latest lowest: it disagreed with the one before
-        self._good_code = self._good_mc = self._earlier_good_code = 0
+        self._good_code = self._earlier_good_code = 0
+        self._still_from = self._still_to = 0  # the codes within the noise of both
         self._opening_code = 0
         self._older_code = self._older_ms = self._old_code = self._old_ms = 0
         self._judged_ms = 0
@@ -90,6 +91,25 @@ class Judge:
     def weigh(self, chip: max31865.Max31865, now_ms: int) -> int:
         """After each conversion. Returns what to ask of the chip next."""
         code = chip.code
+        # Nearly every sample is this one: sound, and within the noise of the last two.
+        if self._still_from <= code <= self._still_to and self.state == TRUSTING and not (chip.status or self._count):
+            elapsed_ms = ticks_diff(now_ms, self._judged_ms)
+            if chip.responding and elapsed_ms < self._audit_in_ms and self.first_code <= code <= self.last_code:
+                self._audit_in_ms -= elapsed_ms
+                self._judged_ms = now_ms
+                self.has_other_mode = False
+                self.wild_code = -1
+                self._remember(code, self._good_code)
+                return max31865.ENOUGH
+        return self._deliberate(chip, code, now_ms)
+
+    def _remember(self, code: int, earlier: int) -> None:
+        self._good_code = code
+        self._earlier_good_code = earlier
+        self._still_from = (code if code > earlier else earlier) - NOISE_CODES
+        self._still_to = (code if code < earlier else earlier) + NOISE_CODES
+
+    def _deliberate(self, chip: max31865.Max31865, code: int, now_ms: int) -> int:
         finding = self.diagnose(code, chip.status) if chip.responding else codes.CONVERTER
         if finding:
             is_below = finding == codes.SHORT or finding == codes.BELOW_RANGE
@@ -99,22 +119,21 @@ class Judge:
             elif chip.status & max31865.REFIN_HIGH:  # unplugged, so somebody is at the wires
                 self._was_short = self._has_crept = False
             return self._reject(finding, code, now_ms, is_below)
-        value_mc = self._to_mc(code)
         count = self._count = self._count + 1
         if count == 1:
             self._opening_code = self._old_code = code
-            self._breaks = self.state == TRUSTING and not self._is_near(code, value_mc)
+            self._breaks = self.state == TRUSTING and not self._is_near(code)
             if self.state == TRUSTING and not self._breaks:
                 if self._audit_in_ms > ticks_diff(now_ms, self._judged_ms) or not chip.checked:
-                    return self._accept(code, value_mc, now_ms)
+                    return self._accept(code, now_ms)
         elif count == 2:
-            if self.state == TRUSTING and not self._breaks and self._is_near(code, value_mc):
-                return self._accept(code, value_mc, now_ms)
+            if self.state == TRUSTING and not self._breaks and self._is_near(code):
+                return self._accept(code, now_ms)
             self._breaks = self._breaks << 1 | (not self._agree(code, self._old_code, self.agreement_mk))
         else:
             opinion = self._consider(code, now_ms)
             if opinion == _BELIEVE:
-                return self._accept(code, value_mc, now_ms)
+                return self._accept(code, now_ms)
             if count == _MOST_CONVERSIONS:
                 is_floating = opinion == _FLOATING
                 finding = (
@@ -147,15 +166,15 @@ class Judge:
         # by coming there straight from a good reading, or by climbing.
         if self.wires > 2:
             has_jumped = code == max31865.FULL_SCALE and self.last_code < code - 1 and self.state == TRUSTING
-            if self.finding == codes.OPEN or (has_jumped and self._good_mc + 5000 < self._to_mc(code)):
+            if self.finding == codes.OPEN or (has_jumped and self._to_mc(self._good_code) + 5000 < self._to_mc(code)):
                 return codes.OPEN
         return codes.ABOVE_RANGE
 
-    def _is_near(self, code: int, value_mc: int) -> bool:
+    def _is_near(self, code: int) -> bool:
         """To the last good value and the one before, since two samples can share a glitch too."""
-        if abs(value_mc - self._good_mc) > self.jump_mk and abs(code - self._good_code) > NOISE_CODES:
-            return False
-        return self._agree(code, self._earlier_good_code, self.jump_mk)
+        return self._agree(code, self._good_code, self.jump_mk) and self._agree(
+            code, self._earlier_good_code, self.jump_mk
+        )
 
     def _agree(self, code: int, other: int, within_mk: int) -> bool:
         return abs(code - other) <= NOISE_CODES or abs(self._to_mc(code) - self._to_mc(other)) <= within_mk
@@ -200,7 +219,7 @@ class Judge:
                 return _BELIEVE
         return _FLOATING
 
-    def _accept(self, code: int, value_mc: int, now_ms: int) -> int:
+    def _accept(self, code: int, now_ms: int) -> int:
         count = self._count
         self._audit_in_ms -= ticks_diff(now_ms, self._judged_ms)
         self.has_other_mode = False
@@ -217,9 +236,7 @@ class Judge:
         self.state = TRUSTING
         self.finding = self._count = self._still_samples = 0
         self._is_suspect = self._was_short = self._has_crept = False
-        self._earlier_good_code = code if count > 2 else self._good_code
-        self._good_code = code
-        self._good_mc = value_mc
+        self._remember(code, code if count > 2 else self._good_code)
         self._judged_ms = now_ms
         return max31865.OTHER_MODE if self.has_other_mode else max31865.ENOUGH
 

@@ -1,7 +1,7 @@
 """Non-blocking MAX31865 driver. Page numbers are those of the datasheet, Rev 3.
 
-The chip has no ID, CRC or reset, so nothing it says is taken on trust: every sample rewrites the
-registers from the driver's own copy, reads them back, and needs proof that a conversion took place.
+The chip has no ID, CRC or reset, so nothing it says is taken on trust: the registers are written
+from the driver's own copy, and every sample reads them back and needs proof that a conversion took place.
 
 DRDY gives that proof by falling, and rising again when the result is read. Until it has been seen
 to do so, both thresholds are set to the same code, so that any conversion at all raises a status
@@ -66,6 +66,11 @@ def _check_read_back(registers: ptr8, limits: ptr8, config: int) -> int:
     return int(codes.FAULT_CYCLE) if wrong_config else 0
 
 
+def _high(level: int = 1) -> int:
+    """In place of a DRDY that the board lacks."""
+    return 1
+
+
 def _always_enough(chip: "Max31865") -> int:
     return ENOUGH
 
@@ -88,11 +93,12 @@ class Max31865:
         self.cable_us = 0  # what the cable's capacitance adds to the fault cycle, and to settling
         self._exchange = wiring.spi.write_readinto
         self._cs = wiring.cs
-        self._drdy = wiring.drdy
+        self._drdy = wiring.drdy or _high
         self._filter_nf = wiring.filter_nf
         self._ticks_us = ticks_us
         self._trust_drdy = False  # drdy_works as it was when the thresholds were written
-        self._drdy_released = False
+        self._drdy_released = 0
+        self._has_limits = False  # the chip's thresholds are known to be the real ones
         self._mode = 0
         self._low_code = 0
         self._high_code = FULL_SCALE
@@ -120,6 +126,7 @@ class Max31865:
 
     def set_limits(self, low_code: int, high_code: int) -> None:
         """Codes at or beyond these raise a threshold bit."""
+        self._has_limits = False
         self._low_code = low_code
         self._high_code = high_code
 
@@ -172,7 +179,7 @@ class Max31865:
                 else:
                     yield _CYCLE_US + self._settle_us + self.cable_us
                     self._read(_BIAS)
-                    next_us = self._fit_cable(cable_us)
+                    next_us = self._fit_cable(cable_us) if self._registers[8] or cable_us != self.cable_us else 0
                     if next_us < 0:
                         self.referee(self)
                         break
@@ -187,7 +194,7 @@ class Max31865:
                     config |= _THREE_WIRE
                     self._write_config(config)
                     yield self._settle_us
-                self._drdy_released = not self._drdy_is_low()  # reading the result releases it, p.19
+                self._drdy_released = self._drdy()  # reading the result releases it, p.19
                 self._write_config(config | start)
                 run_from_us = asked_us = self._ticks_us()
                 yield self._conversion_us * 3 >> 2 if self.wants_timing else self._conversion_us
@@ -233,8 +240,13 @@ class Max31865:
             yield SAMPLE_READY
 
     def _arm(self) -> None:
-        self._trust_drdy = self.drdy_works
+        if not (self._has_limits and self.drdy_works and self.responding):
+            self._write_limits()
         self.failed_check = 0
+        self._write_config(_BIAS | _CLEAR_FAULTS)
+
+    def _write_limits(self) -> None:
+        self._trust_drdy = self._has_limits = self.drdy_works
         low = self._low_code
         high = self._high_code
         if not self._trust_drdy:
@@ -245,7 +257,6 @@ class Max31865:
         limits[3] = low >> 7
         limits[4] = (low << 1) & 0xFF
         self._transfer(limits, _FIVE_BYTES)
-        self._write_config(_BIAS | _CLEAR_FAULTS)
 
     def _fit_cable(self, tried_us: int) -> int:
         """After a cycle: 0 to go on, the wait to repeat it with, or -1 if a lead is grounded.
@@ -274,7 +285,7 @@ class Max31865:
         return ticks_diff(self._ticks_us(), since_us)
 
     def _has_result(self) -> bool:
-        if self.failed_check or (self._drdy_released and self._drdy_is_low()):
+        if self.failed_check or (self._drdy_released and not self._drdy()):
             return True
         if self._trust_drdy and not self.checked:
             return False
@@ -283,13 +294,13 @@ class Max31865:
 
     def _take(self, config: int) -> bool:
         """Read a result. False means that DRDY failed, and the conversion must be repeated without it."""
-        drdy_fell = self._drdy_released and self._drdy_is_low()
+        drdy_fell = self._drdy_released and not self._drdy()
         self._read(config)
-        self._drdy_released = not self._drdy_is_low()
+        self._drdy_released = self._drdy()
         status = self._registers[8]
         # Conversions stop during a voltage fault (p.12), which is no failure of the chip or of DRDY.
         if not (self.failed_check or status & VOLTAGE):
-            has_proof = drdy_fell and self._drdy_released
+            has_proof = bool(drdy_fell and self._drdy_released)
             if self._trust_drdy:
                 self.drdy_works = has_proof
                 if not has_proof:
@@ -298,8 +309,8 @@ class Max31865:
                 self.failed_check = codes.NO_CONVERSION
             elif self.checked:
                 self.drdy_works = has_proof
-                self.drdy_missing = self._drdy is not None and not has_proof
-        self._keep_result()
+                self.drdy_missing = self._drdy is not _high and not has_proof
+        self.code = self._registers[2] << 7 | self._registers[3] >> 1
         return True
 
     def _take_other_mode(self, config: int) -> None:
@@ -347,13 +358,12 @@ class Max31865:
             failed = _check_read_back(self._registers, self._limits, config ^ self._mode)
         self.failed_check = self.failed_check or failed
 
-    def _drdy_is_low(self) -> bool:
-        return self._drdy is not None and not self._drdy()
-
     def _write_config(self, bits: int) -> None:
         """_THREE_WIRE in `bits` turns that bit over."""
         self._command[1] = bits ^ self._mode
-        self._transfer(self._command, _TWO_BYTES)
+        self._cs(0)
+        self._exchange(self._command, _TWO_BYTES)
+        self._cs(1)
 
     def _transfer(self, sent: bytearray, received: bytearray) -> None:
         self._cs(0)
