@@ -1,5 +1,7 @@
 """`read`, `config` and `calibrate` with eight sensors, with one, and with the firmware of the first release."""
 
+import contextlib
+import io
 import json
 import tomllib
 
@@ -10,6 +12,8 @@ from hypothesis import strategies as st
 from desk import Desk
 from paths import DATA
 from rtdtx.settings import schema
+from rtdtx_tools.commands import config
+from rtdtx_tools.device import transmitter
 from rtdtx_tools.files import settings_text
 from rtdtx_tools.sim.flash import Files
 
@@ -114,6 +118,14 @@ def test_a_name_stays_text_through_an_export(tmp_path_factory, name):
     file.write_text(settings_text.to_toml(values, 1), encoding="utf-8")
     assert tomllib.loads(file.read_text("utf-8"))["ch1"]["name"] == name
     assert schema.BY_NAME["ch1.name"].show(settings_text.read_file(file)[0]["ch1.name"]) == name
+
+
+def test_and_through_a_pipe_that_is_not_utf_8(monkeypatch):
+    desk, pipe = Desk("tag=Kühler"), io.TextIOWrapper(io.BytesIO(), "ascii", "replace", write_through=True)
+    monkeypatch.setattr(transmitter, "connect", desk.connect)
+    with contextlib.redirect_stdout(pipe):
+        config.app(["export"], standalone_mode=False)
+    assert tomllib.loads(pipe.buffer.getvalue().decode())["tag"] == "Kühler"
 
 
 def test_names_and_sets_as_people_type_them():

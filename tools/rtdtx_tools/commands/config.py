@@ -1,6 +1,7 @@
 """`rtdtx config`."""
 
 import json
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -94,6 +95,8 @@ def export(target: "Target", file: Annotated[Path | None, typer.Argument()] = No
     text = to_toml(device.own(values), device.converters, device.serial)
     if file:
         file.write_text(text, encoding="utf-8")
+    elif (sys.stdout.encoding or "utf-8").lower() != "utf-8":  # TOML is UTF-8, and a name must survive the pipe
+        text = "".join(each if each.isascii() else f"\\u{ord(each):04x}" for each in text)
     print(f"Wrote {file}.\n" if file else text, end="")
 
 
