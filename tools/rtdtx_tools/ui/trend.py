@@ -1,0 +1,134 @@
+"""A day's readings in a fixed amount of memory. Column 0 is the process value, and column n is sensor n."""
+
+import math
+import threading
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rtdtx.registers.addresses import UNIT_NAMES
+from rtdtx.sampling import codes
+from rtdtx.settings import schema
+from rtdtx_tools.device.reading import Reading
+
+DAY_ROWS = 86_400
+BUCKETS = 300
+_COLUMNS = 1 + len(schema.PREFIXES)
+_ROW = np.dtype(
+    [
+        ("time_s", "f8"),
+        ("has_contact", "?"),
+        ("value", "f8", _COLUMNS),  # NaN where there is none
+        ("tolerance_k", "f4", _COLUMNS),
+        ("unit", "u1", _COLUMNS),
+        ("state", "u1", _COLUMNS),  # the process value's health, and each sensor's fault
+    ]
+)
+Point = tuple[int, float | None]  # milliseconds and a value; None breaks the line
+
+
+class Trend:
+    def __init__(self, capacity: int = DAY_ROWS) -> None:
+        self.additions = 0
+        self._capacity = capacity
+        self._rows = np.zeros(capacity + max(capacity // 24, 1), _ROW)  # so that they move only once an hour
+        self._count = 0
+        self._lock = threading.Lock()
+
+    def add(self, time_s: float, reading: Reading, longest_step_s: float = math.inf) -> None:
+        if self._count and time_s - (last_s := self._rows["time_s"][self._count - 1]) > 2 * longest_step_s:
+            self.add_gap(last_s + 1)  # as when the computer slept
+        row = _empty_row(time_s)
+        row["has_contact"] = True
+        cells = [(0, reading.temperature, reading.tolerance_k, reading.unit, reading.health)]
+        cells += [(s.number, s.temperature, s.tolerance_k, s.unit or reading.unit, s.fault) for s in reading.sensors]
+        for column, value, tolerance_k, unit, state in cells:
+            row["value"][column] = math.nan if value is None else value
+            row["tolerance_k"][column] = tolerance_k or 0
+            row["unit"][column], row["state"][column] = UNIT_NAMES.index(unit), state
+        self._append(row)
+
+    def add_gap(self, time_s: float) -> None:
+        if self._count and self._rows["has_contact"][self._count - 1]:
+            self._append(_empty_row(time_s))
+
+    def _append(self, row: NDArray[np.void]) -> None:
+        with self._lock:
+            if self._count == len(self._rows):
+                self._rows[: self._capacity] = self._rows[-self._capacity :]
+                self._count = self._capacity
+            if self._count:  # the clock may be set back
+                row["time_s"] = max(row["time_s"], self._rows["time_s"][self._count - 1])
+            self._rows[self._count] = row
+            self._count += 1
+            self.additions += 1
+
+    def start_s(self) -> float:
+        return float(self._rows["time_s"][0])
+
+    def line(self, column: int, unit: str, end_s: float, span_s: float, edge: int = 0) -> list[Point]:
+        """Thinned to the extremes of each of BUCKETS, so that no peak and no gap is lost.
+
+        An `edge` of -1 or 1 gives that side of the tolerance band. What was read in another unit, or was only
+        simulated for a loop check, is a gap.
+        """
+        with self._lock:
+            rows = self._rows[: self._count]
+            rows = rows[np.searchsorted(rows["time_s"], end_s - span_s) :]
+            times_s, values = rows["time_s"].copy(), rows["value"][:, column].copy()
+            values[rows["unit"][:, column] != UNIT_NAMES.index(unit)] = math.nan
+            if column == 0:
+                values[rows["state"][:, 0] == codes.FUNCTION_CHECK] = math.nan
+            if edge:
+                tolerances_k = rows["tolerance_k"][:, column]
+                values += np.where(tolerances_k > 0, edge * (1.8 if unit == "F" else 1) * tolerances_k, math.nan)
+        return _thinned(times_s, values, span_s / BUCKETS) if len(values) else []
+
+    def csv(self, converters: int) -> Iterator[str]:
+        """In pieces. It holds no text of the user's."""
+        names = [f"ch{number}{each}" for number in range(1, converters + 1) for each in ("", "_unit", "_fault")]
+        yield ",".join(["time", "temperature", "unit", "health", *names, "note"]) + "\r\n"
+        with self._lock:
+            rows = self._rows[max(self._count - self._capacity, 0) : self._count].copy()
+        for start in range(0, len(rows), 1000):
+            piece = rows[start : start + 1000]
+            fields = [piece[name].tolist() for name in ("time_s", "has_contact", "value", "unit", "state")]
+            yield "".join(_csv_line(converters, *each) for each in zip(*fields, strict=True))
+
+
+def _empty_row(time_s: float) -> NDArray[np.void]:
+    row = np.zeros((), _ROW)
+    row["time_s"], row["value"], row["state"] = time_s, math.nan, codes.NOT_FITTED
+    return row
+
+
+def _thinned(times_s: NDArray[np.float64], values: NDArray[np.float64], bucket_s: float) -> list[Point]:
+    firsts = np.flatnonzero(np.diff(np.floor(times_s / bucket_s), prepend=-math.inf))
+    lasts = np.append(firsts[1:], len(values)) - 1
+    lows, highs = np.fmin.reduceat(values, firsts).round(3), np.fmax.reduceat(values, firsts).round(3)
+    falls = values[firsts] > values[lasts]
+    times_ms = (1000 * times_s).astype(np.int64)
+    columns = (times_ms[firsts], times_ms[lasts], np.where(falls, highs, lows), np.where(falls, lows, highs))
+    has_gap = np.logical_or.reduceat(np.isnan(values), firsts)
+    points: list[Point] = []
+    for first_ms, last_ms, first, last, is_broken in zip(*(c.tolist() for c in (*columns, has_gap)), strict=True):
+        if is_broken:
+            points.append((first_ms, None))
+        if not math.isnan(first):
+            points += [(first_ms, first), (last_ms, last)] if first != last or is_broken else [(last_ms, last)]
+            points += [(last_ms, None)] if is_broken else []
+    return points
+
+
+def _csv_line(
+    converters: int, time_s: float, has_contact: bool, values: list[float], units: list[int], states: list[int]
+) -> str:
+    cells = [datetime.fromtimestamp(time_s).astimezone().isoformat(timespec="milliseconds")]
+    for column in range(converters + 1):
+        has_value = not math.isnan(values[column])
+        cells += [f"{values[column]:z.3f}", UNIT_NAMES[units[column]]] if has_value else ["", ""]
+        cells.append(str(states[column]) if has_contact else "")
+    note = "gap: no contact" if not has_contact else "loop check" if states[0] == codes.FUNCTION_CHECK else ""
+    return ",".join([*cells, note]) + "\r\n"
