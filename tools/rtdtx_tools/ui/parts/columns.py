@@ -1,0 +1,98 @@
+"""Shows what each column of a file is taken for, lets the user correct it, and asks what the file leaves open."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from rtdtx_tools.errors import UserError
+from rtdtx_tools.files.headings import OHMS_UNITS, TEMPERATURE_UNITS
+from rtdtx_tools.files.layout import Choices, Layout, Question, Role, Use
+from rtdtx_tools.files.table import read_document
+from rtdtx_tools.ui.parts.widgets import box, button, choice, entry, notice, table, text
+from rtdtx_tools.ui.tab import Tab
+
+_SHOWN_ROWS = 4
+_SHOWN_REMARKS = 12
+_ROLE_NAMES = {Role.NONE: "Leave out", Role.W: "Ratio W"}
+_Result = TypeVar("_Result")
+
+
+@dataclass
+class Source:
+    """An uploaded file, and how the user wants it read."""
+
+    path: Path
+    choices: Choices = Choices()
+    layout: Layout = field(default_factory=Layout)
+    question: Question | None = None
+
+    def read(self, job: Callable[[Path, Choices], _Result]) -> _Result | None:
+        """None if there is a question. Whatever happens, `layout` has columns to show if the file has any."""
+        self.question, self.layout = None, Layout()
+        try:
+            return job(self.path, self.choices)
+        except Question as question:
+            self.question, self.layout = question, question.layout or Layout()
+            return None
+        except UserError:
+            with suppress(UserError):
+                for each in read_document(self.path).tables[:3]:
+                    self.layout.add(each, self.choices)
+            raise
+
+
+def _role_name(role: str) -> str:
+    return _ROLE_NAMES.get(Role(role)) or role.replace("-", " ").capitalize()
+
+
+def draw_source(tab: Tab, source: Source, roles: Sequence[Role], choose: Callable[[Choices], object]) -> None:
+    if source.question:
+        _draw_question(tab, source.question, source.choices, choose)
+    for each, uses in source.layout.tables:
+        if len(source.layout.tables) > 1:
+            text(f"The table at {each}", "", "h3")
+        cells = [dict(use.column.cells) for use in uses]
+        lines = uses[0].column.lines
+        rows = [[str(line), *(column.get(line, "") for column in cells)] for line in lines[:_SHOWN_ROWS]]
+        rows += [["…", f"and {len(lines) - _SHOWN_ROWS} more"]] if lines[_SHOWN_ROWS:] else []
+        table(["Line", *(partial(_draw_heading, use, roles, source.choices, choose) for use in uses)], rows)
+    remarks = source.layout.taken + [f"Left out: {each}" for each in source.layout.left_out]
+    more = [f"and {len(remarks) - _SHOWN_REMARKS} more"] if remarks[_SHOWN_REMARKS:] else []
+    if remarks:
+        text(tab.workshop.without_folder("\n".join(remarks[:_SHOWN_REMARKS] + more)), "muted lines")
+    if source.choices != Choices():
+        with box("actions"):
+            button("Undo my corrections", partial(choose, Choices()))
+
+
+def _draw_heading(use: Use, roles: Sequence[Role], choices: Choices, choose: Callable[[Choices], object]) -> None:
+    number = use.column.number
+    with box("column-head"):
+        text(use.column.title or f"Column {number}", "", "strong")
+        names = {str(role): _role_name(role) for role in (*roles, Role.NONE, *filter(None, [use.role]))}
+        present = use.role and str(use.role)
+        choice(f"Column {number} is", names, present, lambda role: choose(choices.with_role(number, role)))
+        if present and use.role not in (Role.NONE, Role.W):
+            units = OHMS_UNITS if use.role == Role.RESISTANCE else TEMPERATURE_UNITS
+            offered = {each: each for each in (*units, use.unit) if each}
+            choice("in", offered, use.unit or None, lambda unit: choose(choices.with_role(number, present, unit)))
+        text(use.remark, "muted")
+
+
+def _draw_question(tab: Tab, question: Question, choices: Choices, choose: Callable[[Choices], object]) -> None:
+    notice(tab.words(question.text), "warning")
+    with box("actions"):
+        for answer in question.answers:
+            label = _role_name(answer) if question.column else f"{question.option.capitalize()}: {answer}"
+            button(label, partial(choose, choices.answered(question, answer)))
+        if not question.answers:
+            typed = {"ohms": ""}
+
+            def answer_typed() -> object:
+                return choose(choices.answered(question, typed["ohms"]))
+
+            entry(question.option.capitalize(), typed, "ohms", on_enter=answer_typed).props("suffix=Ω").classes("first")
+            button("Go on", answer_typed)

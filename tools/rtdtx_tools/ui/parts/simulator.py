@@ -1,0 +1,67 @@
+"""The controls of the virtual transmitter, along the bottom of every view."""
+
+import asyncio
+from functools import partial
+from typing import TYPE_CHECKING
+
+from nicegui import ui
+
+from rtdtx_tools.ui.parts.widgets import box, button, choice, entry, text
+from rtdtx_tools.ui.tab import Tab
+
+if TYPE_CHECKING:
+    from rtdtx_tools.sim.realtime import Simulation
+
+_OF_THE_UNIT = {
+    "Unplug": "unplug",
+    "Plug in": "plug",
+    "Cut the power briefly": "power",
+    "Fit the write-protect jumper": "jumper write-protect on",
+    "Remove the write-protect jumper": "jumper write-protect off",
+}
+_OF_A_SENSOR = {
+    "Warm up at 0.1 K/s": "ramp 0.1",
+    "Cool down at 0.1 K/s": "ramp -0.1",
+    "Hold the temperature": "ramp 0",
+    **{f"Wire it with {wires} wires": f"wires {wires}" for wires in (2, 3, 4)},
+    "Give each lead 0.5 Ω": "leads 0.5",
+    "Fit a Pt100": "probe pt100",
+    "Fit a Pt1000": "probe pt1000",
+}
+
+
+def simulator_bar(tab: Tab, simulation: "Simulation") -> None:
+    from rtdtx_tools.sim.faults import single_faults
+
+    typed = {"sensor": "1"}
+
+    async def control(line: str, of_sensor: bool = True) -> None:
+        line = f"ch{typed['sensor']} {line}" if of_sensor else line
+        answer = await asyncio.to_thread(simulation.control, line)
+        status.text = f"{line}: done" if answer == "ok" else ""
+        if answer != "ok":
+            tab.say(answer.removeprefix("error: "), is_error=True)
+
+    def list_faults() -> None:
+        faults.clear()
+        with faults:
+            for name in single_faults(simulation.rig.probes[int(typed["sensor"]) - 1].wires):
+                ui.menu_item(name, partial(control, f"fault {name}")).props("dense")
+
+    with box("simulator", "aside").props("aria-label=Simulator"):
+        text("Simulator", "", "strong")
+        if (count := len(simulation.rig.probes)) > 1:
+            numbers = {str(number): str(number) for number in range(1, count + 1)}
+            choice("Probe", numbers, "1", lambda number: typed.update(sensor=number)).classes("tiny")
+        for label, key in (("Set °C", "temp"), ("Set Ω", "ohms")):
+            apply = partial(lambda key: control(f"{key} {typed.get(key, '')}"), key)
+            with entry(label, typed, key, on_enter=apply).classes("short").add_slot("append"):
+                ui.button(icon="keyboard_return", on_click=apply).props(f"flat dense size=sm aria-label='Apply {key}'")
+        button("Break a wire", partial(control, "break"))
+        with button("Fault", None).props("icon-right=arrow_drop_up"):
+            faults = ui.menu().on("before-show", list_faults, [])
+        button("Mend", partial(control, "fix"))
+        with button("More", None).props("icon-right=arrow_drop_up"), ui.menu():
+            for label, line in (_OF_A_SENSOR | _OF_THE_UNIT).items():
+                ui.menu_item(label, partial(control, line, label in _OF_A_SENSOR)).props("dense")
+        status = text("", "muted status").props("role=status")

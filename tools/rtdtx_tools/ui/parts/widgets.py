@@ -1,0 +1,124 @@
+"""The page's plain elements. Whatever is passed to them is shown as text."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from nicegui import ui
+from nicegui.elements.mixins.text_element import TextElement
+
+_BUTTONS = {"main": "unelevated", "plain": "outline", "quiet": "flat"}
+_ICONS = {"info": "info", "good": "check_circle", "warning": "warning", "error": "error", "lock": "lock"}
+FIELD = "outlined dense stack-label hide-bottom-space no-error-icon"
+Cell = str | Callable[[], object]
+
+
+def box(classes: str = "", tag: str = "div") -> ui.element:
+    return ui.element(tag).classes(classes)
+
+
+def text(content: str, classes: str = "", tag: str = "div") -> TextElement:
+    return TextElement(tag=tag, text=content).classes(classes)
+
+
+def card(title: str = "", classes: str = "") -> ui.element:
+    with box(f"card {classes}") as element:
+        if title:
+            text(title, "", "h2")
+    return element
+
+
+def button(label: str, action: Callable[[], object] | None, kind: str = "plain") -> ui.button:
+    return ui.button(label, on_click=action).props(f"{_BUTTONS[kind]} no-caps")
+
+
+def link_button(label: str, path: str, kind: str = "plain") -> ui.button:
+    element = button(label, None, kind)
+    element.props["href"] = path
+    return element
+
+
+def notice(content: str, kind: str = "info") -> None:
+    if content:
+        with box(f"notice {kind}").props(f"role={'alert' if kind == 'error' else 'status'}"):
+            ui.icon(_ICONS[kind])
+            text(content)
+
+
+def entry(
+    label: str, typed: dict[str, str], key: str, hint: str = "", on_enter: Callable[[], object] | None = None
+) -> ui.input:
+    """It keeps its text in `typed`."""
+    field = ui.input(label, value=typed.get(key, ""), on_change=lambda event: typed.update({key: event.value or ""}))
+    field.props(f"{FIELD} autocomplete=off")
+    if hint:
+        field.props["hint"] = hint
+    if on_enter:
+        field.on("keydown.enter", on_enter, [])
+    return field
+
+
+def choice(label: str, options: Mapping[Any, str], value: object, on_change: Callable[[Any], object]) -> ui.select:
+    field = ui.select(dict(options), label=label or None, value=value, on_change=lambda event: on_change(event.value))
+    return field.props(f"{FIELD} options-dense")
+
+
+def typed_choice(label: str, options: Mapping[str, str], typed: dict[str, str], key: str) -> ui.select:
+    if typed.get(key) not in options:
+        typed[key] = next(iter(options))
+    return choice(label, options, typed[key], lambda value: typed.update({key: value}))
+
+
+def typed_tick(label: str, typed: dict[str, str], key: str) -> ui.checkbox:
+    tick = ui.checkbox(label, value=bool(typed.get(key))).props("dense")
+    return tick.on_value_change(lambda event: typed.update({key: "yes" if event.value else ""}))
+
+
+def table(headings: Sequence[Cell], rows: Iterable[Sequence[Cell]], numeric: Iterable[int] = ()) -> None:
+    """A cell is text, or a function that draws it."""
+    right = set(numeric)
+
+    def draw(cells: Sequence[Cell], tag: str) -> None:
+        with box("", "tr"):
+            for index, cell in enumerate(cells):
+                with text(cell if isinstance(cell, str) else "", "number" if index in right else "", tag):
+                    if not isinstance(cell, str):
+                        cell()
+
+    with box("scrolls"), box("", "table"):
+        with box("", "thead"):
+            draw(headings, "th")
+        with box("", "tbody"):
+            for row in rows:
+                draw(row, "td")
+
+
+def verdict(word: str, kind: str) -> None:
+    with box(f"verdict {kind}"):
+        ui.icon(_ICONS[kind])
+        text(word)
+
+
+def steps(names: Sequence[str], present: int) -> None:
+    with box("steps", "ol"):
+        for index, name in enumerate(names):
+            step = text(name, "done" if index < present else "", "li")
+            if index == present:
+                step.props("aria-current=step")
+
+
+class Redrawn:
+    """A place that is drawn anew when what it shows has changed."""
+
+    def __init__(self, draw: Callable[[], object], classes: str = "stack") -> None:
+        self.element = box(classes)
+        self._draw = draw
+        self.sign: object = self
+
+    def show(self, sign: object) -> bool:
+        if sign == self.sign:
+            return False
+        self.element.clear()
+        with self.element:
+            self._draw()
+        self.sign = sign
+        return True

@@ -1,0 +1,81 @@
+"""Serves the page, its files and its downloads behind the guard."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import uvicorn
+from fastapi import FastAPI
+from fastapi.responses import FileResponse, HTMLResponse, PlainTextResponse, Response, StreamingResponse
+from nicegui import app, ui
+
+from rtdtx_tools import resources
+from rtdtx_tools.device.transmitter import Target
+from rtdtx_tools.ui import page
+from rtdtx_tools.ui.guard import Door, Guard
+from rtdtx_tools.ui.station import Station
+from rtdtx_tools.ui.views.verify_task import Checking
+from rtdtx_tools.ui.workshop import Workshop
+
+if TYPE_CHECKING:
+    from rtdtx_tools.sim.realtime import Simulation
+
+_PICTURES = resources.BOARDS.parent / "docs"
+_NOT_KEPT = {"Cache-Control": "no-store"}
+_ICON = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><rect width="16" height="16" rx="3" fill="#16293a"/>'
+    '<path d="M1 8h2l2-4 3 8 3-8 2 4h2" fill="none" stroke="#fff" stroke-width="1.5"/></svg>'
+)
+
+
+def serve(door: Door, target: Target, simulation: "Simulation | None") -> list[str]:
+    """Until Ctrl-C. Returns warnings."""
+    with Station() as station, Workshop(station, f"/{door.key}", target, simulation) as workshop:
+        station.begin(target)
+        with suppress(KeyboardInterrupt):
+            run(door, workshop)
+    if station.sample and station.sample.is_loop_check and not simulation:
+        return ["a loop check is still running; `rtdtx command simulate-off` ends it before its time"]
+    return []
+
+
+def run(door: Door, workshop: Workshop) -> None:
+    _add_routes(workshop)
+    outer = FastAPI(openapi_url=None)
+    ui.run_with(
+        outer,
+        mount_path=workshop.root,
+        title="rtdtx",
+        favicon=_ICON,
+        language="en-US",
+        tailwind=False,
+        binding_refresh_interval=None,
+        gzip_middleware_factory=None,
+        reconnect_timeout=15,
+        show_welcome_message=False,
+    )
+    config = uvicorn.Config(Guard(outer, door), log_level="error", proxy_headers=False, timeout_graceful_shutdown=2)
+    uvicorn.Server(config).run([door.socket])
+
+
+def _add_routes(workshop: Workshop) -> None:
+    @ui.page("/")
+    def index(view: str = "") -> None:
+        page.Page(workshop, view)
+
+    @app.get("/wiring-{wires:int}.svg")
+    def wiring(wires: int) -> Response:
+        path = _PICTURES / f"wiring-{wires}.svg"
+        return FileResponse(path) if path.is_file() else PlainTextResponse("There is no such picture.", 404)
+
+    @app.get("/trend.csv")
+    def trend() -> Response:
+        unit = workshop.station.unit
+        if not unit:
+            return PlainTextResponse("No transmitter is connected.", 404)
+        headers = _NOT_KEPT | {"Content-Disposition": f'attachment; filename="trend-{unit.serial}.csv"'}
+        return StreamingResponse(workshop.station.trend.csv(unit.converters), media_type="text/csv", headers=headers)
+
+    @app.get("/record.html")
+    def record() -> Response:
+        text = workshop.task(Checking).printable()
+        return HTMLResponse(text, headers=_NOT_KEPT) if text else PlainTextResponse("There is no record yet.", 404)

@@ -1,0 +1,102 @@
+"""Calibrate: choose a method, go through its steps, review the change, and write it."""
+
+from functools import partial
+
+from rtdtx_tools.device.transmitter import Transmitter
+from rtdtx_tools.jobs import calibrate
+from rtdtx_tools.jobs.change import Proposal, commit
+from rtdtx_tools.ui import wording
+from rtdtx_tools.ui.parts import review
+from rtdtx_tools.ui.parts.task_view import TaskView
+from rtdtx_tools.ui.parts.widgets import box, button, card, notice, steps, text, typed_choice
+from rtdtx_tools.ui.tab import Tab
+from rtdtx_tools.ui.views.calibrate_certificate import CertificateStep
+from rtdtx_tools.ui.views.calibrate_measure import MeasureStep
+from rtdtx_tools.ui.views.calibrate_task import Calibrating
+from rtdtx_tools.ui.views.verify_task import Checking
+
+_METHODS = {
+    "certificate": ("From a certificate", "Fit the probe's own curve to its points or coefficients."),
+    "trim": ("Trim in a bath", "Correct the reading at one known temperature, or two."),
+    "leads": ("Zero the leads", "For 2 or 3 wires: with a resistor at the far end, or from the cable's size."),
+    "reference": ("Correct the reference", "With a precision resistor in place of the probe."),
+    "untrim": ("Remove the trim", "Go back to the sensor's curve alone."),
+}
+_MEASURING: dict[str, type[calibrate.Trim | calibrate.Leads | calibrate.Reference]] = {
+    "trim": calibrate.Trim,
+    "leads": calibrate.Leads,
+    "reference": calibrate.Reference,
+}
+
+
+class Calibrate(TaskView[Calibrating]):
+    def __init__(self, tab: Tab) -> None:
+        super().__init__(tab, tab.workshop.task(Calibrating))
+
+    def draw(self) -> None:
+        task, unit = self.task, self.station.unit
+        if not unit:
+            return
+        at = 3 if task.outcome else 2 if task.proposal else 1 if task.method else 0
+        steps(("Method", "Certificate" if task.method == "certificate" else "Measure", "Review", "Done"), at)
+        if not task.method:
+            return self._draw_methods()
+        with box("card-head"):
+            text(f"{_METHODS[task.method][0]}: {wording.sensor_title(unit, task.number)}", "grows", "h2")
+            if task.progress is None and not task.outcome:
+                button("Start again", self.step(task.reset), "quiet")
+        self.draw_error()
+        if task.progress is not None:
+            self.draw_settling()
+        elif task.outcome:
+            self._draw_done()
+        elif task.proposal:
+            with card("What will change"):
+                review.Review(self.tab, task.proposal, self._write, self.step(task.step_back))
+        else:
+            (CertificateStep if task.method == "certificate" else MeasureStep)(self).draw()
+
+    def _draw_methods(self) -> None:
+        unit = self.station.unit
+        assert unit
+        notice(unit.lock and wording.sentence(f"Locked: {unit.lock}"), "lock")
+        with card("What is to be calibrated?"):
+            with box("fields"):
+                titles = {str(number): title for number, title in wording.fitted_sensors(unit).items()}
+                typed_choice("Sensor", titles, self.task.typed, "sensor")
+            with box("tiles"):
+                for method, (title, description) in _METHODS.items():
+                    with box("tile", "button").on("click", self.job(partial(self._begin, method)), []):
+                        text(title, "", "strong")
+                        text(description, "muted")
+            self.draw_error()
+
+    def _begin(self, method: str, device: Transmitter) -> None:
+        task = self.task
+        task.number = int(task.typed["sensor"])
+        if method in _MEASURING:
+            task.job = _MEASURING[method](device, task.number)
+        elif method == "untrim":
+            task.proposal = calibrate.propose_untrim(device, task.number)
+        task.method = method
+
+    async def _write(self, proposal: Proposal, confirmed: bool) -> None:
+        def write(device: Transmitter) -> None:
+            self.task.outcome, self.task.proposal = commit(device, proposal, confirmed), proposal
+
+        await self.job(write)()
+
+    def _draw_done(self) -> None:
+        task = self.task
+        assert task.outcome
+        with card():
+            review.draw_outcome(self.tab, task.outcome)
+            text("Settings has its history and undo. A verification ends in a record that you can print.", "muted")
+            with box("actions"):
+                button("Go on to verify", self.step(self._go_on), "main").classes("first")
+                button("Calibrate something else", self.step(task.reset))
+
+    def _go_on(self) -> None:
+        self.tab.workshop.task(Checking).typed["sensor"] = str(self.task.number)
+        self.task.reset()
+        self.tab.go("verify")

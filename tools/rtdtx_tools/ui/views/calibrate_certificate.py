@@ -1,0 +1,114 @@
+"""The certificate step: the file, its columns, the fitted curve and its residuals."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from rtdtx_tools.device.transmitter import Transmitter
+from rtdtx_tools.files.certificate import ROLES
+from rtdtx_tools.files.layout import Choices
+from rtdtx_tools.jobs.fit import Curve, find_curve, propose_curve
+from rtdtx_tools.ui import wording
+from rtdtx_tools.ui.parts.chart import BLUE, GREY, RED, Chart, room
+from rtdtx_tools.ui.parts.columns import Source, draw_source
+from rtdtx_tools.ui.parts.task_view import TaskView
+from rtdtx_tools.ui.parts.upload import drop_zone
+from rtdtx_tools.ui.parts.widgets import Cell, box, button, card, entry, notice, table, text
+from rtdtx_tools.ui.views.calibrate_task import Calibrating
+
+_LISTED_POINTS = 40
+
+
+class CertificateStep:
+    def __init__(self, view: TaskView[Calibrating]) -> None:
+        self._view = view
+        self._task = view.task
+
+    def draw(self) -> None:
+        task, view = self._task, self._view
+        with card(task.source.path.name if task.source else ""):
+            if task.source:
+                draw_source(view.tab, task.source, ROLES, self._choose)
+                self._draw_options(task.source)
+            invitation = "Drop the certificate here: a workbook, CSV or text, with points or coefficients"
+            drop_zone(view.tab, "Drop another file here" if task.source else invitation, self._take)
+        if task.curve:
+            self._draw_curve(task.curve)
+
+    async def _take(self, path: Path) -> None:
+        self._task.source, self._task.typed["span"] = Source(path), ""
+        self._choose(Choices())
+
+    def _choose(self, choices: Choices) -> None:
+        task = self._task
+        with self._view.tab.reporting(task):
+            if task.source:
+                task.source.choices, task.curve = choices, None
+                task.curve = task.source.read(partial(find_curve, span=task.typed["span"].strip()))
+                if task.curve:
+                    task.source.layout = task.curve.layout
+
+    def _draw_options(self, source: Source) -> None:
+        """The remedies that the job's messages name."""
+        task = self._task
+        said = " ".join([task.error, *(task.curve.warnings if task.curve else ())])
+        if "--table none" in said:
+            with box("actions"):
+                button("Fit the points", partial(self._choose, replace(source.choices, table="1")))
+                button("Take the coefficients", partial(self._choose, replace(source.choices, table="none")))
+        if (
+            any(f"--{name}" in said for name in ("range", "r0", "c ", "c,", "beta"))
+            or task.typed["span"]
+            or source.choices.constants
+        ):
+
+            def apply() -> None:
+                constants = tuple(task.typed.get("constants", "").split())
+                self._choose(replace(source.choices, constants=constants))
+
+            task.typed["constants"] = " ".join(source.choices.constants)
+            with box("fields"):
+                entry("Coefficients that the file lacks", task.typed, "constants", "Such as r0=100.02", apply)
+                entry("Range, for ITS-90", task.typed, "span", "In °C, such as -40..300", apply)
+            with box("actions"):
+                button("Apply", apply)
+
+    def _draw_curve(self, curve: Curve) -> None:
+        def propose(device: Transmitter) -> None:
+            self._task.proposal = propose_curve(device, curve, self._task.number)
+
+        with card(f"The curve of probe {curve.probe}" if curve.probe else "The curve"):
+            text("\n".join(curve.coefficient_lines()), "lines coefficients")
+            text(" ".join(curve.range_lines()))
+            for each in curve.warnings:
+                notice(self._view.tab.words(each), "error" if each in curve.objections else "warning")
+            if curve.fit.points:
+                with box("side-by-side"):
+                    self._draw_residuals(curve)
+            with box("actions"):
+                button("Review the change", self._view.job(propose), "main").set_enabled(not curve.objections)
+
+    def _draw_residuals(self, curve: Curve) -> None:
+        fit, source = curve.fit, self._task.source
+        assert source
+        pairs = [(point, round(1000 * each, 1)) for point, each in zip(fit.points, fit.residuals_k(), strict=True)]
+        reach_mk = max(1, *(abs(each) for _, each in pairs))
+        outlier = {"symbol": "triangle", "symbolSize": 14, "itemStyle": {"color": RED}}
+        data = [{"value": [point.celsius, each]} | (outlier if point == fit.outlier else {}) for point, each in pairs]
+        zero = {"symbol": "none", "label": {"show": False}, "lineStyle": {"color": GREY}, "data": [{"yAxis": 0}]}
+        Chart("Residuals of the fit, as in the table beside it").draw(
+            {"type": "value", "name": "°C", "scale": True},
+            {"name": "Residual, mK"},
+            [
+                {"type": "scatter", "data": data, "color": BLUE, "markLine": zero},
+                room(pairs[0][0].celsius, -reach_mk, reach_mk),
+            ],
+        )
+        worst = sorted(pairs, key=lambda pair: (pair[0] != fit.outlier, -abs(pair[1])))[:_LISTED_POINTS]
+        rows: list[list[Cell]] = []
+        for point, residual_mk in sorted(worst, key=lambda pair: pair[0].line):
+            without = partial(self._choose, replace(source.choices, exclude=(*source.choices.exclude, point.line)))
+            line = f"{point.line}{' (outlier)' * (point == fit.outlier)}"
+            figures = wording.figure(point.celsius, 3), f"{point.ohms:.4f}", wording.figure(residual_mk, 1)
+            rows.append([line, *figures, partial(button, "Leave out", without, "quiet")])
+        table(("Line" if len(worst) == len(pairs) else "Worst lines", "°C", "Ω", "Residual, mK", ""), rows, range(1, 5))

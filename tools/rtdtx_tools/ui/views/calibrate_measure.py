@@ -1,0 +1,110 @@
+"""The measuring step of a trim, of the leads and of the reference."""
+
+from rtdtx_tools.device.settling import Settled, wait_until_steady
+from rtdtx_tools.device.transmitter import Transmitter
+from rtdtx_tools.files.numbers import parse_number, parse_ohms, parse_temperature
+from rtdtx_tools.jobs.calibrate import MIN_TRIM_SPAN_K, Leads, Reference, Trim
+from rtdtx_tools.ui import wording
+from rtdtx_tools.ui.parts.task_view import Action, TaskView
+from rtdtx_tools.ui.parts.widgets import box, button, card, entry, table, text
+from rtdtx_tools.ui.views.calibrate_task import Calibrating
+
+WAITING = "waiting for a steady reading under Calibrate"
+
+
+class MeasureStep:
+    def __init__(self, view: TaskView[Calibrating]) -> None:
+        self._view = view
+        self._task = view.task
+
+    def draw(self) -> None:
+        job = self._task.job
+        if isinstance(job, Trim):
+            self._draw_trim(job)
+        elif job:
+            self._draw_resistor(job)
+        if isinstance(job, Leads) and job.wires == 2:
+            self._draw_cable(job)
+
+    def _steady(self, job: Leads | Reference | Trim, device: Transmitter) -> Settled:
+        view = self._view
+        steady = job.steady(view.settle_s())
+        return wait_until_steady(device, job.number, steady, view.on_progress, view.station.is_cancelled)
+
+    def _draw_resistor(self, job: Leads | Reference) -> None:
+        def measure(device: Transmitter) -> None:
+            ohms = job.check_ohms(parse_ohms(self._task.typed.get("ohms", ""), "the resistor"))
+            self._task.proposal = job.propose(ohms, self._steady(job, device))
+
+        act = self._view.job(measure, WAITING)
+        with card():
+            if isinstance(job, Leads):
+                text("Put a known resistor, or a short (0 Ω), in place of the element at the far end of the cable.")
+            else:
+                text("Connect a precision resistor in place of the probe.")
+            with box("fields"):
+                entry("The resistor", self._task.typed, "ohms", on_enter=act).props("suffix=Ω").classes("first")
+                self._view.draw_settle_time()
+            with box("actions"):
+                button("Measure", act, "main")
+
+    def _draw_cable(self, job: Leads) -> None:
+        typed = self._task.typed
+
+        def calculate(_: Transmitter) -> None:
+            length_m = parse_number(typed.get("length", ""), "the length")
+            section_mm2 = parse_number(typed.get("section", ""), "the cross-section", lambda _: False)
+            self._task.proposal = job.propose_from_cable(float(length_m), float(section_mm2))
+
+        with card("Or work it out from the cable"):
+            with box("fields"):
+                entry("Length, one way", typed, "length").props("suffix=m")
+                entry("Cross-section of one conductor", typed, "section").props("suffix=mm²")
+            with box("actions"):
+                button("Calculate", self._view.job(calculate))
+
+    def _draw_trim(self, job: Trim) -> None:
+        task, view = self._task, self._view
+
+        def measure(device: Transmitter) -> None:
+            task.settled = None
+            settled = self._steady(job, device)
+            job.check_reading(settled)
+            task.settled = settled
+
+        def propose(_: Transmitter) -> None:
+            task.proposal = job.propose()
+
+        with card():
+            if job.points:
+                rows = [
+                    (str(number), *(wording.figure(each, 3) for each in (point.untrimmed_c, point.true_c)))
+                    for number, point in enumerate(job.points, 1)
+                ]
+                table(("Point", "Read without a trim, °C", "True, °C"), rows, (1, 2))
+            if task.settled:
+                return self._draw_true_temperature(job, task.settled, view.job(measure, WAITING))
+            if len(job.points) < 2:
+                second = f"For a second point, move the probe to a bath at least {MIN_TRIM_SPAN_K} K away."
+                text(second if job.points else "Put the probe in the bath, beside the reference thermometer.")
+                with box("fields"):
+                    view.draw_settle_time()
+            with box("actions"):
+                if job.points:
+                    button("Review the trim", view.job(propose), "main").classes("first")
+                if len(job.points) < 2:
+                    label, kind = ("Measure a second point", "plain") if job.points else ("Measure", "main")
+                    button(label, view.job(measure, WAITING), kind).classes("first")
+
+    def _draw_true_temperature(self, job: Trim, settled: Settled, again: Action) -> None:
+        def add(_: Transmitter) -> None:
+            job.add(settled, parse_temperature(self._task.typed.get("true", ""), "the true temperature"))
+            self._task.settled, self._task.typed["true"] = None, ""
+
+        act = self._view.job(add)
+        text(f"Steady at {wording.figure(settled.celsius or 0, 3)} °C. What does the reference thermometer show?")
+        with box("fields"):
+            entry("True temperature", self._task.typed, "true", "In °C, unless it ends in F or K", act).classes("first")
+        with box("actions"):
+            button("Take this point", act, "main")
+            button("Measure again", again)

@@ -1,0 +1,31 @@
+"""A calibration in hand."""
+
+from rtdtx_tools.device.settling import Settled
+from rtdtx_tools.jobs.calibrate import Leads, Reference, Trim
+from rtdtx_tools.jobs.change import Outcome, Proposal
+from rtdtx_tools.jobs.fit import Curve
+from rtdtx_tools.ui.parts.columns import Source
+from rtdtx_tools.ui.workshop import Task
+
+
+class Calibrating(Task):
+    def __init__(self) -> None:
+        super().__init__()
+        self.reset()
+
+    def reset(self) -> None:
+        self.method = ""
+        self.number = 1
+        self.job: Leads | Reference | Trim | None = None
+        self.settled: Settled | None = None  # a trim's reading that waits for its true temperature
+        self.source: Source | None = None
+        self.curve: Curve | None = None
+        self.proposal: Proposal | None = None
+        self.outcome: Outcome | None = None
+        # A value typed for one probe must not be waiting for the next.
+        self.typed = {key: text for key, text in self.typed.items() if key in ("sensor", "settle")}
+
+    def step_back(self) -> None:
+        self.proposal = None
+        if self.method == "untrim":
+            self.reset()

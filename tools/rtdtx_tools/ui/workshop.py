@@ -1,0 +1,64 @@
+"""What every tab shares. Work in hand is kept here, so that a reload or a dropped socket loses none of it."""
+
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar, cast
+
+from rtdtx_tools.device.settling import Progress
+from rtdtx_tools.device.transmitter import Target
+from rtdtx_tools.ui.station import Station
+
+if TYPE_CHECKING:
+    from rtdtx_tools.sim.realtime import Simulation
+
+
+class Task:
+    """One piece of work. A view draws it again whenever `version` has risen."""
+
+    def __init__(self) -> None:
+        self.version = 0
+        self.error = ""
+        self.is_busy = False
+        self.typed: dict[str, str] = {}
+        self.progress: list[Progress] | None = None  # while it waits for a steady reading
+
+    def touch(self) -> None:
+        self.version += 1
+
+
+_Task = TypeVar("_Task", bound=Task)
+
+
+class Workshop:
+    def __init__(self, station: Station, root: str, target: Target, simulation: "Simulation | None" = None) -> None:
+        self.station = station
+        self.root = root  # of every path that is served
+        self.target = target  # as given on the command line
+        self.simulation = simulation
+        self._tasks: dict[tuple[object, str], Task] = {}
+        self._folder = tempfile.TemporaryDirectory(prefix="rtdtx-ui-")
+
+    def __enter__(self) -> "Workshop":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._folder.cleanup()
+
+    def task(self, kind: Callable[[], _Task], of_unit: bool = True) -> _Task:
+        """Each transmitter has its own of each kind."""
+        key = (kind, self.station.serial if of_unit else "")
+        if key not in self._tasks:
+            self._tasks[key] = kind()
+        return cast(_Task, self._tasks[key])
+
+    def keep(self, name: str, content: bytes) -> Path:
+        """An uploaded file, under as much of its name as any file system takes."""
+        name = re.sub(r'[\x00-\x1f<>:"|?*]', "_", re.split(r"[/\\]", name)[-1])[-60:].strip(". ")
+        path = Path(tempfile.mkdtemp(dir=self._folder.name)) / (name or "file")
+        path.write_bytes(content)
+        return path
+
+    def without_folder(self, text: str) -> str:
+        return re.sub(re.escape(self._folder.name) + r"[/\\]\w+[/\\]", "", text)
