@@ -14,6 +14,8 @@ from rtdtx.settings.values import grouped
 from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr32, ticks_add, ticks_diff
 
 if TYPE_CHECKING:
+    from collections.abc import Generator
+
     from rtdtx.board.hardware import Hardware
     from rtdtx.settings.values import Change, Values
 
@@ -22,7 +24,7 @@ _GATHERING_US = const(12_000)  # how long a scan waits for a sample that is behi
 _STARVED_MS = const(400)  # past two periods
 _PROGRESS_MS = const(3000)  # past the period
 
-_SLICE_SPENT_US = const(300)  # past this, the rest of a sensor's draft waits for the next slice
+_SLICE_SPENT_US = const(500)  # past this, the rest of a sensor's draft waits for the next slice
 
 # Publishing a scan takes a slice for each of these.
 _SELECT = const(4)
@@ -71,7 +73,6 @@ class Measurement:
         self._due_us = array("i", bytes(4 * count))  # of each acquisition
         self._stagger_us = _STAGGER_US if count > 2 else 0  # two share a slot, to keep up at 20 ms
         self._count = count
-        self._next = 0  # the one that is due first
         self._lost = 0
         self._period_ms = 0
         self._simulate_left_ms = 0
@@ -90,6 +91,8 @@ class Measurement:
         self._rangeless = 0  # its range is yet to be drafted
         self._unread = 0  # its registers do not read back
         self._outvoted = 0
+        self._slices = self._slice()
+        next(self._slices)
 
     def configure(self, values: "Values | dict[str, int]", changed: "list[Change] | set[str]") -> None:
         """Disturbs no more than the change requires: a PLC may write a setting on every scan."""
@@ -253,27 +256,42 @@ class Measurement:
         self._stage = _SELECT
         self._assessed = -1
         while self._stage:
-            self._publish()
+            if self._undrafted:
+                self._draft_sensor()
+            else:
+                self._publish()
 
     def step(self, now_us: int) -> None:
         """One slice of work. No sample is accepted while a snapshot is half drafted."""
-        index = self._next
-        if self._undrafted or self._stage:
-            self._publish()
-        elif self._is_gathering and ticks_diff(now_us, self._publish_at_us) >= 0:
-            self._close_scan()
-            return
-        elif ticks_diff(now_us, self._due_us[index]) >= 0:
-            acquisition = self.acquisitions[index]
-            self._due_us[index] = acquisition.step()
-            if acquisition.is_fresh:
-                self._gather(acquisition, 1 << index, now_us)
-        if self._undrafted or self._stage:
-            return
-        index = self._next = _earliest(self._due_us, self._count, now_us)
-        self.due_us = self._due_us[index]
-        if self._is_gathering and ticks_diff(self._publish_at_us, self.due_us) < 0:
-            self.due_us = self._publish_at_us
+        self._slices.send(now_us)
+
+    def _slice(self) -> "Generator[None, int, None]":
+        """A generator, since its locals are quicker than attributes."""
+        acquisitions = self.acquisitions
+        dues_us = self._due_us
+        count = self._count
+        ticks_us = self._ticks_us
+        index = 0
+        while True:
+            now_us = yield
+            if self._undrafted:
+                self._draft_sensor()
+            elif self._stage:
+                self._publish()
+            elif self._is_gathering and ticks_diff(now_us, self._publish_at_us) >= 0:
+                self._close_scan()
+            elif ticks_diff(now_us, dues_us[index]) >= 0:
+                acquisition = acquisitions[index]
+                wait_us = next(acquisition.steps)
+                dues_us[index] = ticks_add(ticks_us(), wait_us)
+                if acquisition.is_fresh:
+                    self._gather(acquisition, 1 << index, now_us)
+            if not (self._undrafted or self._stage):
+                index = _earliest(dues_us, count, now_us)
+                due_us = dues_us[index]
+                if self._is_gathering and ticks_diff(self._publish_at_us, due_us) < 0:
+                    due_us = self._publish_at_us
+                self.due_us = due_us
 
     def _gather(self, acquisition: Acquisition, bit: int, now_us: int) -> None:
         acquisition.is_fresh = False
@@ -303,9 +321,6 @@ class Measurement:
 
     def _publish(self) -> None:
         output = self.output
-        if self._undrafted:
-            self._draft_sensor()
-            return
         if self._stage == _SELECT:
             diagnostics = self._lost | (codes.FLASH_TROUBLE if self.flash_trouble else 0)
             if self._unread == self._measuring and self._unread & (self._unread - 1):
@@ -343,7 +358,7 @@ class Measurement:
             began_us = self._ticks_us()
             channel.assess(self._ticks_ms(), bool(self._outvoted & bit))
             self.has_new_latch = self.has_new_latch or channel.class_void
-            if channel.has_new_details or ticks_diff(self._ticks_us(), began_us) > _SLICE_SPENT_US:
+            if ticks_diff(self._ticks_us(), began_us) > _SLICE_SPENT_US:
                 self._assessed = index
                 return
         self._assessed = -1

@@ -65,6 +65,7 @@ class Channel:
         self._damping: "Damping | None" = None
         self._class: "tolerance.Tolerance | None" = None
         self._samples_beyond_class = 0
+        self._sound_from_mc = self._sound_to_mc = 0  # within both the curve's range and the class's
         self._overdue_since_ms = -1
         self._limits = Limits()
         self._holds = False
@@ -138,7 +139,9 @@ class Channel:
         self._average = Average(length) if length > 1 else None
         lag_ms = unit["damping_s"]
         self._damping = Damping(lag_ms, unit["period_ms"], 5 if self.is_ohms else 9) if lag_ms else None
-        self._class = tolerance.from_settings(values, prefix)
+        limits = self._class = tolerance.from_settings(values, prefix)
+        self._sound_from_mc = max(self.low_mc, limits.low_mc) if limits else self.low_mc
+        self._sound_to_mc = min(self._high_mc, limits.high_mc) if limits else self._high_mc
         self._samples_beyond_class = 0
 
     def set_limits(self, own: "dict[str, int]", unit: "dict[str, int]") -> None:
@@ -236,11 +239,12 @@ class Channel:
         self.chip_status = status
         self._drdy_missing = chip.drdy_missing
         self.milliohms = self._milliohms(code)
-        is_out_of_range = finding == codes.SHORT or codes.ABOVE_RANGE <= finding <= codes.BELOW_RANGE
-        self._remember(code, not finding or is_out_of_range)
         if finding:
+            # A short, or a resistor beyond the curve, will do for a calibration.
+            self._remember(code, finding == codes.SHORT or codes.ABOVE_RANGE <= finding <= codes.BELOW_RANGE)
             self._reject(finding, verdict.state == judge.FAILED)
         else:
+            self._remember(code, True)
             if verdict.wild_code >= 0 or verdict.has_other_mode:
                 self.note_asides(chip)
             finding = self._follow(self._trimmed(code), chip.checked, now_ms, elapsed_ms)
@@ -321,21 +325,28 @@ class Channel:
 
     def _use(self, temperature_mc: int, checked: bool, elapsed_ms: int) -> None:
         self._undamped_mc = temperature_mc
-        self.diagnostics = 0 if self.low_mc <= temperature_mc <= self._high_mc else codes.BEYOND_CURVE
-        limits = self._class
-        if limits:
-            beyond = not limits.low_mc <= temperature_mc <= limits.high_mc
-            if beyond:
-                self.diagnostics |= codes.BEYOND_CLASS
-            # Two samples in a row rule out a spike; the fault cycle after them rules out the wiring.
-            if self._samples_beyond_class < 2:
-                self._samples_beyond_class = self._samples_beyond_class + 1 if beyond else 0
-            if self._samples_beyond_class == 2 and checked:
-                self.class_void = True
-                self._samples_beyond_class = 1 if beyond else 0
+        if self._sound_from_mc <= temperature_mc <= self._sound_to_mc and not self._samples_beyond_class:
+            self.diagnostics = 0
+        else:
+            self._check_ranges(temperature_mc, checked)
         if self._average:
             temperature_mc = self._average.add(temperature_mc)
         if self._damping:
             temperature_mc = self._damping.add(temperature_mc, elapsed_ms)
         self.temperature_mc = temperature_mc
-        self.tolerance_mk = limits.at(temperature_mc) if limits else 0
+        self.tolerance_mk = self._class.at(temperature_mc) if self._class else 0
+
+    def _check_ranges(self, temperature_mc: int, checked: bool) -> None:
+        self.diagnostics = 0 if self.low_mc <= temperature_mc <= self._high_mc else codes.BEYOND_CURVE
+        limits = self._class
+        if not limits:
+            return
+        beyond = not limits.low_mc <= temperature_mc <= limits.high_mc
+        if beyond:
+            self.diagnostics |= codes.BEYOND_CLASS
+        # Two samples in a row rule out a spike; the fault cycle after them rules out the wiring.
+        if self._samples_beyond_class < 2:
+            self._samples_beyond_class = self._samples_beyond_class + 1 if beyond else 0
+        if self._samples_beyond_class == 2 and checked:
+            self.class_void = True
+            self._samples_beyond_class = 1 if beyond else 0

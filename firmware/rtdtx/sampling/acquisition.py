@@ -38,7 +38,7 @@ class Acquisition:
         self._period_us = 0
         self._follows_chip = False
         self._is_testing = False
-        self._steps: "Iterator[int]" = iter(())
+        self.steps: "Iterator[int]" = iter(())
 
     def start(
         self, values: "dict[str, int]", measuring: bool, now_us: int, own: "dict[str, int] | None" = None
@@ -52,7 +52,7 @@ class Acquisition:
         self._follows_chip = self._period_us <= _EVERY_CONVERSION_US and values["mains_hz"] == 50
         self.channel.judge.begin(self._ticks_ms(), self.is_resting)
         self.is_resting = not (measuring and self.channel.sensor)
-        self._steps = self._rest() if self.is_resting else self._run()
+        self.steps = self._rest() if self.is_resting else self._run()
         self.due_us = self.slot_us = now_us
         self.sampled_at_ms = self._ticks_ms()
 
@@ -65,11 +65,10 @@ class Acquisition:
         self.channel.judge.audit_next()
         self.channel.judge.wants_other_mode = True
 
-    def step(self) -> int:
-        """Returns when the next step is due."""
-        wait_us = next(self._steps)
-        self.due_us = due_us = ticks_add(self._ticks_us(), wait_us)
-        return due_us
+    def step(self) -> None:
+        """For a converter by itself; `Measurement` takes the steps directly."""
+        wait_us = next(self.steps)
+        self.due_us = ticks_add(self._ticks_us(), wait_us)
 
     def _weigh(self, chip: Max31865) -> int:
         return self.channel.judge.weigh(chip, self._ticks_ms())

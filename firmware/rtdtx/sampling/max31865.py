@@ -157,7 +157,8 @@ class Max31865:
                 self._write_config(_BIAS | _CYCLE_STEP_2)
                 yield _CYCLE_US
             self._arm()
-            yield self._settle_us
+            if self._open_us or self.cable_us or not self.responding:  # the automatic cycle has its own wait
+                yield self._settle_us
             start = _AUTO if self.continuous else _ONE_SHOT
             request = AGAIN
             has_result = False
