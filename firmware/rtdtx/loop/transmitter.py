@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from rtdtx.board.hardware import Hardware
     from rtdtx.settings.values import Change, Values
 
-_SLICE_US = const(2500)  # a slice starts only with this much in hand; twice the longest
+# Within a frame a slice starts only with this much in hand. Around a reply, the longest slice's time is enough.
+_ROOM_US = const(2500)
 _OVERDUE_US = const(6000)  # from here on a slice may also run between the bytes of a frame
 _WATCH_US = const(5000)  # USB does not end a watch
 _CHORE_US = const(50_000)  # enough for a collection or a line of the console
@@ -84,52 +85,58 @@ class Transmitter:
         garbage = self._garbage
         tidy_heap = getattr(self._hardware, "tidy_heap", int)
         now_us = idle_at_us = ticks_us()
+        slice_us = 0  # the longest so far
         is_jammed = False
         did = _NOTHING
         while True:
             before_us = now_us
             now_us = ticks_us()
-            if did > _SLICE:
+            if did == _SLICE:
+                if ticks_diff(now_us, before_us) > slice_us:
+                    slice_us = housekeeping.longest_slice_us = ticks_diff(now_us, before_us)
+            elif did:
                 link.woke(did == _SLEEP)
-            elif did and ticks_diff(now_us, before_us) > housekeeping.longest_slice_us:
-                housekeeping.longest_slice_us = ticks_diff(now_us, before_us)
             did = _NOTHING
             wait_us = link.poll(now_us)
             state = link.state
+            room_us = due_us = 0
             if state == IDLE:
                 idle_at_us = now_us
                 is_jammed = False
-            elif state == SENDING:
-                self._has_replied = self._may_have_chores = True
-            if not wait_us:
-                pass
-            elif state and wait_us < _SLICE_US and not link.just_received:
-                did = self._wait(state, wait_us, now_us)
+            else:
+                is_jammed = is_jammed or ticks_diff(now_us, idle_at_us) > _JAMMED_US
+                room_us = _ROOM_US
+                if state >= HOLDING:
+                    room_us = slice_us if slice_us < _ROOM_US else _ROOM_US
+                    if state == SENDING:
+                        self._has_replied = self._may_have_chores = True
+                elif wait_us < room_us and link.just_received:
+                    room_us = 0
+                    due_us = 0 if is_jammed else _OVERDUE_US
+            if wait_us <= room_us:
+                if wait_us:
+                    did = self._wait(state, wait_us, now_us)
             elif self._may_have_chores and (is_jammed or not state) and self._do_any_chore(state, wait_us):
                 pass
             elif garbage.is_untidy and not state:
                 garbage.is_untidy = False
                 tidy_heap()  # from here, where no frame is borrowed that would leave a hole
-            else:
-                if state and not is_jammed:
-                    is_jammed = ticks_diff(now_us, idle_at_us) > _JAMMED_US
-                due_us = _OVERDUE_US if state == RECEIVING and wait_us < _SLICE_US and not is_jammed else 0
-                housekeeping_us = ticks_diff(housekeeping.due_us, now_us) + due_us
-                measurement_us = ticks_diff(measurement.due_us, now_us) + due_us
+            elif ticks_diff(now_us, housekeeping.due_us) >= due_us:
                 did = _SLICE
-                if housekeeping_us <= 0:
-                    housekeeping.step(now_us)
-                    self._may_have_chores = True
-                elif measurement_us <= 0:
-                    measurement.step(now_us)
-                    if link.is_muted and measurement.is_ready:
-                        link.is_muted = False
-                        garbage.is_untidy = True  # the curves have been worked out
-                elif not due_us and console.step(now_us):
-                    self._may_have_chores = self._may_have_chores or console.has_work
-                else:
-                    next_us = min(measurement_us, housekeeping_us, console.retry_us)
-                    did = self._wait(state, wait_us if state and wait_us < next_us else next_us, now_us)
+                housekeeping.step(now_us)
+                self._may_have_chores = True
+            elif ticks_diff(now_us, measurement.due_us) >= due_us:
+                did = _SLICE
+                measurement.step(now_us)
+                if link.is_muted and measurement.is_ready:
+                    link.is_muted = False
+                    garbage.is_untidy = True  # the curves have been worked out
+            elif not due_us and console.step(now_us):
+                did = _SLICE
+                self._may_have_chores = self._may_have_chores or console.has_work
+            else:
+                next_us = min(ticks_diff(measurement.due_us, now_us), ticks_diff(housekeeping.due_us, now_us))
+                did = self._wait(state, min(next_us + due_us, console.retry_us, wait_us if state else next_us), now_us)
             yield
 
     def _wait(self, state: int, wait_us: int, now_us: int) -> int:
@@ -177,7 +184,7 @@ class Transmitter:
             self._leave_service()
         else:
             self._may_have_chores = self.commands.restart_requested or self.console.wants_maintenance
-            return False
+            return not self._may_have_chores  # even looking took time, so the bus comes next
         return True
 
     def _collect_or_answer_console(self, has_replied: bool, is_polled: bool) -> bool:

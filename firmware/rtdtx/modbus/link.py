@@ -34,13 +34,15 @@ _LATE_US = const(2000)  # past its time
 # A long reply starts with these, and gets its CRC while they leave: 1 ms at the least.
 _HEAD_BYTES = const(12)
 _FIFO_BYTES = const(32)
-_LAST_WAIT_US = const(500)  # the last of the wait to start or end a reply is spent here, exactly
+# The last of the wait to start a reply, and to end it, is spent here, exactly.
+_LAST_WAIT_US = const(500)
+_LAST_FLUSH_US = const(300)
 
 
 class Link:
     def __init__(self, hardware: "Hardware", server: "Server") -> None:
         self.state = IDLE
-        self.just_received = False
+        self.just_received = False  # so a slice is least likely to hide a silence
         self.is_muted = False  # requests are neither obeyed nor answered
         self.checks_format = False  # a frame with a parity or framing error is no frame; the loop must not sleep
         self.settings: "tuple[int, ...]" = ()
@@ -109,7 +111,7 @@ class Link:
         """Do what is due. Returns how long after `now_us` something is due again, unless a byte comes."""
         state = self.state
         if state == SENDING:
-            left_us = ticks_diff(self._end_us, now_us) - _LAST_WAIT_US
+            left_us = ticks_diff(self._end_us, now_us) - _LAST_FLUSH_US
             return left_us if left_us > 0 else self._finish_sending(now_us)
         count = self._uart.any()
         if count:
@@ -162,7 +164,7 @@ class Link:
                 self._accept(seen_us)
                 return 0
         self.state = RECEIVING
-        self.just_received = True
+        self.just_received = framer.length > 8  # the end of a read must be timed exactly
         return max(self._timing.close_us + ticks_diff(seen_us, before_us), 0)
 
     def _frame_batch(self, count: int, seen_us: int) -> None:
