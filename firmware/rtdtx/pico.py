@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _WATCHDOG_MS = const(8000)
 _ABANDONED_S = const(120)
 _HOLE_WORDS = const(160)  # for the frames of the deepest call
+_BLOCKS_AT_A_TIME = const(40)
 _LIST_ITEMS = const(12)  # where a list points to its items
 _SCRATCH = 0x4005800C  # four words; the SDK owns the fifth
 
@@ -107,14 +108,18 @@ def _take_line_errors(uart: ptr32) -> int:
     return errors
 
 
-def _fill_small_holes() -> None:
-    """A call whose frame has over 11 slots borrows it from the heap, and the search for room starts at the lowest
-    free block: up to 500 us each time. So fill what lies below the first large hole. This frame must stay small."""
+def _first_large_hole() -> int:
     probe = [None] * _HOLE_WORDS
     probe.clear()  # which hands back all but its first block
-    hole = machine.mem32[id(probe) + _LIST_ITEMS]
-    while id(object()) < hole:
-        pass
+    return int(machine.mem32[id(probe) + _LIST_ITEMS])
+
+
+def _fill_below(address: int) -> bool:
+    """False once nothing below it is free."""
+    for _ in range(_BLOCKS_AT_A_TIME):
+        if id(object()) > address:
+            return False
+    return True
 
 
 def _absent(level: int = 1) -> int:
@@ -210,6 +215,7 @@ class Pico:
         self._stdin: "Any" = sys.stdin.buffer
         self._stdout: "Any" = sys.stdout.buffer
         self._byte = bytearray(1)
+        self._hole = 0
         self._unmoved = -1
         self._is_muted = False
         self._bus = _poller(bus, select.POLLIN)
@@ -290,11 +296,16 @@ class Pico:
             return written
         return 0
 
-    def tidy_heap(self) -> None:
+    def tidy_heap(self, is_continued: bool) -> bool:
+        """A call whose frame has over 11 slots borrows it from the heap, and the search for room starts at the lowest
+        free block: up to 500 us each time. So fill what lies below the first large hole. Keep these frames small."""
         try:
-            _fill_small_holes()
-        except MemoryError:  # there is no large one
-            pass
+            if is_continued:
+                return _fill_below(self._hole)
+            self._hole = _first_large_hole()
+        except MemoryError:  # there is none
+            return False
+        return True
 
     def read_scratch(self, index: int) -> int:
         return int(machine.mem32[_SCRATCH + 4 * index])

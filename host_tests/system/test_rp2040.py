@@ -225,7 +225,7 @@ def test_collections_follow_the_real_heap_even_when_no_poll_is_answered():
     while len(rig.collections_us) < 3 and commands < 200:  # the first was at the start
         assert rig.console("status")[-1] == "ok"
         commands += 1
-    assert 6 < commands < 200
+    assert 2 < commands < 200
 
 
 @pytest.mark.parametrize(("parity", "line"), [(2, Format(115200, "O")), (0, Format(115200, "N", 2))])

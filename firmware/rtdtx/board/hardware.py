@@ -102,8 +102,8 @@ class Hardware(Protocol):
     def free_heap_bytes(self) -> int:
         """Takes milliseconds."""
 
-    def tidy_heap(self) -> None:
-        """Call after anything has been allocated or collected, to keep calls quick. It leaves a little garbage."""
+    def tidy_heap(self, is_continued: bool) -> bool:
+        """Keeps calls quick, once anything has been allocated or collected. True if it is to be continued."""
 
     def feed_watchdog(self) -> None: ...
 

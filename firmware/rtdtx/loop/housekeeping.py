@@ -34,7 +34,7 @@ class Housekeeping:
         self.due_us = hardware.ticks_us()
         self.uptime_s = 0
         self.longest_slice_us = 0  # from one look at the bus to the next
-        self._unpolled_ms = _UNPOLLED_MS  # since the last request; saturates
+        self.unanswered_ms = _UNPOLLED_MS  # saturates; the loop zeroes it with each reply
         self._hardware = hardware
         self._keeper = keeper
         self._measurement = measurement
@@ -77,7 +77,7 @@ class Housekeeping:
         elapsed_ms = ticks_diff(now_ms, self._ticked_ms)
         self._ticked_ms = now_ms
         self._advance_clock(elapsed_ms)
-        self._unpolled_ms = 0 if progressed else min(self._unpolled_ms + elapsed_ms, _UNPOLLED_MS)
+        self.unanswered_ms = min(self.unanswered_ms + elapsed_ms, _UNPOLLED_MS)
         self._keeper.tick(elapsed_ms, self.uptime_s)
         measurement.tick(now_ms, elapsed_ms)
         self.refresh_status()
@@ -89,7 +89,8 @@ class Housekeeping:
             hardware.feed_watchdog()
 
     def is_polled(self) -> bool:
-        return self._unpolled_ms < _UNPOLLED_MS
+        """Polls that get no reply do not count, since nothing can wait for that."""
+        return self.unanswered_ms < _UNPOLLED_MS
 
     def refresh_status(self) -> None:
         keeper = self._keeper

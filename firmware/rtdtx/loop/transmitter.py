@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _ROOM_US = const(2500)
 _OVERDUE_US = const(6000)  # from here on a slice may also run between the bytes of a frame
 _WATCH_US = const(5000)  # USB does not end a watch
+_REPLY_SOON_MS = const(500)  # how long a collection, and with it the console, waits for a reply to follow
 _CHORE_US = const(50_000)  # enough for a collection or a line of the console
 _JAMMED_US = const(300_000)  # never idle for this long: stop waiting for it
 
@@ -83,10 +84,10 @@ class Transmitter:
         console = self.console
         ticks_us = self._hardware.ticks_us
         garbage = self._garbage
-        tidy_heap = getattr(self._hardware, "tidy_heap", int)
+        tidy_heap = getattr(self._hardware, "tidy_heap", lambda is_continued: False)
         now_us = idle_at_us = ticks_us()
         slice_us = 0  # the longest so far
-        is_jammed = False
+        is_jammed = is_tidying = False
         did = _NOTHING
         while True:
             before_us = now_us
@@ -110,6 +111,7 @@ class Transmitter:
                     room_us = slice_us if slice_us < _ROOM_US else _ROOM_US
                     if state == SENDING:
                         self._has_replied = self._may_have_chores = True
+                        housekeeping.unanswered_ms = 0
                 elif wait_us < room_us and link.just_received:
                     room_us = 0
                     due_us = 0 if is_jammed else _OVERDUE_US
@@ -118,9 +120,10 @@ class Transmitter:
                     did = self._wait(state, wait_us, now_us)
             elif self._may_have_chores and (is_jammed or not state) and self._do_any_chore(state, wait_us):
                 pass
-            elif garbage.is_untidy and not state:
+            elif (is_tidying or garbage.is_untidy) and not state:
+                # From here, where no frame is borrowed that would leave a hole.
+                is_tidying = tidy_heap(not garbage.is_untidy)
                 garbage.is_untidy = False
-                tidy_heap()  # from here, where no frame is borrowed that would leave a hole
             elif ticks_diff(now_us, housekeeping.due_us) >= due_us:
                 did = _SLICE
                 housekeeping.step(now_us)
@@ -154,7 +157,7 @@ class Transmitter:
         if state <= RECEIVING:
             return self._do_chore()
         # A master that never waits for a delayed reply leaves hardly any other time.
-        return state == HOLDING and wait_us > _CHORE_US and self._collect_or_answer_console(False, True)
+        return state == HOLDING and wait_us > _CHORE_US and self._collect_or_answer_console(False)
 
     def _do_chore(self) -> bool:
         keeper = self.keeper
@@ -162,7 +165,6 @@ class Transmitter:
         link = self.link
         has_replied = self._has_replied
         self._has_replied = False
-        is_polled = self.housekeeping.is_polled()
         self.commands.record_latches()
         in_force = bus.in_force()
         is_format_on_trial = in_force is bus.on_trial and _format_differs(in_force, bus.confirmed)
@@ -176,9 +178,9 @@ class Transmitter:
             keeper.confirm_bus(bus.on_trial)
         elif bus.on_trial and bus.trial_left_ms <= 0:
             keeper.revert_bus()
-        elif keeper.timer.due and (has_replied or keeper.timer.overdue or not is_polled):
+        elif keeper.timer.due and (has_replied or keeper.timer.overdue or not self.housekeeping.is_polled()):
             self._save()  # best just after a reply, when the next request is furthest off
-        elif self._collect_or_answer_console(has_replied, is_polled):
+        elif self._collect_or_answer_console(has_replied):
             pass
         elif (self.commands.restart_requested or self.console.wants_maintenance) and self.console.is_done:
             self._leave_service()
@@ -187,13 +189,13 @@ class Transmitter:
             return not self._may_have_chores  # even looking took time, so the bus comes next
         return True
 
-    def _collect_or_answer_console(self, has_replied: bool, is_polled: bool) -> bool:
+    def _collect_or_answer_console(self, has_replied: bool) -> bool:
         if self.link.may_have_written:
             self.link.may_have_written = False
             self._garbage.note_change()
-        if self._garbage.is_due(has_replied, is_polled):
+        if self._garbage.is_due(has_replied, self.housekeeping.unanswered_ms < _REPLY_SOON_MS):
             self._garbage.collect()
-        elif self.console.has_work:
+        elif self.console.has_work and self._garbage.has_room():
             store = self.keeper.store
             saves = store.save_number
             self._garbage.note_line(self.console.work())

@@ -168,21 +168,20 @@ def keep_polling(plc, period_s, seconds):
         plc.master.send(R, 1e6 * period_s)
 
 
-@pytest.mark.parametrize("bytes_each", [300, 2000, 12_000])
-@pytest.mark.parametrize(("address", "least_kib"), [(1, 40), (0, 60)])
-def test_garbage_is_collected_by_what_writes_really_leave_and_sooner_after_a_reply(address, least_kib, bytes_each):
+@pytest.mark.parametrize("bytes_each", [0, 300, 2000, 8000])
+@pytest.mark.parametrize("address", [1, 0])
+def test_garbage_is_collected_by_what_writes_really_leave_and_never_before_their_reply(address, bytes_each):
     plc = start("period_ms=60000")
     rig = plc.rig
-    rig.firmware.housekeeping.is_polled = lambda: True
     collected = []
-    while len(collected) < 3:
+    for _ in range(200):
         rig.garbage_bytes += bytes_each
         before = rig.garbage_bytes
-        assert before <= 80 * 1024 + bytes_each
-        plc.ask(write_request(252, [600], address), 50_000)
-        plc.run(0.26)
-        collected += [before] * (not rig.garbage_bytes)
-    assert min(collected) > 1024 * least_kib
+        assert bool(plc.ask(write_request(252, [600], address), 5000)) == bool(address)
+        plc.run(0.2 if address else 0.26)
+        collected += [before] * (not rig.garbage_bytes and bool(before))
+    assert bool(collected) == bool(bytes_each) == (rig.collections > 1)
+    assert all(40 * 1024 < each < 80 * 1024 for each in collected) and rig.garbage_bytes < 80 * 1024
 
 
 @pytest.mark.parametrize("silencer", ["listen-only", "impatience"])
@@ -193,7 +192,7 @@ def test_the_console_answers_while_a_master_polls_and_gets_no_reply(silencer):
     plc.run(1)
     for _ in range(10):
         plc.rig.garbage_bytes += 20_000
-        assert plc.rig.console("get", 1)[-1] == "ok"
+        assert plc.rig.console("get", 2)[-1] == "ok"
     assert plc.master.take() == b"" and plc.rig.collections > 2
 
 

@@ -316,8 +316,8 @@ class VirtualTransmitter(Rig):
     def free_heap_bytes(self) -> int:
         return _HEAP_BYTES - self.garbage_bytes
 
-    def tidy_heap(self) -> None:
-        pass
+    def tidy_heap(self, is_continued: bool) -> bool:
+        return False
 
     def feed_watchdog(self) -> None:
         self._fed_us = self.clock.now_us()
