@@ -38,7 +38,7 @@ def test_the_watchdog_is_fed_only_while_sampling_and_serving_both_make_progress(
     if hang == "loop":
         plc.rig.stall(1e9)
     elif hang == "sampling":
-        plc.rig.firmware.measurement.acquisitions[0]._steps = itertools.repeat(1000)
+        plc.rig.firmware.measurement.acquisitions[0].steps = itertools.repeat(1000)
     else:
         plc.rig.firmware.link._finish_sending = lambda now_us: 100_000
         plc.ask(R)
