@@ -174,11 +174,12 @@ def start_up(slowdown: float) -> list[Figure]:
 
 
 def writes(baud: int, slowdown: float) -> list[Figure]:
-    """A PLC that changes a value on every scan of 100 ms, under full load."""
+    """A PLC that changes a value on every scan of 100 ms, under full load. It sits out each flash save."""
     rig, plc, _ = _under_full_load("pico-octo", baud, slowdown)
     order = full_load(rig.board)["word_order"]
     figures = []
     waits_us = []
+    saves_us = [0]
     for name in ("alarm.high_c_x10", "ch8.alarm.high_c", "ch8.cable_c"):
         register = BY_NAME[name]
         latencies_us = []
@@ -190,7 +191,11 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
             if plc.master.ask(write) == frame(write[:6]):
                 latencies_us.append(plc.master.latency_us)
                 waits_us.append((plc.master.sent_until_us, plc.master.last_heard_us))
+            operations = len(rig.flash_log)
             rig.clock.run_until(start_us + 103_000)  # drifts across the sensors' slots
+            if len(rig.flash_log) != operations:  # a save, which is a figure of its own
+                rig.clock.run(0.3)
+                saves_us.append(sum(operation.duration_us for operation in rig.flash_log[operations:]))
         title = f"Writes, {baud}: slowest of {_WRITES} to {name}"
         worst_ms = max(latencies_us) / 1000
         figures.append(at_most(title, worst_ms, "ms", _target(slowdown, 10, 15), 1, len(latencies_us) == _WRITES))
@@ -198,6 +203,7 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
     within = sum(start < replied and end > asked for start, end in runs for asked, replied in waits_us)
     return [
         *figures,
+        at_most(f"Writes, {baud}: flash time of a save", max(saves_us) / 1000, "ms", None),
         Figure(f"Writes, {baud}: collections before a reply", f"{within} of {len(runs)}", "0", not within),
         at_most(
             f"Writes, {baud}: a collection", max(end - start for start, end in rig.collections_us) / 1000, "ms", None
