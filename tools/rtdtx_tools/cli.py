@@ -20,6 +20,7 @@ from rtdtx_tools.commands import (
     scan,
     selftest,
     sim,
+    ui,
     verify,
 )
 from rtdtx_tools.errors import UserError
@@ -42,7 +43,7 @@ def _root(
 
 for _panel, _commands in (
     ("Install", (build.build, build.deploy, sim.sim)),
-    ("Commission", (read.read, selftest.selftest, monitor.monitor, scan.scan, fit.fit, verify.verify, read.command)),
+    ("Commission", (ui.ui, read.read, selftest.selftest, monitor.monitor, scan.scan, fit.fit, verify.verify, read.command)),
     ("Look up", (curves.convert, curves.table, registers.registers)),
 ):
     for _command in _commands:
