@@ -172,11 +172,18 @@ class Max31865:
                     self._write_config(_BIAS | _CYCLE_AUTOMATIC)
                 if has_result:
                     yield _CYCLE_US
-                    request = self._finish()
+                    self._compare_result(_BIAS)  # this cycle catches a wire that failed during the conversion
+                    if cable_us == self.cable_us and self._looks_grounded():
+                        # Or the element has warmed, and the cable takes up to twice as long to charge.
+                        cable_us += cable_us + self._open_us + _FIRST_CABLE_US
+                        self._write_config(_BIAS | _CLEAR_FAULTS)
+                        yield self._settle_us
+                        continue
+                    request = self.referee(self)
                     if not request:
                         break
                     self._write_config(_BIAS | _CLEAR_FAULTS)
-                    yield self._settle_us + cable_us
+                    yield self._settle_us + self.cable_us
                 else:
                     yield _CYCLE_US + self._settle_us + self.cable_us
                     self._read(_BIAS)
@@ -265,22 +272,24 @@ class Max31865:
         A cable that has not charged in time looks like a grounded lead. The longest wait tells them
         apart; then the wait grows until it is enough, and is kept with a margin.
         """
-        status = self._registers[8] & _WIRING_AND_VOLTAGE
-        is_low = status and not status & (REFIN_HIGH | VOLTAGE) and not self.failed_check
+        is_low = self._looks_grounded()
         if tried_us == self.cable_us:
             return _LONGEST_CABLE_US if is_low else 0
         if tried_us == _LONGEST_CABLE_US:
             if not is_low:
                 return _longer(self.cable_us)
             self.cable_us = self.code = 0
-            self.status = status
+            self.status = self._registers[8] & _WIRING_AND_VOLTAGE
             self.responding = True
             return -1
         if is_low:
             return _longer(tried_us) if tried_us < _LONGEST_CABLE_US - 1 else 0
-        # The time constant grows with the element: by 1.8 from one end of the range to the other.
-        self.cable_us = min(2 * tried_us, _LONGEST_CABLE_US - 1)
+        self.cable_us = _longer(tried_us)
         return self.cable_us
+
+    def _looks_grounded(self) -> bool:
+        status = self._registers[8] & _WIRING_AND_VOLTAGE
+        return bool(status) and not (status & (REFIN_HIGH | VOLTAGE) or self.failed_check)
 
     def _waited_us(self, since_us: int) -> int:
         return ticks_diff(self._ticks_us(), since_us)
@@ -342,13 +351,6 @@ class Max31865:
         if self.code != code:
             self.failed_check = self.failed_check or codes.READS_DIFFER
         self.responding = not self.failed_check
-
-    def _finish(self) -> int:
-        """The cycle after a conversion catches a wire that failed during it."""
-        self._compare_result(_BIAS)
-        if self.status & (REFIN_LOW | RTDIN_LOW) and not self.cable_us:
-            self.cable_us = _FIRST_CABLE_US  # in case the cable only just charges in time
-        return self.referee(self)
 
     def _read(self, config: int) -> None:
         """Read every register, and compare them with what was written."""
