@@ -56,7 +56,7 @@ class Cell(NamedTuple):
 class Outcome(NamedTuple):
     error_k: float  # the worst shown with health 0 or 1
     broke_under_bias: bool
-    detected_s: float | None  # from the onset to a failure that stays to the end
+    detected_s: float | None  # from the onset of a lasting fault to a failure that stays until it is mended
     recovered_s: float | None  # from the fault's end to a right value with health 0 that stays so
 
 
@@ -205,7 +205,8 @@ def run(cell, log=None):
         rig.at(step_s, celsius=after_c)
     if cell.lasts_s == LASTING:
         rig.run_until(onset_s + watch_s(cell))
-        return Outcome(error_k, was_biased, detected_s, None)
+        end_s = rig.clock.now_us() / 1e6
+    failed_after_s = detected_s
 
     rig.at(end_s, fault=None)
     rig.run_until(end_s + min(period_s, 1) + 0.35)
@@ -214,7 +215,7 @@ def run(cell, log=None):
             break
         rig.run_until(rig.clock.now_us() / 1e6 + max(period_s / 4, 0.25))
     recovered_s = None if right_since_s is None else max(right_since_s - end_s, 0)
-    return Outcome(error_k, was_biased, detected_s, recovered_s)
+    return Outcome(error_k, was_biased, failed_after_s, recovered_s)
 
 
 def blind_spot(cell, outcome):
@@ -237,8 +238,10 @@ def complaint(cell, outcome):
     is_blind = blind_spot(cell, outcome)
     if outcome.error_k > WRONG_K and not is_blind:
         return f"{outcome.error_k:.1f} K wrong"
+    if outcome.recovered_s is None:
+        return "never recovers"
     if cell.lasts_s != LASTING:
-        return None if outcome.recovered_s is not None else "never recovers"
+        return None
     return None if outcome.detected_s is not None or is_blind in (FLOATING, TOUCHING) else "does not end in failure"
 
 

@@ -7,9 +7,10 @@
 | BRIDGING | the last good value | as FAILED                             | TRUSTING | FAILED   |
 | FAILED   | the fault           | three in a row that agree             | TRUSTING | FAILED   |
 
-A glitch across the end of one conversion spoils the next just as much. So two that agree are enough
-only if the one before them raised the doubt, or they are back at the last good value. Once a minute
-even a value that has not moved needs two, in an *audit*.
+A glitch across the end of one conversion spoils the next just as much, but not the next but one. So
+two conversions after the one that raised a doubt, a value may differ from the one before as a ramp
+would. Any other must be back at the last good value, be near the two before it, or be the fourth in
+a straight line. Once a minute even a value that has not moved needs two, in an *audit*.
 
 A broken sense lead leaves the input capacitor floating, and raises no fault bit. With 10 Mohm to the
 bias it climbs too fast for two conversions to agree. With leakage alone it creeps like a real ramp,
@@ -38,6 +39,7 @@ _POWERED_BEFORE_START_MS = const(1500)
 # 2 nA moves 100 nF by 26 codes a conversion, or 400 a second; with 1,000 m of cable, a third of that.
 _STILL_CODES = const(9)
 _STILL_SAMPLES = const(2)
+_RAMP_CODES = const(48)  # for noise at the hot end, and the time that a long cable puts between conversions
 _RISE_NOISE = const(110)  # codes a second, measured over three conversions
 
 _BELIEVE = const(0)
@@ -59,7 +61,7 @@ class Judge:
         self.rise_codes = 0  # from its last conversion but one to the last
         self._to_mc = to_mc
         self._count = 0  # conversions so far in this sample
-        self._breaks = 0  # a bit for each conversion, the latest lowest: it disagreed with the one before
+        self._doubted_at = 0  # the conversion that left the trusted value; 0 if there was none to leave
         self._good_code = self._earlier_good_code = 0
         self._still_from = self._still_to = 0  # the codes within the noise of both
         self._opening_code = 0
@@ -118,18 +120,19 @@ class Judge:
                 self._was_short = True
             elif chip.status & max31865.REFIN_HIGH:  # unplugged, so somebody is at the wires
                 self._was_short = self._has_crept = False
-            return self._reject(finding, code, now_ms, is_below)
+            # A suspect is followed above the range too, so that its return from there is a leap.
+            is_above = self._is_suspect and finding != codes.CONVERTER and chip.status == max31865.HIGH_THRESHOLD
+            return self._reject(finding, code, now_ms, is_below or is_above)
         count = self._count = self._count + 1
         if count == 1:
             self._opening_code = self._old_code = code
-            self._breaks = self.state == TRUSTING and not self._is_near(code)
-            if self.state == TRUSTING and not self._breaks:
-                if self._audit_in_ms > ticks_diff(now_ms, self._judged_ms) or not chip.checked:
+            self._doubted_at = 0
+        if count < 3:
+            if self.state == TRUSTING and not self._doubted_at:
+                if not self._is_near(code):
+                    self._doubted_at = count
+                elif count == 2 or self._audit_in_ms > ticks_diff(now_ms, self._judged_ms) or not chip.checked:
                     return self._accept(code, now_ms)
-        elif count == 2:
-            if self.state == TRUSTING and not self._breaks and self._is_near(code):
-                return self._accept(code, now_ms)
-            self._breaks = self._breaks << 1 | (not self._agree(code, self._old_code, self.agreement_mk))
         else:
             opinion = self._consider(code, now_ms)
             if opinion == _BELIEVE:
@@ -179,22 +182,38 @@ class Judge:
     def _agree(self, code: int, other: int, within_mk: int) -> bool:
         return abs(code - other) <= NOISE_CODES or abs(self._to_mc(code) - self._to_mc(other)) <= within_mk
 
+    def _follows(self, code: int, before: int) -> bool:
+        """Whether a real ramp could lead from one conversion to the next."""
+        return self._agree(code, min(max(code, before - _RAMP_CODES), before + _RAMP_CODES), self.agreement_mk)
+
     def _consider(self, code: int, now_ms: int) -> int:
         """The third or fourth conversion, beside the two before it."""
         old = self._old_code
         older = self._older_code
-        is_moving = min(code - old, old - older) > _STILL_CODES or max(code - old, old - older) < -_STILL_CODES
-        # The whole allowance is for a ramp. After two that were alike, so large a difference is a glitch.
-        agrees = self._agree(code, old, self.agreement_mk if is_moving else self.agreement_mk * 3 >> 2)
-        self._breaks = self._breaks << 1 | (not agrees)
+        follows = self._follows(code, old)
+        followed = self._follows(old, older)
         is_back = STARTING < self.state < FAILED and self._agree(code, self._good_code, self.jump_mk)
-        if not agrees or (self._breaks & 6 == 2 and not is_back):
+        if 0 < self._doubted_at <= self._count - 2:
+            is_borne_out = follows
+        elif is_back or self._agree(code, older, self.jump_mk):
+            is_borne_out = self._agree(code, old, self.jump_mk)
+        else:  # a straight line: the first step and the last are each at least half the middle one
+            step = old - older
+            least = (
+                min(older - self._opening_code, code - old) if step > 0 else min(self._opening_code - older, old - code)
+            )
+            is_borne_out = follows and followed and 2 * least > abs(step) > _STILL_CODES
+        if not is_borne_out:
+            is_moving = min(code - old, old - older) > _STILL_CODES or max(code - old, old - older) < -_STILL_CODES
             self._still_samples = 0
             self._rise = 1000 * (code - old) // max(ticks_diff(now_ms, self._old_ms), 1) if is_moving else 0
-            return _FLOATING if is_moving and self.wires > 2 else _DOUBT
+            if not is_moving or self.wires == 2 or (follows and not self._is_suspect):
+                return _DOUBT
+            self._has_crept = self._has_crept or (self._was_short and self._count == _MOST_CONVERSIONS)
+            return _FLOATING
         if self.wires == 2:
             return _BELIEVE
-        if not self._breaks & 2:
+        if followed:
             rise = 1000 * (code - older) // max(ticks_diff(now_ms, self._older_ms), 1)
         else:
             rise = 1000 * (code - old) // max(ticks_diff(now_ms, self._old_ms), 1)
@@ -225,7 +244,7 @@ class Judge:
         self.has_other_mode = False
         self.wild_code = -1
         if count > 1:
-            if count > 2 and self._breaks & 2:
+            if count > 2 and not self._agree(self._older_code, self._old_code, self.agreement_mk):
                 self.wild_code = self._older_code
             self.rise_codes = code - self._old_code
             if self._audit_in_ms <= 0 and count < _MOST_CONVERSIONS:  # later, and the value would be overdue
