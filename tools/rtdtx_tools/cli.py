@@ -43,7 +43,10 @@ def _root(
 
 for _panel, _commands in (
     ("Install", (build.build, build.deploy, sim.sim)),
-    ("Commission", (ui.ui, read.read, selftest.selftest, monitor.monitor, scan.scan, fit.fit, verify.verify, read.command)),
+    (
+        "Commission",
+        (ui.ui, read.read, selftest.selftest, monitor.monitor, scan.scan, fit.fit, verify.verify, read.command),
+    ),
     ("Look up", (curves.convert, curves.table, registers.registers)),
 ):
     for _command in _commands:

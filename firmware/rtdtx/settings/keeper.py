@@ -10,7 +10,7 @@ from rtdtx.support.compat import TYPE_CHECKING, const
 from rtdtx.support.refusal import Refused
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
     from rtdtx.board.hardware import Hardware
     from rtdtx.settings.values import Change, Values
@@ -32,6 +32,7 @@ class Keeper:
         loaded = self.store.load(values, self._is_sound)
         self.values = self._stored = loaded or values.after(located({"lost": 1}))
         self.bus = bus.BusSettings(bus.pick(self.values.unit))
+        self._saving: "Iterator[None] | None" = None
         self.unsaved = False
         self.bus_is_staged = False  # written, but not applied
         self.flash_trouble = False
@@ -132,6 +133,23 @@ class Keeper:
             pass  # flash_trouble reports it, and the timer tries again
         self._adopt(self.values, [])
 
+    def save_part(self) -> None:
+        """Call while `timer.due`. The file of more than two sensors needs an erase for each copy, and a
+        PLC's next poll would not wait for both."""
+        if len(self.values.groups) <= 3:
+            self.save()
+            return
+        self._saving = self._saving or self._write_in_parts(self.values, self.bus.confirmed)
+        try:
+            for _ in self._saving:
+                self.timer.due = True
+                return
+        except Refused:
+            pass
+        self._saving = None
+        self.timer.due = False
+        self._adopt(self.values, [])
+
     def _is_sound(self, values: "Values") -> bool:
         try:
             validator.check(values, (), self._converters)
@@ -160,6 +178,11 @@ class Keeper:
         self.timer.plan(self.timer.is_routine(what, self.uptime_s, _CHANGES_SAVED_SOON))
 
     def _write(self, values: "Values", confirmed_bus: "tuple[int, ...]") -> None:
+        self._saving = None
+        for _ in self._write_in_parts(values, confirmed_bus):
+            pass
+
+    def _write_in_parts(self, values: "Values", confirmed_bus: "tuple[int, ...]") -> "Iterator[None]":
         wanted = values
         if bus.pick(values.unit) != confirmed_bus:
             wanted = values.after(located(bus.as_values(confirmed_bus)))
@@ -171,15 +194,18 @@ class Keeper:
             self.timer.cancel()
             raise Refused(refusal.FLASH, "the stored settings are a later firmware's; install that, or confirm")
         self.timer.saved()
+        self._needs_repair = True  # should another save take over half way
         try:
-            self.store.save(wanted)
+            yield from self.store.save_in_parts(wanted)
+            self._stored = wanted
+            is_written = True
         except OSError:
+            is_written = False
+        self.flash_trouble = self._needs_repair = not self.store.copies_agree
+        if self.flash_trouble:
+            self.timer.plan(True)
+        if not is_written:
             raise Refused(refusal.FLASH)
-        finally:
-            self.flash_trouble = self._needs_repair = not self.store.copies_agree
-            if self.flash_trouble:
-                self.timer.plan(True)
-        self._stored = wanted
 
     def _adopt(self, values: "Values", changes: "list[Change]") -> None:
         self.values = values

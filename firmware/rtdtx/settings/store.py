@@ -14,7 +14,7 @@ from rtdtx.settings.values import Values, flat, grouped
 from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr8
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
     from typing import TypeVar
 
     from rtdtx.board.hardware import Files
@@ -130,12 +130,23 @@ class Store:
 
     def save(self, values: "Values | dict[str, int]") -> None:
         """Raises OSError if neither copy could be written. One is enough to be the newest."""
-        data = encode(values, self.save_number + 1)
-        written = [self._replace(folder, data) for folder in FOLDERS]
-        self.copies_agree = all(written)
-        if not any(written):
+        for _ in self.save_in_parts(values):
+            pass
+
+    def save_in_parts(self, values: "Values | dict[str, int]") -> "Iterator[None]":
+        """The same, with a pause before each copy."""
+        number = self.save_number + 1
+        data = encode(values, number)
+        written = 0
+        for folder in FOLDERS:
+            yield
+            self.copies_agree = False
+            if self._replace(folder, data):
+                written += 1
+                self.save_number = number
+        self.copies_agree = written == len(FOLDERS)
+        if not written:
             raise OSError("no copy written")
-        self.save_number += 1
 
     def _replace(self, folder: str, data: bytes) -> bool:
         files = self._files

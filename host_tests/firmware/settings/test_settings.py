@@ -350,3 +350,24 @@ def test_a_settings_file_of_format_1_opens_whole():
         "gost-pt100",
         "A",
     )
+
+
+@pytest.mark.parametrize("parts_before", [1, 2])
+@pytest.mark.parametrize("then", ["more parts", "a console change", "a power cut"])
+def test_a_save_in_parts_loses_nothing_to_what_comes_between(then, parts_before):
+    plc = start(board_name="pico-quad")
+    keeper = plc.rig.firmware.keeper
+    plc.write("ch4.trim_offset_k", *int32(1000))
+    for _ in range(parts_before):
+        keeper.save_part()
+    expected = "1" if parts_before == 2 else "0"
+    if then == "more parts":
+        plc.write("ch4.trim_offset_k", *int32(2000))
+        plc.run(3)
+        expected = "2"
+    elif then == "a console change":
+        keeper.change({"ch4.trim_offset_k": 0}, True)
+        plc.run(3)
+        expected = "0"
+    plc.power_cycle()
+    assert plc.setting("ch4.trim_offset_k") == expected
