@@ -168,7 +168,7 @@ class Judge:
         # A broken RTDIN+ lead and too large a resistance look the same. The lead gives itself away
         # by coming there straight from a good reading, or by climbing.
         if self.wires > 2:
-            has_jumped = code == max31865.FULL_SCALE and self.last_code < code - 1 and self.state == TRUSTING
+            has_jumped = code == max31865.FULL_SCALE and self.last_code < code - 1 and STARTING < self.state < FAILED
             if self.finding == codes.OPEN or (has_jumped and self._to_mc(self._good_code) + 5000 < self._to_mc(code)):
                 return codes.OPEN
         return codes.ABOVE_RANGE
