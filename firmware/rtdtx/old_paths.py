@@ -20,7 +20,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "rtdtx.measure.custom": ("rtdtx.curves.custom",),
     "rtdtx.measure.filters": ("rtdtx.process.filters",),
     "rtdtx.measure.history": ("rtdtx.sampling.history",),
-    "rtdtx.measure.output": ("rtdtx.process.output",),
+    "rtdtx.measure.output": ("rtdtx.process.output", "rtdtx.process.alarms"),
     "rtdtx.measure.packing": ("rtdtx.curves.packing",),
     "rtdtx.measure.sensors": ("rtdtx.curves.sensors",),
     "rtdtx.measure.tables": ("rtdtx.curves.tables",),

@@ -127,12 +127,12 @@ class Reports:
     def _sensor(self, channel: "Channel") -> "Iterator[str]":
         own = self._keeper.values.groups[channel.index + 1]
         name = "ch%d" % (channel.index + 1)
-        lead = ", each lead %s ohm" % show_fixed(channel.lead_milliohms, 3) if own["wires"] == 3 else ""
+        lead = ", each lead %s ohm" % show_fixed(channel.standing.lead_milliohms, 3) if own["wires"] == 3 else ""
         yield "%s %s, %d wires%s%s" % (name, sensors.NAMES[own["sensor"]], own["wires"], self._range(channel), lead)
-        if channel.minimum_mc != codes.UNSET:
-            why = "".join(["; " + each for each in names_of_bits(channel.troubles, codes.SENSOR_DIAGNOSTICS)])
-            extremes = self._span(channel, channel.minimum_mc, channel.maximum_mc)
-            yield "%s has read %s, health %d%s" % (name, extremes, channel.health, why)
+        if channel.standing.minimum_mc != codes.UNSET:
+            why = "".join(["; " + each for each in names_of_bits(channel.standing.troubles, codes.SENSOR_DIAGNOSTICS)])
+            extremes = self._span(channel, channel.standing.minimum_mc, channel.standing.maximum_mc)
+            yield "%s has read %s, health %d%s" % (name, extremes, channel.standing.health, why)
         yield "%s code %d, chip status %02X, bad samples %d, spikes %d, converter errors %d" % (
             name, channel.code, channel.chip_status, channel.bad_samples, channel.spikes, channel.converter_errors,
         )  # fmt: skip

@@ -1,7 +1,8 @@
-"""The measuring side as a whole: converters, channels, output and snapshot, in short slices."""
+"""The measuring side as a whole: sets up the sensors, and takes their samples in short slices."""
 
 from array import array
 
+from rtdtx.loop.publisher import Publisher
 from rtdtx.process.channel import Channel
 from rtdtx.process.output import Output
 from rtdtx.registers import addresses
@@ -24,14 +25,6 @@ _GATHERING_US = const(12_000)  # how long a scan waits for a sample that is behi
 _STARVED_MS = const(400)  # past two periods
 _PROGRESS_MS = const(3000)  # past the period
 
-_SLICE_SPENT_US = const(500)  # past this, the rest of a sensor's draft waits for the next slice
-
-# Publishing a scan takes a slice for each of these.
-_SELECT = const(4)
-_CONCLUDE = const(3)
-_DRAFT = const(2)
-_SHOW = const(1)
-
 
 @micropython.viper
 def _earliest(due_us: ptr32, count: int, now_us: int) -> int:
@@ -46,14 +39,6 @@ def _earliest(due_us: ptr32, count: int, now_us: int) -> int:
     return earliest
 
 
-@micropython.viper
-def _lowest_bit(bits: int) -> int:
-    index = 0
-    while not bits >> index & 1:
-        index += 1
-    return index
-
-
 class Measurement:
     def __init__(self, hardware: "Hardware") -> None:
         count = len(hardware.converters)
@@ -61,36 +46,24 @@ class Measurement:
         self.channels = [Channel(index, self.history) for index in range(max(count, 2))]
         self.output = Output(self.channels)
         self.snapshot = Snapshot(self.output, self.channels)
+        self.publisher = Publisher(hardware, self.channels, self.output, self.snapshot)
         self.acquisitions = [Acquisition(hardware, self.channels[index]) for index in range(count)]
         self.due_us = hardware.ticks_us()
         self.status = 0  # this side's bits of the status register
         self.flash_trouble = False
         self.is_ready = False  # each sensor's first sample has been judged, and published
-        self.has_new_latch = False
         self._values: "Values | None" = None
         self._ticks_us = hardware.ticks_us
-        self._ticks_ms = hardware.ticks_ms
         self._due_us = array("i", bytes(4 * count))  # of each acquisition
         self._stagger_us = _STAGGER_US if count > 2 else 0  # two share a slot, to keep up at 20 ms
         self._count = count
-        self._lost = 0
         self._period_ms = 0
         self._simulate_left_ms = 0
-        self._updated_at_ms = hardware.ticks_ms()
-        self._completed_at_ms = self._updated_at_ms  # the latest scan with a sample of every sensor
+        self._completed_at_ms = hardware.ticks_ms()  # the latest scan with a sample of every sensor
         self._is_behind = False  # that was too long ago
-        self._assessed = -1  # the sensor that is, but is not yet drafted
         self._publish_at_us = 0
         self._is_gathering = False
-        self._stage = 0
-        self._is_new_sample = False
-        # One bit for each sensor.
-        self._measuring = 0
-        self._fresh = 0  # sampled since the last scan
-        self._undrafted = 0
-        self._rangeless = 0  # its range is yet to be drafted
-        self._unread = 0  # its registers do not read back
-        self._outvoted = 0
+        self._fresh = 0  # a bit for each sensor that has been sampled since the last scan
         self._slices = self._slice()
         next(self._slices)
 
@@ -136,9 +109,9 @@ class Measurement:
             channel.set_sensor(own, values.sensor(number), self.channels)
             facts |= setting.CIRCUIT | setting.PROCESSING | setting.LIMITS
         if facts & (setting.CIRCUIT | setting.DISPLAY):
-            self._rangeless |= bit
+            self.publisher.rangeless |= bit
         if facts != setting.CIRCUIT:
-            self._undrafted |= bit
+            self.publisher.undrafted |= bit
         if not channel.sensor:
             return
         if facts & setting.CIRCUIT:
@@ -150,13 +123,14 @@ class Measurement:
         if facts & setting.PROCESSING:
             channel.set_processing(own, values.unit)
         if facts & setting.LIMITS:
-            channel.set_limits(own, values.unit)
+            channel.standing.set_limits(own, values.unit)
         if facts & setting.RECALCULATE:
             channel.recalculate()
 
     def _start_converters(self, values: "Values", facts: "list[int]") -> None:
         """Those that were disturbed. They join the others' grid of slots."""
         now_us = grid_us = self._ticks_us()
+        publisher = self.publisher
         starting = []
         for acquisition in self.acquisitions:
             index = acquisition.channel.index
@@ -170,8 +144,8 @@ class Measurement:
             acquisition.start(values.unit, not values.is_lost(index + 1), start_us, values.groups[index + 1])
             acquisition.slot_us = ticks_add(grid_us, self._stagger_us * index)
             self._due_us[index] = start_us
-            self._measuring = self._measuring & ~(1 << index) | (not acquisition.is_resting) << index
-        self._unread &= self._measuring
+            publisher.measuring = publisher.measuring & ~(1 << index) | (not acquisition.is_resting) << index
+        publisher.unread &= publisher.measuring
         self.snapshot.patience_ms = max([each.chip.added_ms() for each in self.acquisitions])
         self.due_us = now_us
 
@@ -179,7 +153,7 @@ class Measurement:
         output = self.output
         unit = values.unit
         mode = output.mode
-        self._lost = codes.SETTINGS_LOST if unit["lost"] else 0
+        self.publisher.lost = codes.SETTINGS_LOST if unit["lost"] else 0
         self._period_ms = unit["period_ms"]
         output.configure(unit)
         for number in range(len(facts)):
@@ -187,7 +161,7 @@ class Measurement:
             if output.mode != mode or (is_source and facts[number] & setting.OTHER_PROBE):
                 output.forget()
             if number and facts[number] & setting.OTHER_PROBE:
-                self.channels[number - 1].clear_extremes()
+                self.channels[number - 1].standing.clear_extremes()
         self.snapshot.configure(unit)
 
     def _note_status(self, values: "Values") -> None:
@@ -197,9 +171,9 @@ class Measurement:
             spoilt = validator.class_spoilt_by_leads(values.groups[channel.index + 1], "")
             notices = channel.cut_short * addresses.IS_CUT_SHORT | spoilt * addresses.IS_CLASS_SPOILT
             notices |= acquisition.has_drdy * addresses.HAS_DRDY
-            if notices != channel.notices:
-                channel.notices = notices
-                self._rangeless |= 1 << channel.index
+            if notices != channel.standing.notices:
+                channel.standing.notices = notices
+                self.publisher.rangeless |= 1 << channel.index
             if channel.index < 2:
                 self.status |= (
                     channel.cut_short * addresses.CUT_SHORT | spoilt * addresses.CLASS_SPOILT
@@ -215,8 +189,8 @@ class Measurement:
     def clear_extremes(self) -> None:
         self.output.clear_extremes()
         for channel in self.channels:
-            channel.clear_extremes()
-        self._undrafted = (1 << len(self.channels)) - 1
+            channel.standing.clear_extremes()
+        self.publisher.undrafted = (1 << len(self.channels)) - 1
         self.publish_now()
 
     def self_test(self) -> None:
@@ -237,11 +211,10 @@ class Measurement:
         self._is_behind = self._is_behind or ticks_diff(now_ms, self._completed_at_ms) > self._period_ms + _STARVED_MS
         for channel in self.channels if self._is_behind else ():
             if ticks_diff(now_ms, channel.good_at_ms) > limit_ms and channel.give_up_if_starved(now_ms, limit_ms):
-                self._undrafted |= 1 << channel.index
+                self.publisher.undrafted |= 1 << channel.index
                 has_changed = True
         if has_changed:
-            self._stage = _SELECT
-            self._assessed = -1
+            self.publisher.begin(False)
             self.due_us = self._ticks_us()
 
     def is_making_progress(self, now_ms: int) -> bool:
@@ -253,13 +226,9 @@ class Measurement:
 
     def publish_now(self) -> None:
         """In one go, for when something other than a sample has changed."""
-        self._stage = _SELECT
-        self._assessed = -1
-        while self._stage:
-            if self._undrafted:
-                self._draft_sensor()
-            else:
-                self._publish()
+        self.publisher.flash_trouble = self.flash_trouble
+        self.publisher.finish()
+        self.is_ready = self.publisher.is_ready
 
     def step(self, now_us: int) -> None:
         """One slice of work. No sample is accepted while a snapshot is half drafted."""
@@ -268,16 +237,19 @@ class Measurement:
     def _slice(self) -> "Generator[None, int, None]":
         """A generator, since its locals are quicker than attributes."""
         acquisitions = self.acquisitions
+        publisher = self.publisher
         dues_us = self._due_us
         count = self._count
         ticks_us = self._ticks_us
         index = 0
         while True:
             now_us = yield
-            if self._undrafted:
-                self._draft_sensor()
-            elif self._stage:
-                self._publish()
+            if publisher.undrafted:
+                publisher.draft_sensor()
+            elif publisher.stage:
+                publisher.flash_trouble = self.flash_trouble
+                publisher.advance()
+                self.is_ready = publisher.is_ready
             elif self._is_gathering and ticks_diff(now_us, self._publish_at_us) >= 0:
                 self._close_scan()
             elif ticks_diff(now_us, dues_us[index]) >= 0:
@@ -286,7 +258,7 @@ class Measurement:
                 dues_us[index] = ticks_add(ticks_us(), wait_us)
                 if acquisition.is_fresh:
                     self._gather(acquisition, 1 << index, now_us)
-            if not (self._undrafted or self._stage):
+            if not (publisher.undrafted or publisher.stage):
                 index = _earliest(dues_us, count, now_us)
                 due_us = dues_us[index]
                 if self._is_gathering and ticks_diff(self._publish_at_us, due_us) < 0:
@@ -296,15 +268,16 @@ class Measurement:
     def _gather(self, acquisition: Acquisition, bit: int, now_us: int) -> None:
         acquisition.is_fresh = False
         chip = acquisition.chip
+        publisher = self.publisher
         if acquisition.is_self_tested:
             acquisition.is_self_tested = False
             self.snapshot.draft_self_test(acquisition.channel, chip)
-        self._unread = self._unread | bit if chip.failed_check == codes.READ_BACK else self._unread & ~bit
+        publisher.unread = publisher.unread & ~bit | (bit if chip.failed_check == codes.READ_BACK else 0)
         if chip.cable_us:
             self.snapshot.patience_ms = max(self.snapshot.patience_ms, chip.added_ms())
-        self._undrafted = bit
+        publisher.undrafted = bit
         self._fresh |= bit
-        if self._fresh & self._measuring == self._measuring:
+        if self._fresh & publisher.measuring == publisher.measuring:
             self._completed_at_ms = acquisition.sampled_at_ms
             self._is_behind = False
             self._close_scan()
@@ -316,51 +289,4 @@ class Measurement:
     def _close_scan(self) -> None:
         self._fresh = 0
         self._is_gathering = False
-        self._is_new_sample = True
-        self._stage = _SELECT
-
-    def _publish(self) -> None:
-        output = self.output
-        if self._stage == _SELECT:
-            diagnostics = self._lost | (codes.FLASH_TROUBLE if self.flash_trouble else 0)
-            if self._unread == self._measuring and self._unread & (self._unread - 1):
-                diagnostics |= codes.SDO_HELD
-            output.device_diagnostics = diagnostics
-            output.select()
-        elif self._stage == _CONCLUDE:
-            now_ms = self._ticks_ms()
-            output.conclude(ticks_diff(now_ms, self._updated_at_ms))
-            self._updated_at_ms = now_ms
-            self._undrafted = self._outvoted ^ output.outvoted
-            self._outvoted = output.outvoted
-        elif self._stage == _DRAFT:
-            self.snapshot.draft_output()
-        else:
-            self.snapshot.show(self._is_new_sample)
-            self._is_new_sample = False
-            if not self.is_ready:
-                self.is_ready = True
-                for channel in self.channels:
-                    if channel.fault == codes.NO_SAMPLE and self._measuring >> channel.index & 1:
-                        self.is_ready = False
-        self._stage -= 1
-
-    def _draft_sensor(self) -> None:
-        index = _lowest_bit(self._undrafted)
-        bit = 1 << index
-        channel = self.channels[index]
-        if self._rangeless & bit:
-            self.snapshot.draft_range(channel)
-            if channel.has_table or not channel.sensor:
-                self._rangeless ^= bit
-                return
-        if self._assessed != index:
-            began_us = self._ticks_us()
-            channel.assess(self._ticks_ms(), bool(self._outvoted & bit))
-            self.has_new_latch = self.has_new_latch or channel.class_void
-            if ticks_diff(self._ticks_us(), began_us) > _SLICE_SPENT_US:
-                self._assessed = index
-                return
-        self._assessed = -1
-        self._undrafted ^= bit
-        self.snapshot.draft_sensor(channel)
+        self.publisher.begin(True)

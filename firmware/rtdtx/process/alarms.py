@@ -1,6 +1,12 @@
 """Limit alarms with hysteresis and delay."""
 
 from rtdtx.sampling.codes import UNSET
+from rtdtx.support.compat import const
+
+ON_FAULT = ("high", "low", "nan", "hold")
+FAULT_LOW = const(1)
+FAULT_NAN = const(2)
+FAULT_HOLD = const(3)
 
 LIMIT_KEYS = ("alarm.low_low_c", "alarm.low_c", "alarm.high_c", "alarm.high_high_c")
 

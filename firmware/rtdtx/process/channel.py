@@ -4,9 +4,8 @@ from array import array
 
 from rtdtx.curves import sensors, tolerance
 from rtdtx.curves.curve import convert
-from rtdtx.process.alarms import Limits
 from rtdtx.process.filters import Average, Damping
-from rtdtx.process.output import FAULT_HOLD, FAULT_LOW
+from rtdtx.process.standing import Standing
 from rtdtx.sampling import codes, judge, max31865
 from rtdtx.support.compat import TYPE_CHECKING, const, ticks_diff
 from rtdtx.support.fixed import divide, mul_q27
@@ -27,12 +26,7 @@ class Channel:
         self.fault = codes.NOT_FITTED
         self.finding = codes.NO_FAULT  # what was wrong with the latest conversion
         self.diagnostics = 0  # BRIDGED, BEYOND_CURVE and BEYOND_CLASS
-        self.troubles = 0  # those, and the other diagnostic bits that are about this sensor
-        self.health = codes.FAILURE
-        self.alarms = 0
-        self.notices = 0
-        self.minimum_mc = self.maximum_mc = codes.UNSET
-        self.has_new_details = True  # the extremes, a counter or the lead
+        self.standing = Standing()
         self.class_void = False
         self.temperature_mc = codes.UNSET  # the last good value
         self.good_at_ms = 0
@@ -44,14 +38,12 @@ class Channel:
         self.spikes = 0
         self.converter_errors = 0
         self.failed_check = 0  # the latest that the converter failed
-        self.lead_milliohms = 0
         self.judge = judge.Judge(self.untrimmed_mc)
         self.is_ohms = False
         self.sensor: "sensors.Sensor | None" = None
         self.nodes = array("i")
         self.has_table = False  # a custom curve takes a moment to build
-        self.first_code = 0
-        self.last_code = 0
+        self.first_code = self.last_code = 0
         self.low_mc = 0
         self.cut_short = False
         self._history = history
@@ -67,14 +59,8 @@ class Channel:
         self._samples_beyond_class = 0
         self._sound_from_mc = self._sound_to_mc = 0  # within both the curve's range and the class's
         self._overdue_since_ms = -1
-        self._limits = Limits()
-        self._holds = False
-        self._lead_limit_milliohms = codes.UNSET
-        self._assessed_ms = 0
-        self._drdy_missing = False
         self._recent = array("H", bytes(2 * _RECENT_CODES))
         self._recent_count = 0
-        self._lead_codes: "int | None" = None
 
     def _prefix_in(self, values: "dict[str, int]") -> str:
         """Each `set_` method takes this sensor's own settings, or all of them by their full names."""
@@ -83,7 +69,7 @@ class Channel:
     def set_sensor(
         self, values: "dict[str, int]", sensor: "sensors.Sensor | None" = None, others: "Iterable[Channel]" = ()
     ) -> None:
-        """Start afresh. Call `set_circuit`, `set_processing` and `set_limits` next."""
+        """Start afresh. Call `set_circuit` and `set_processing` next."""
         prefix = self._prefix_in(values)
         kind = values[prefix + "sensor"]
         self.sensor = None if kind == sensors.NONE else sensor or sensors.Sensor(values, prefix)
@@ -98,10 +84,8 @@ class Channel:
         self.fault = codes.NO_SAMPLE if self.sensor else codes.NOT_FITTED
         self.temperature_mc = codes.UNSET
         self.diagnostics = self.milliohms = self.tolerance_mk = self.code = self.chip_status = 0
-        self.cut_short = self._drdy_missing = False
-        self._limits.clear()
-        self.lead_milliohms = 0
-        self._lead_codes = None
+        self.cut_short = False
+        self.standing.start_afresh()
         self.judge.forget()
         self.finding = codes.NO_FAULT
         self._recent_count = 0
@@ -143,46 +127,6 @@ class Channel:
         self._sound_from_mc = max(self.low_mc, limits.low_mc) if limits else self.low_mc
         self._sound_to_mc = min(self._high_mc, limits.high_mc) if limits else self._high_mc
         self._samples_beyond_class = 0
-
-    def set_limits(self, own: "dict[str, int]", unit: "dict[str, int]") -> None:
-        self._limits.configure(own, unit, unit["on_fault"] == FAULT_LOW)
-        self._holds = unit["on_fault"] == FAULT_HOLD
-        limit = own["lead_limit_ohms"]
-        self._lead_limit_milliohms = limit if limit == codes.UNSET else limit // 10
-
-    def clear_extremes(self) -> None:
-        self.minimum_mc = self.maximum_mc = codes.UNSET
-        self.has_new_details = True
-
-    def assess(self, now_ms: int, is_outvoted: bool) -> None:
-        """Health, extremes and alarms, from how things stand."""
-        if not self.sensor:
-            self.troubles = self.alarms = 0
-            self.health = codes.FAILURE
-            return
-        troubles = self.diagnostics
-        if self.class_void:
-            troubles |= codes.CLASS_VOID
-        if self._drdy_missing:
-            troubles |= codes.DRDY_MISSING
-        value_mc = self.temperature_mc
-        if self.fault:
-            troubles |= codes.SENSOR_FAILED
-            self.health = codes.FAILURE
-        else:
-            if is_outvoted:
-                troubles |= codes.DRIFT
-            if self.lead_milliohms > self._lead_limit_milliohms != codes.UNSET:
-                troubles |= codes.LEAD_HIGH
-            is_doubtful = troubles & (codes.BEYOND_CURVE | codes.BEYOND_CLASS)
-            self.health = codes.OUT_OF_SPECIFICATION if is_doubtful else codes.MAINTENANCE if troubles else codes.GOOD
-            if not self.minimum_mc <= value_mc <= self.maximum_mc:
-                self.minimum_mc = value_mc if self.minimum_mc == codes.UNSET else min(value_mc, self.minimum_mc)
-                self.maximum_mc = max(value_mc, self.maximum_mc)
-                self.has_new_details = True
-        self.troubles = troubles
-        self.alarms = self._limits.update(value_mc, self.fault != 0, self._holds, ticks_diff(now_ms, self._assessed_ms))
-        self._assessed_ms = now_ms
 
     def recalculate(self) -> None:
         """Show a new calibration at once, not after the next sample and the filters' delay."""
@@ -237,7 +181,7 @@ class Channel:
             self.converter_errors = (self.converter_errors + 1) & 0xFFFF
         self.code = code
         self.chip_status = status
-        self._drdy_missing = chip.drdy_missing
+        self.standing.drdy_missing = chip.drdy_missing
         self.milliohms = self._milliohms(code)
         if finding:
             # A short, or a resistor beyond the curve, will do for a calibration.
@@ -256,7 +200,8 @@ class Channel:
         if verdict.wild_code >= 0:
             self._count_spike(verdict.wild_code)
         if verdict.has_other_mode and verdict.wires == 3 and 0 <= chip.other_mode_code < max31865.FULL_SCALE:
-            self._note_lead(chip.other_mode_code - chip.code, verdict.rise_codes)
+            if not self.standing.note_lead(chip.other_mode_code - chip.code, verdict.rise_codes, self._rref):
+                verdict.audit_next()
 
     def _follow(self, temperature_mc: int, checked: bool, now_ms: int, elapsed_ms: int) -> int:
         if self.fault:
@@ -274,20 +219,8 @@ class Channel:
 
     def _count_spike(self, code: int) -> None:
         self.spikes = (self.spikes + 1) & 0xFFFF
-        self.has_new_details = True
+        self.standing.has_new_details = True
         self._history.add(self.index + 1, codes.SPIKE, 0, code)
-
-    def _note_lead(self, lead_codes: int, rise_codes: int) -> None:
-        """Without the 3-wire bit the chip reads one lead more. A change counts once it has been repeated."""
-        if abs(rise_codes) > judge.NOISE_CODES:
-            lead_codes -= rise_codes  # the temperature has moved on by as much again
-        before = self._lead_codes
-        self._lead_codes = lead_codes
-        if before is None or abs(lead_codes - before) <= 2 * judge.NOISE_CODES:
-            self.lead_milliohms = (mul_q27(max(lead_codes, 0) << 12, self._rref) + 5) // 10
-            self.has_new_details = True
-        else:
-            self.judge.audit_next()
 
     def _remember(self, code: int, usable: bool) -> None:
         count = self._recent_count
@@ -299,7 +232,7 @@ class Channel:
         if finding != self.finding:
             self._history.add(self.index + 1, finding, self.chip_status, self.code)
         self.bad_samples = (self.bad_samples + 1) & 0xFFFF
-        self.has_new_details = True
+        self.standing.has_new_details = True
         self._samples_beyond_class = 0
         # After a held-back jump there is no value left to bridge with.
         if has_failed or self.finding:

@@ -2,7 +2,7 @@
 
 from array import array
 
-from rtdtx.process.alarms import Alarm, Limits
+from rtdtx.process.alarms import FAULT_HOLD, FAULT_LOW, Alarm, Limits
 from rtdtx.sampling import codes
 from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr32, ticks_diff
 
@@ -20,11 +20,6 @@ HIGHEST = const(7)  # from here on, of the sensors in output_sensors
 _LOWEST = const(8)
 _MEAN = const(9)
 MEDIAN = const(10)
-
-ON_FAULT = ("high", "low", "nan", "hold")
-FAULT_LOW = const(1)
-FAULT_NAN = const(2)
-FAULT_HOLD = const(3)
 
 _RAISED_MC = const(1 << 21)  # viper on a 64-bit host reads ptr32 as unsigned
 _VOTERS = const(3)
@@ -120,7 +115,7 @@ class Output:
             if not channel.fault:
                 good |= bit
                 raised_mc[channel.index] = channel.temperature_mc + _RAISED_MC
-            if channel.troubles:
+            if channel.standing.troubles:
                 diagnostics |= _as_unit_diagnostics(channel)
                 doubtful |= bit if channel.diagnostics & (codes.BEYOND_CURVE | codes.BEYOND_CLASS) else 0
                 bridged |= bit if channel.diagnostics & codes.BRIDGED else 0
@@ -215,6 +210,6 @@ class Output:
 
 
 def _as_unit_diagnostics(channel: "Channel") -> int:
-    own = channel.troubles & (codes.SENSOR_FAILED | codes.CLASS_VOID)
-    shared = channel.troubles & ~(own | codes.DRIFT)
+    own = channel.standing.troubles & (codes.SENSOR_FAILED | codes.CLASS_VOID)
+    shared = channel.standing.troubles & ~(own | codes.DRIFT)
     return shared | (own << channel.index if channel.index < 2 else codes.FURTHER_SENSOR if own else 0)

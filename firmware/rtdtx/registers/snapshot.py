@@ -2,7 +2,8 @@
 
 from array import array
 
-from rtdtx.process.output import DIFFERENCE, FAULT_HOLD, FAULT_LOW, FAULT_NAN
+from rtdtx.process.alarms import FAULT_HOLD, FAULT_LOW, FAULT_NAN
+from rtdtx.process.output import DIFFERENCE
 from rtdtx.registers import addresses
 from rtdtx.registers.words import int16, put_float, put_int32, put_optional
 from rtdtx.sampling import codes
@@ -92,7 +93,7 @@ class Snapshot:
         known = channel.has_table
         start = _OUTPUT_WORDS + addresses.SENSOR_WORDS * channel.index
         unit = self._draft[start + addresses.SENSOR_UNIT] = self.units[channel.index]
-        self._draft[start + addresses.NOTICES] = channel.notices
+        self._draft[start + addresses.NOTICES] = channel.standing.notices
         self._put_optional(start + addresses.RANGE_LOW, channel.low_mc if known else codes.UNSET, unit, False)
         self._put_optional(start + addresses.RANGE_HIGH, channel.top_mc() if known else codes.UNSET, unit, False)
         self.draft_details(channel)
@@ -107,24 +108,24 @@ class Snapshot:
         draft[start + addresses.CODE] = channel.code
         draft[start + addresses.CHIP_STATUS] = channel.chip_status
         draft[start + addresses.TOLERANCE_MK] = channel.tolerance_mk
-        draft[start + addresses.SENSOR_HEALTH] = channel.health
-        draft[start + addresses.SENSOR_ALARMS] = channel.alarms
-        draft[start + addresses.SENSOR_DIAGNOSTICS] = channel.troubles
-        if channel.has_new_details:
+        draft[start + addresses.SENSOR_HEALTH] = channel.standing.health
+        draft[start + addresses.SENSOR_ALARMS] = channel.standing.alarms
+        draft[start + addresses.SENSOR_DIAGNOSTICS] = channel.standing.troubles
+        if channel.standing.has_new_details:
             self.draft_details(channel)
 
     def draft_details(self, channel: "Channel") -> None:
         draft = self._draft
         start = _OUTPUT_WORDS + addresses.SENSOR_WORDS * channel.index
         unit = self.units[channel.index]
-        channel.has_new_details = False
+        channel.standing.has_new_details = False
         draft[start + addresses.BAD_SAMPLES] = channel.bad_samples
         draft[start + addresses.SPIKES] = channel.spikes
         draft[start + addresses.CONVERTER_ERRORS] = channel.converter_errors
         draft[start + addresses.FAILED_CHECK] = channel.failed_check
-        put_int32(draft, start + addresses.LEAD_MILLIOHMS, channel.lead_milliohms)
-        self._put_optional(start + addresses.SENSOR_MINIMUM, channel.minimum_mc, unit, False)
-        self._put_optional(start + addresses.SENSOR_MAXIMUM, channel.maximum_mc, unit, False)
+        put_int32(draft, start + addresses.LEAD_MILLIOHMS, channel.standing.lead_milliohms)
+        self._put_optional(start + addresses.SENSOR_MINIMUM, channel.standing.minimum_mc, unit, False)
+        self._put_optional(start + addresses.SENSOR_MAXIMUM, channel.standing.maximum_mc, unit, False)
 
     def draft_self_test(self, channel: "Channel", chip: "Max31865") -> None:
         draft = self._draft
@@ -178,7 +179,10 @@ class Snapshot:
         """An overdue sensor loses health 0 too."""
         image = self.image
         for channel in self._channels:
-            if ticks_diff(now_ms, channel.good_at_ms) > self._stale_ms + self.patience_ms and not channel.health:
+            if (
+                ticks_diff(now_ms, channel.good_at_ms) > self._stale_ms + self.patience_ms
+                and not channel.standing.health
+            ):
                 block = addresses.block_of(channel.index + 1)
                 if not image[block + addresses.SENSOR_HEALTH]:
                     image[block + addresses.SENSOR_HEALTH] = codes.MAINTENANCE

@@ -122,8 +122,8 @@ class Commands:
         """Hand each newly tripped latch to the keeper, so that it survives a power cut. Holds lapse here too."""
         self._holds.forget_lapsed()
         measurement = self._measurement
-        if measurement.has_new_latch:
-            measurement.has_new_latch = False
+        if measurement.publisher.has_new_latch:
+            measurement.publisher.has_new_latch = False
             for channel in measurement.channels:
                 if channel.class_void and not self._keeper.values.groups[channel.index + 1]["class_void"]:
                     self._keeper.remember({channel.prefix + "class_void": 1})
@@ -181,7 +181,7 @@ class Commands:
             measurement.simulate(value if code == SIMULATE else codes.UNSET, keeper.values.unit["simulate_timeout_s"])
 
     def _latch_all(self) -> None:
-        self._measurement.has_new_latch = True
+        self._measurement.publisher.has_new_latch = True
         self.record_latches()
 
     def _restore_defaults(self, changes: "dict[str, int]", over_usb: bool) -> None:

@@ -6,7 +6,7 @@ Temperatures are in Celsius whatever `unit` says, so that changing the unit move
 
 from rtdtx.curves import sensors, tolerance
 from rtdtx.process import output
-from rtdtx.process.alarms import LIMIT_KEYS
+from rtdtx.process.alarms import LIMIT_KEYS, ON_FAULT
 from rtdtx.process.filters import MAX_AVERAGING
 from rtdtx.sampling.codes import UNSET
 from rtdtx.settings import setting as facts
@@ -56,7 +56,7 @@ GENERAL = (
            help="operate allows only limits, cable_c and loop checks. Only USB can change this"),
     Choice(240, "unit", UNITS, "C", help="Unit of the readings").that(facts.DISPLAY),
     Choice(241, "word_order", ("abcd", "cdab", "badc", "dcba"), "abcd", help="Byte order of every 32-bit value"),
-    Choice(242, "on_fault", output.ON_FAULT, "high",
+    Choice(242, "on_fault", ON_FAULT, "high",
            help="What the temperature registers show on failure").that(facts.DISPLAY | facts.LIMITS),
     Whole(243, "period_ms", 20, 60_000, 1000, help="Time between samples").that(facts.PACE | _FILTER),
     Choice(244, "mains_hz", ("50", "60"), "50", (50, 60), help="Mains frequency to reject").that(facts.PACE),
