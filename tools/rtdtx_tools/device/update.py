@@ -14,8 +14,8 @@ from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
 from rtdtx.registers import addresses
-from rtdtx.settings import schema, store
-from rtdtx_tools.device.links import ConsoleLink, NoReply, open_console
+from rtdtx.settings import commands, schema, store
+from rtdtx_tools.device.links import ConsoleLink, ExceptionReply, NoReply, open_console
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import settings_text
 from rtdtx_tools.files.board import Board
@@ -52,14 +52,15 @@ def check_is_not_virtual(name: str, timeout_s: float) -> None:
     """The virtual transmitter has no REPL, so maintenance would only silence it. No flash chip has so low an ID."""
     try:
         with contextlib.closing(ConsoleLink(name, timeout_s)) as link:
-            serial = link.read(addresses.SERIAL, 4)
-    except UserError:
+            *high, low = link.read(addresses.SERIAL, 4)
+            if any(high) or not low:
+                return
+            link.write(addresses.COMMAND, [commands.SAVE])  # under the jumper this fails, as `maintenance` then will
+    except (UserError, ExceptionReply):
         return  # firmware that does not answer is what an update repairs
-    if serial[:3] == [0, 0, 0] and serial[3]:
-        raise UserError(
-            f"{name} is a virtual transmitter, which has no image to update; "
-            "to try an update, start `rtdtx sim --rp2040`"
-        )
+    raise UserError(
+        f"{name} is a virtual transmitter, which has no image to update; to try an update, start `rtdtx sim --rp2040`"
+    )
 
 
 def enter_maintenance(name: str, timeout_s: float) -> None:
