@@ -1,13 +1,13 @@
 """A pytest plugin, `-p linked_firmware`: every virtual transmitter runs the linker's output instead of the source.
 
-That is the very text that goes into the image. Since its attributes are renamed, each of its classes is given the
+That is the very text that goes into the image. Since its attributes are renamed, its classes inherit the
 old names as properties, and it sees the simulated board through the new ones.
 """
 
+import builtins
 import sys
 import types
 from operator import attrgetter
-from unittest import mock
 
 import pytest
 
@@ -18,7 +18,9 @@ from rtdtx_tools.sim import virtual
 PROGRAM = linker.build()
 SPELLING = PROGRAM.names.attributes
 ORIGINALS = {new: old for old, new in SPELLING.items()}
-linked = types.ModuleType("linked")
+CODE = compile(PROGRAM.source, "linked.py", "exec")
+imported = []  # in this test
+patches = []
 
 
 def alias(name):
@@ -44,31 +46,54 @@ def respelt(value):
     return value if type(value).__module__ in ("builtins", "array", "linked") or callable(value) else Respelt(value)
 
 
+OldNames = type("OldNames", (), {old: alias(new) for old, new in SPELLING.items()})
+
+
+def build_class(body, name, *bases):
+    return builtins.__build_class__(body, name, *(bases or [OldNames]))
+
+
+def import_on_the_board(name, *arguments):
+    stand_ins = {"machine": types.ModuleType("machine"), "time": compat, "micropython": compat}
+    return stand_ins.get(name) or builtins.__import__(name, *arguments)
+
+
+def boot(hardware):
+    """Each start imports the program afresh, as on the device: it frees its own constructors."""
+    own = vars(builtins) | {"__build_class__": build_class, "__import__": import_on_the_board}
+    linked = {"__name__": "linked", "__builtins__": own, "micropython": compat.micropython}
+    linked |= dict.fromkeys(("ptr8", "ptr16", "ptr32"), object)
+    exec(CODE, linked)
+    imported.append(linked)
+    for patch in patches:
+        patch(linked)
+    return linked[PROGRAM.spell("rtdtx.loop.supervisor:Supervisor")](Respelt(hardware))
+
+
 def pytest_configure():
-    linked.micropython = compat.micropython
-    linked.ptr8 = linked.ptr16 = linked.ptr32 = object
-    with mock.patch.dict(sys.modules, machine=types.ModuleType("machine"), time=compat, micropython=compat):
-        exec(compile(PROGRAM.source, "linked.py", "exec"), vars(linked))
-    for each in vars(linked).values():
-        if isinstance(each, type) and each.__module__ == "linked":
-            for old, new in SPELLING.items():
-                setattr(each, old, alias(new))
-    supervisor = getattr(linked, PROGRAM.spell("rtdtx.loop.supervisor:Supervisor"))
-    virtual.Supervisor = lambda hardware: supervisor(Respelt(hardware))
+    virtual.Supervisor = boot
 
 
 @pytest.fixture(autouse=True)
 def patches_reach_the_linked_classes(monkeypatch):
-    patch = monkeypatch.setattr
+    set_attribute, undo = monkeypatch.setattr, monkeypatch.undo
 
-    def patch_both(target, *arguments, **options):
-        patch(target, *arguments, **options)
+    def set_both(target, *arguments, **options):
+        set_attribute(target, *arguments, **options)
         if isinstance(target, type) and target.__module__.startswith("rtdtx."):
             name, value = arguments
-            twin = getattr(linked, PROGRAM.spell(f"{target.__module__}:{target.__name__}"))
-            patch(twin, SPELLING.get(name, name), value)
+            twin = PROGRAM.spell(f"{target.__module__}:{target.__name__}")
+            patches.append(lambda linked: set_attribute(linked[twin], SPELLING.get(name, name), value))
+            for linked in imported:
+                patches[-1](linked)
 
-    monkeypatch.setattr = patch_both
+    def undo_both():
+        patches.clear()
+        undo()
+
+    monkeypatch.setattr, monkeypatch.undo = set_both, undo_both
+    yield
+    imported.clear()
 
 
 @pytest.fixture(autouse=True)

@@ -116,6 +116,69 @@ def test_what_the_device_cannot_reach_is_left_out(tmp_path):
     assert linked["main"]() == [3, 4] and "host" not in source and "append" not in source
 
 
+RELEASED = """
+#: lib
+def table(): return [1, 2]
+def helper(): return 3
+def shared(): return 4
+TABLE = table()
+class Base:
+    def __init__(self): self.base = 5
+class Early(Base):
+    def __init__(self, hook):
+        super().__init__()
+        self.hook = hook
+        self.prepare()
+    def prepare(self): self.value = helper() + shared()
+class Late(Base): pass
+def passed_on(): return 6
+def in_a_lambda(): return 7
+def in_a_generator(): return 8
+def in_an_expression(): return 9
+def steps(): yield in_a_generator()
+class Machine:
+    def __init__(self):
+        self.part = Early(passed_on)
+        self.later = [lambda: in_a_lambda(), steps(), (in_an_expression() for _ in TABLE), self.bound]
+    def bound(self): return 10
+    def run(self):
+        first, second, third, fourth = self.later
+        return shared(), Late().base, self.part.hook(), first(), next(second), next(third), fourth(), self.part.value
+#:
+from rtdtx.lib import Machine
+def main():
+    return Machine().run()
+"""
+
+
+def test_code_is_freed_once_nothing_can_call_it_and_no_sooner(tmp_path, monkeypatch):
+    monkeypatch.setitem(linker.BUILT_ONCE, tmp_path / "entry.py", ["rtdtx.lib:Machine"])
+    program = build(tmp_path, RELEASED)
+    linked = {}
+    exec(program.source, linked)
+    names = "table helper shared Base.__init__ Early.__init__ Early.prepare Machine.__init__ Machine.run".split()
+
+    def freed():
+        return [name for name in names if eval(program.spell("rtdtx.lib:" + name), linked) is None]
+
+    assert freed() == ["table"]
+    assert linked["main"]() == (4, 5, 6, 7, 8, 9, 10, 7)
+    assert freed() == ["table", "helper", "Early.__init__", "Early.prepare", "Machine.__init__"]
+    with pytest.raises(TypeError):
+        linked["main"]()
+
+
+@pytest.mark.parametrize(
+    "use",
+    ["Machine()\n    Machine()", "for _ in 'ab': Machine()", "[Machine() for _ in 'ab']", "map(Machine, [])"],
+)
+def test_a_class_that_is_listed_as_built_once_may_not_be_built_again(tmp_path, monkeypatch, use):
+    monkeypatch.setitem(linker.BUILT_ONCE, tmp_path / "entry.py", ["rtdtx.lib:Machine"])
+    blamed = write(tmp_path, RELEASED.replace("return Machine().run()", use + "  #!"))
+    with pytest.raises(LinkError, match=re.escape(blamed)):
+        build(tmp_path)
+
+
 def test_a_changed_file_is_linked_again(tmp_path):
     assert "return 41" in build(tmp_path, "def main(): return 41").source
     (tmp_path / "entry.py").write_text("def main(): return 42")

@@ -15,10 +15,12 @@ from pathlib import Path
 
 from rtdtx_tools import resources
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.image.linking import bytecode, constants, modules, naming, pruning
+from rtdtx_tools.image.linking import bytecode, constants, modules, naming, pruning, releasing
 from rtdtx_tools.image.linking.tree import Tree
 
 ENTRY = resources.PACKAGE / "pico.py"
+# After anything has gone wrong the device resets, so the code that builds these is needed only once.
+BUILT_ONCE = {ENTRY: (":Pico", "rtdtx.loop.supervisor:Supervisor", "rtdtx.loop.transmitter:Transmitter")}
 
 
 @dataclass
@@ -78,6 +80,7 @@ def build(entry: Path = ENTRY, package: Path = resources.PACKAGE) -> Program:
         return program
     tree = modules.load(entry, package)
     pruning.prune(tree, constants.fold(tree))
+    releasing.release(tree, BUILT_ONCE.get(entry, ()))
     names = naming.assign(tree)
     program = Program("".join(ast.unparse(each) + "\n" for each in tree.statements), names, tree, package)
     _built[entry, package] = {path: path.read_bytes() for path in tree.files}, program

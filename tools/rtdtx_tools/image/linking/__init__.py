@@ -1,1 +1,1 @@
-"""The passes of `linker.py`, in order: modules (with rules), constants, pruning, naming, bytecode."""
+"""The passes of `linker.py`, in order: modules (with rules), constants, pruning, releasing, naming, bytecode."""

@@ -212,6 +212,8 @@ def _respell(tree: Tree, names: Names) -> None:
             node.attr = names.attributes.get(node.attr, node.attr)
         elif isinstance(node, ast.FunctionDef | ast.ClassDef | ast.ExceptHandler) and node.name:
             node.name = names.globals.get(node.name, node.name)
+        elif isinstance(node, ast.Global):
+            node.names = [names.globals[name] for name in node.names]
         elif isinstance(node, ast.alias) and node.asname in names.globals:
             spelt = names.globals[str(node.asname)]
             node.asname = None if spelt == node.name else spelt

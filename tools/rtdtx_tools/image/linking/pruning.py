@@ -23,7 +23,7 @@ from rtdtx_tools.image.linking.tree import (
 )
 
 # What MicroPython itself may call on an object that it is given.
-_PROTOCOLS = set("read readinto write ioctl flush close send throw keys readblocks writeblocks mount umount".split())
+PROTOCOLS = set("read readinto write ioctl flush close send throw keys readblocks writeblocks mount umount".split())
 
 
 def prune(tree: Tree, definitions: list[Definition]) -> None:
@@ -44,7 +44,7 @@ def named_in_text(node: ast.AST) -> str | None:
 
 def _keep_reached(tree: Tree, definitions: list[Definition]) -> tuple[list[Definition], set[str]]:
     needed = set(tree.exported)
-    read = set(_PROTOCOLS)
+    read = set(PROTOCOLS)
     touched: set[str] = set()
     kept: set[ast.stmt] = set()
     members: list[ast.stmt] = []

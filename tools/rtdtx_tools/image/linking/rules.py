@@ -84,6 +84,6 @@ def _class_objections(definition: ast.ClassDef) -> Iterator[tuple[ast.AST, str]]
         if not (isinstance(statement, ast.AnnAssign) and not statement.value):
             so_far.update(bound_names(statement))
     for node in walk(definition):
-        for name in (getattr(node, each, None) for each in ("id", "attr", "name", "arg")):
-            if isinstance(name, str) and name.startswith("__") and not is_special(name):
-                yield node, f"{name}: CPython mangles this name and MicroPython does not; use one underscore"
+        for word in (getattr(node, each, None) for each in ("id", "attr", "name", "arg")):
+            if isinstance(word, str) and word.startswith("__") and not is_special(word):
+                yield node, f"{word}: CPython mangles this name and MicroPython does not; use one underscore"
