@@ -146,15 +146,23 @@ def test_a_host_that_stops_reading_gets_whole_lines_when_it_comes_back():
     assert all(json.loads(line) for line in lines if "{" in line)
 
 
-def test_garbage_is_collected_only_after_a_reply_while_a_plc_is_polling(plc):
+def test_garbage_is_collected_only_after_a_reply_while_a_plc_is_polling_briskly(plc):
     after_reply_us = []
     plc.ask(R)
-    plc.run(0.3)
-    plc.rig.firmware._garbage._collect = lambda: after_reply_us.append(
-        plc.rig.clock.now_us() - plc.rig.station.de_fell_us
-    )
+    console, garbage = plc.rig.firmware.console, plc.rig.firmware._garbage
+    work, collect = console.work, garbage._collect
+
+    def work_and_litter():
+        plc.rig.garbage_bytes += 1000
+        return work()
+
+    def note_and_collect():
+        after_reply_us.append(plc.rig.clock.now_us() - plc.rig.station.de_fell_us)
+        collect()
+
+    console.work, garbage._collect = work_and_litter, note_and_collect
     plc.rig.usb_send(b"status\r" * 50)
     for _ in range(20):
-        plc.run(0.5)
+        plc.run(0.1)
         plc.ask(R)
     assert len(after_reply_us) > 5 and max(after_reply_us) < 300
