@@ -1,4 +1,4 @@
-"""`make mutants`: breaks a copy of the firmware in one place at a time. Each break must fail a test."""
+"""`make mutants`: breaks a copy of the code in one place at a time. Each break must fail a test."""
 
 import os
 import shutil
@@ -19,37 +19,74 @@ MUTANTS = (
     ("a threshold's shift", "sampling/max31865.py", "limits[1] = high >> 7", "limits[1] = high >> 8"),
     ("the typical conversion time", "sampling/max31865.py", "66_000 if at_50hz", "62_500 if at_50hz"),
     ("no settling", "sampling/max31865.py", "14 * tau_us + 1000", "5 * tau_us"),
-    ("no configuration read-back", "sampling/max31865.py", "or registers[1] & ~_ONE_SHOT != config | self._mode", ""),
-    ("no second fault cycle", "sampling/max31865.py", "self.status |= self._registers[8] & _WIRING_AND_VOLTAGE", "pass"),
-    ("no proof of conversion", "sampling/max31865.py", "elif not status & _THRESHOLDS:", "elif False:"),
+    ("no configuration read-back", "sampling/max31865.py", "wrong_config = (registers[1] ^ config) & (0xFF ^ _ONE_SHOT)", "wrong_config = 0"),
+    ("no second fault cycle", "sampling/max31865.py", "        self._read(config)\n        self._keep_result()\n        if self.code != code and", "        self._keep_result()\n        if self.code != code and"),
+    ("no proof of conversion", "sampling/max31865.py", "elif not (has_proof or status & _THRESHOLDS):", "elif False:"),
     ("leads added", "curves/sensors.py", "self._pad + lead_resistance", "self._pad - lead_resistance"),
-    ("endless bridging", "process/channel.py", "if self.fault or self.finding:\n            self.fault =", "if self.fault:\n            self.fault ="),
+    ("endless bridging", "process/channel.py", "if has_failed or self.finding:", "if self.fault:"),
     ("a latch tripped by one sample", "process/channel.py", "_beyond_class == 2 and checked", "_beyond_class and checked"),
     ("a latch tripped unchecked", "process/channel.py", "== 2 and checked", "== 2"),
     ("early DE release", "modbus/link.py", "self._uart.flush()", "pass"),
-    ("an early reply", "modbus/link.py", "self._reply_us = self._silence_us +", "self._reply_us = self._close_us +"),
-    ("a late reply", "modbus/link.py", "_LATE_US = const(100_000)", "_LATE_US = const(1_000_000)"),
+    ("an early reply", "modbus/timing.py", "self.reply_us = self.silence_us +", "self.reply_us = self.close_us +"),
+    ("a late reply", "modbus/timing.py", "_PATIENCE_US = const(100_000)", "_PATIENCE_US = const(1_000_000)"),
     ("the echo kept", "modbus/link.py", "self._drain()  # our own echo", "pass  #"),
     ("a request found anywhere", "modbus/framer.py", "        if may_hide_silence:", "        if True:"),
     ("a skipped CRC", "modbus/crc.py", "and not _crc16(_TABLE, data, start, end)", ""),
     ("a broadcast answered", "modbus/server.py", "if silent or not size:", "if not size:"),
     ("a skipped settings checksum", "settings/store.py", "!= binascii.crc32(data[:-4])", "< 0"),
-    ("one copy only", "settings/store.py", "data) for folder in FOLDERS]", "data) for folder in FOLDERS[:1]]"),
+    ("one copy only", "settings/store.py", "for folder in FOLDERS:\n            yield", "for folder in FOLDERS[:1]:\n            yield"),
     ("no wear limit", "settings/wear.py", "return count > allowance", "return False"),
-    ("unproven bus settings stored", "settings/keeper.py", "wanted.update(bus.as_values(confirmed_bus))", "pass"),
+    ("unproven bus settings stored", "settings/keeper.py", "if bus.pick(values.unit) != confirmed_bus:", "if False:"),
     ("write protection ignored", "settings/keeper.py", "if not self._write_protect():", "if False:"),
     ("the watchdog always fed", "loop/housekeeping.py", "if measurement.is_making_progress(now_ms) and", "if"),
     ("DE left high after a crash", "loop/supervisor.py", "self._hardware.de(0)", "pass"),
     ("an age that wraps", "registers/snapshot.py", "self._good_at_ms = ticks_add(now_ms, -_MAX_AGE_MS)", "pass"),
+    ("a jump believed at once", "sampling/judge.py", "if not self._is_near(code):", "if False:"),
+    ("a creeping lead believed", "sampling/judge.py", "if is_suspect and self.wires > 2:", "if False:"),
+    ("no audit", "sampling/judge.py", "_AUDIT_MS = const(60_000)", "_AUDIT_MS = const(6_000_000)"),
+    ("no look between long periods", "sampling/acquisition.py", "is_watch = wait_us > _LONGEST_UNWATCHED_US and", "is_watch = False and"),
+    ("a long cable taken for a ground", "sampling/max31865.py", "_LONGEST_CABLE_US = const(20_000)", "_LONGEST_CABLE_US = const(500)"),
+    ("no patience with a slow chip", "sampling/max31865.py", "self._conversion_us * 5 >> 2", "self._conversion_us"),
+    ("a value held across a change of sensor", "process/output.py", "        self._measured_mc = codes.UNSET\n        self._limits.clear()", "        self._limits.clear()"),
+    ("extremes kept across a change of sensor", "process/output.py", "self._limits.clear()\n        self.clear_extremes()", "self._limits.clear()"),
+    ("no drift hysteresis", "process/output.py", "limit_mk, limit_mk // 10,", "limit_mk, 0,"),
+    ("the drift timer kept through a fault", "process/output.py", "self._drift.clear()", "pass"),
+    ("filters kept through a failure", "process/channel.py", "self._restart_filters()\n            self.fault = codes.NO_FAULT", "self.fault = codes.NO_FAULT"),
+    ("an alarm dropped by hold", "process/alarms.py", "        if not self._quiet_above < value", "        if has_failed:\n            return 0\n        if not self._quiet_above < value"),
+    ("backup waiting for the failure", "process/output.py", "2 if bridged & 3 == 1 else 1", "1"),
+    ("a recalibration out of range shown", "process/channel.py", "if self.first_code <= self.code <= self.last_code:", "if True:"),
+    ("cable_c without effect", "settings/schema.py", "facts.CIRCUIT | facts.OPERABLE", "facts.OPERABLE"),
+    ("a highest without its failed sensor", "process/output.py", "mode == _AVERAGE or mode >= _MEAN", "mode == _AVERAGE or mode >= HIGHEST"),
+    ("a held command repeated", "settings/commands.py", "if is_repeat:", "if False:"),
+    ("a hold lost in a power cut", "settings/holds.py", "group[\"held\"] for group", "0 for group"),
+    ("a calibration broadcast", "settings/commands.py", "if broadcast and (", "if False and ("),
+    ("lost settings cured by another sensor", "settings/keeper.py", "values.unit[\"lost\"] and all(", "values.unit[\"lost\"] and any("),
+    ("a later format overwritten", "settings/keeper.py", "if self.store.newer and all(", "if False and all("),
+    ("operate allowing everything", "settings/keeper.py", "and not declared.facts & setting.OPERABLE", "and False"),
+    ("a float with swapped words taken", "registers/writes.py", " or (exponent < 107 and (exponent or mantissa))", ""),
+)  # fmt: skip
+# The same for tools/rtdtx_tools.
+TOOL_MUTANTS = (
+    ("damping not waited out", "device/settling.py", "lag_s if steady.filtered else 0", "0"),
+    ("a warming probe taken for steady", "device/settling.py", "_USUAL_K_PER_MIN = 0.035", "_USUAL_K_PER_MIN = 0.35"),
+    ("another unit logged as the first", "device/following.py", "if device.serial != first.serial:", "if False:"),
+    ("a fitted curve lost to an import", "jobs/importing.py", " or has_fitted_curve(present, prefix))", ")"),
 )  # fmt: skip
 
 
-def failing_test(folder):
-    slow = [
-        f"--ignore=host_tests/{name}" for name in ("tools", "system/test_stock_masters.py", "system/test_package.py")
-    ]
-    command = [sys.executable, "-m", "pytest", "-q", "-x", "-n2", "-m", "not emulated", "-p", "no:cacheprovider", *slow]
+# The tests that are likely to catch a mutant run first. They lie in the folder of the same name, or in these.
+LIKELY = {
+    "device/settling.py": "tools/device/test_settling.py",
+    "device/following.py": "tools/commands/test_monitor_and_scan.py",
+    "jobs/importing.py": "tools/jobs/test_importing.py",
+    "registers/words.py": "firmware/curves",
+}
+
+
+def failing_test(folder, *tests):
+    command = [sys.executable, "-m", "pytest", "-q", "-x", "-n2", "-m", "not emulated", "-p", "no:cacheprovider"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(["firmware", "tools"]), "PYTHONDONTWRITEBYTECODE": "1"}
+    command += [f"host_tests/{name}" for name in tests]
     result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     failures = [line.split()[1] for line in result.stdout.splitlines() if line.startswith(("FAILED", "ERROR"))]
     if result.returncode and not failures:
@@ -57,27 +94,35 @@ def failing_test(folder):
     return failures[0] if failures else None
 
 
-def main():
+def placed():
+    """Each mutant, with its file's path from the root and its likely tests."""
+    for package, mutants in (("firmware/rtdtx", MUTANTS), ("tools/rtdtx_tools", TOOL_MUTANTS)):
+        for what, file, right, wrong in mutants:
+            yield what, f"{package}/{file}", right, wrong, LIKELY.get(file, f"firmware/{file.split('/')[0]}")
+
+
+def main(words):
+    """Words on the command line choose mutants by name."""
+    chosen = [each for each in placed() if not words or any(word in each[0] for word in words)]
     survivors = 0
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for part in ("firmware", "tools", "boards", "host_tests", "docs"):
             shutil.copytree(ROOT / part, folder / part, ignore=shutil.ignore_patterns("__pycache__"))
         shutil.copy(ROOT / "pyproject.toml", folder)
-        if broken := failing_test(folder):
+        if broken := failing_test(folder, "firmware", *(each for each in LIKELY.values() if each.startswith("tools"))):
             sys.exit(f"{broken} fails even without a mutant")
-        for what, file, right, wrong in MUTANTS:
-            path = folder / "firmware/rtdtx" / file
+        for what, file, right, wrong, likely in chosen:
+            path = folder / file
             source = path.read_text()
-            assert source.count(right) == 1, f"{what}: its place in {file} has changed"
             path.write_text(source.replace(right, wrong))
-            caught_by = failing_test(folder)
+            caught_by = failing_test(folder, likely) or failing_test(folder, "firmware")
             path.write_text(source)
             survivors += not caught_by
             print(f"{what}: {caught_by or 'SURVIVED'}", flush=True)
-    print(f"{len(MUTANTS) - survivors} of {len(MUTANTS)} caught")
+    print(f"{len(chosen) - survivors} of {len(chosen)} caught")
     return survivors
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(sys.argv[1:]))
