@@ -4,11 +4,15 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
+from rtdtx.process import output
+from rtdtx.process.alarms import LIMIT_KEYS
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes, history
+from rtdtx.settings import schema
 from rtdtx_tools.device import links, ports
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.device.transmitter import Transmitter
+from rtdtx_tools.files.numbers import from_celsius
 from rtdtx_tools.jobs.recording import saved_calibration_note
 
 FRESH_S = 3
@@ -45,6 +49,15 @@ class Unit:
             device.lock(),
             bool(saved_calibration_note(device, values)),
         )
+
+    def limits(self, number: int, shown_in: str) -> dict[str, float]:
+        """Those set for a sensor, or with 0 for the process value. A difference has no zero point to move."""
+        zero = from_celsius(0, shown_in) if not number and self.settings["output"] == output.DIFFERENCE else 0
+        return {
+            name.replace("_", "-"): round(from_celsius(value / 1000, shown_in) - zero, 3)
+            for name, key in zip(codes.ALARMS, LIMIT_KEYS, strict=True)
+            if (value := self.settings[schema.prefix_of(number) + key]) != codes.UNSET
+        }
 
 
 @dataclass(frozen=True)

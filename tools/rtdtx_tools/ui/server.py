@@ -19,7 +19,6 @@ from rtdtx_tools.ui.workshop import Workshop
 if TYPE_CHECKING:
     from rtdtx_tools.sim.realtime import Simulation
 
-_PICTURES = resources.BOARDS.parent / "docs"
 _NOT_KEPT = {"Cache-Control": "no-store"}
 _ICON = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16"><rect width="16" height="16" rx="3" fill="#16293a"/>'
@@ -64,7 +63,7 @@ def _add_routes(workshop: Workshop) -> None:
 
     @app.get("/wiring-{wires:int}.svg")
     def wiring(wires: int) -> Response:
-        path = _PICTURES / f"wiring-{wires}.svg"
+        path = resources.PICTURES / f"wiring-{wires}.svg"
         return FileResponse(path) if path.is_file() else PlainTextResponse("There is no such picture.", 404)
 
     @app.get("/trend.csv")

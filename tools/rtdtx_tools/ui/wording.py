@@ -24,6 +24,16 @@ _PLACES = (
     (r"choose one with --port", "choose one"),
     (r", or leave out --port|, or raise --timeout", ""),
     (r"check --(port|address)", r"check the \1"),
+    (r"add --exclude (\d+)", r"leave out line \1"),
+    (r"with --exclude LINE", "under More corrections"),
+    (r"--exclude the line", "leave the line out there"),
+    (r"add --table 1 to fit the points, or --table none to take", "fit the points, or take"),
+    (r", and --table none takes the coefficients", ", but you can take the coefficients"),
+    (r"(add|use) --its90 ?(\w+=VALUE)?|add --(r0|c|beta)\b", r"give it under More corrections"),
+    (r"(with|use) --column( \S+=\S+)?", "at the head of its column"),
+    (r"^--(column|table):? ?", ""),
+    (r"--bath\b", "a bath"),
+    (r"(?<![\w`-])--(range|limit|unit|uncertainty|table|alpha|delta|r0|rtpw|a|b)\b", r"\1"),
 )
 
 

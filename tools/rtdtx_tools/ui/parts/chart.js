@@ -24,9 +24,7 @@ export default {
   methods: {
     draw() {
       if (!this.chart || !this.options) return;
-      const began = performance.now();
       this.chart.setOption(JSON.parse(this.options), { replaceMerge: ["series"] });
-      this.$el.dataset.drawMs = performance.now() - began;
     },
   },
 };

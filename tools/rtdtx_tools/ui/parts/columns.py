@@ -1,5 +1,6 @@
 """Shows what each column of a file is taken for, lets the user correct it, and asks what the file leaves open."""
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.headings import OHMS_UNITS, TEMPERATURE_UNITS
 from rtdtx_tools.files.layout import Choices, Layout, Question, Role, Use
 from rtdtx_tools.files.table import read_document
-from rtdtx_tools.ui.parts.widgets import box, button, choice, entry, notice, table, text
+from rtdtx_tools.ui.parts.widgets import box, button, choice, entry, notice, table, text, typed_choice
 from rtdtx_tools.ui.tab import Tab
 
 _SHOWN_ROWS = 4
@@ -26,6 +27,7 @@ class Source:
 
     path: Path
     choices: Choices = Choices()
+    span: str = ""  # the range for ITS-90 coefficients
     layout: Layout = field(default_factory=Layout)
     question: Question | None = None
 
@@ -62,10 +64,46 @@ def draw_source(tab: Tab, source: Source, roles: Sequence[Role], choose: Callabl
     remarks = source.layout.taken + [f"Left out: {each}" for each in source.layout.left_out]
     more = [f"and {len(remarks) - _SHOWN_REMARKS} more"] if remarks[_SHOWN_REMARKS:] else []
     if remarks:
-        text(tab.workshop.without_folder("\n".join(remarks[:_SHOWN_REMARKS] + more)), "muted lines")
-    if source.choices != Choices():
+        text("\n".join(remarks[:_SHOWN_REMARKS] + more).replace(" --range ", " range "), "muted lines")
+
+
+def draw_corrections(tab: Tab, source: Source, choose: Callable[[Choices], object], of_curve: bool = False) -> None:
+    """The choices that belong to no column."""
+    choices = source.choices
+    typed = {"exclude": " ".join(map(str, choices.exclude)), "table": choices.table, "unit": choices.unit}
+    typed |= {"constants": " ".join(choices.constants), "span": source.span}
+
+    def apply() -> None:
+        with tab.reporting():
+            lines = re.findall(r"[^\s,;]+", typed["exclude"])
+            if not all(re.fullmatch(r"[0-9]{1,7}", each) for each in lines):
+                raise UserError("give the lines to leave out by their numbers, such as 3 7")
+            constants = tuple(re.sub(r"\s*=\s*", "=", typed["constants"]).split())
+            source.span = typed["span"].strip()
+            choose(Choices(choices.columns, typed["table"].strip(), tuple(map(int, lines)), typed["unit"], constants))
+
+    def undo() -> None:
+        source.span = ""
+        choose(Choices())
+
+    with box("", "details") as more:
+        more.props["open"] = any(typed.values())
+        text("More corrections", "", "summary")
+        with box("stack"):
+            with box("fields"):
+                entry("Lines to leave out", typed, "exclude", "Such as 3 7", apply)
+                entry("Table or sheet", typed, "table", "Of several: its number or name, or all", apply)
+                typed_choice(
+                    "Temperatures without a unit", {"": "As the file says", **{u: u for u in "CFK"}}, typed, "unit"
+                )
+                if of_curve:
+                    entry("Coefficients that the file lacks", typed, "constants", "Such as r0=100.02", apply)
+                    entry("Range, for ITS-90", typed, "span", "In °C, such as -40..300", apply)
+            with box("actions"):
+                button("Apply", apply)
+    if choices != Choices() or source.span:
         with box("actions"):
-            button("Undo my corrections", partial(choose, Choices()))
+            button("Undo my corrections", undo)
 
 
 def _draw_heading(use: Use, roles: Sequence[Role], choices: Choices, choose: Callable[[Choices], object]) -> None:

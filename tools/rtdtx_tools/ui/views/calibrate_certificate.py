@@ -10,10 +10,10 @@ from rtdtx_tools.files.layout import Choices
 from rtdtx_tools.jobs.fit import Curve, find_curve, propose_curve
 from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.parts.chart import BLUE, GREY, RED, Chart, room
-from rtdtx_tools.ui.parts.columns import Source, draw_source
+from rtdtx_tools.ui.parts.columns import Source, draw_corrections, draw_source
 from rtdtx_tools.ui.parts.task_view import TaskView
 from rtdtx_tools.ui.parts.upload import drop_zone
-from rtdtx_tools.ui.parts.widgets import Cell, box, button, card, entry, notice, table, text
+from rtdtx_tools.ui.parts.widgets import Cell, box, button, card, notice, table, text
 from rtdtx_tools.ui.views.calibrate_task import Calibrating
 
 _LISTED_POINTS = 40
@@ -29,14 +29,14 @@ class CertificateStep:
         with card(task.source.path.name if task.source else ""):
             if task.source:
                 draw_source(view.tab, task.source, ROLES, self._choose)
-                self._draw_options(task.source)
+                draw_corrections(view.tab, task.source, self._choose, of_curve=True)
             invitation = "Drop the certificate here: a workbook, CSV or text, with points or coefficients"
             drop_zone(view.tab, "Drop another file here" if task.source else invitation, self._take)
         if task.curve:
             self._draw_curve(task.curve)
 
     async def _take(self, path: Path) -> None:
-        self._task.source, self._task.typed["span"] = Source(path), ""
+        self._task.source = Source(path)
         self._choose(Choices())
 
     def _choose(self, choices: Choices) -> None:
@@ -44,34 +44,15 @@ class CertificateStep:
         with self._view.tab.reporting(task):
             if task.source:
                 task.source.choices, task.curve = choices, None
-                task.curve = task.source.read(partial(find_curve, span=task.typed["span"].strip()))
+                task.curve = task.source.read(partial(find_curve, span=task.source.span))
                 if task.curve:
                     task.source.layout = task.curve.layout
 
-    def _draw_options(self, source: Source) -> None:
-        """The remedies that the job's messages name."""
-        task = self._task
-        said = " ".join([task.error, *(task.curve.warnings if task.curve else ())])
-        if "--table none" in said:
-            with box("actions"):
-                button("Fit the points", partial(self._choose, replace(source.choices, table="1")))
-                button("Take the coefficients", partial(self._choose, replace(source.choices, table="none")))
-        if (
-            any(f"--{name}" in said for name in ("range", "r0", "c ", "c,", "beta"))
-            or task.typed["span"]
-            or source.choices.constants
-        ):
-
-            def apply() -> None:
-                constants = tuple(task.typed.get("constants", "").split())
-                self._choose(replace(source.choices, constants=constants))
-
-            task.typed["constants"] = " ".join(source.choices.constants)
-            with box("fields"):
-                entry("Coefficients that the file lacks", task.typed, "constants", "Such as r0=100.02", apply)
-                entry("Range, for ITS-90", task.typed, "span", "In °C, such as -40..300", apply)
-            with box("actions"):
-                button("Apply", apply)
+    def _draw_other_basis(self, curve: Curve, source: Source) -> None:
+        """For a file with both points and coefficients, which disagree."""
+        if any("--table none" in each for each in curve.warnings):
+            button("Fit the points", partial(self._choose, replace(source.choices, table="1")))
+            button("Take the coefficients", partial(self._choose, replace(source.choices, table="none")))
 
     def _draw_curve(self, curve: Curve) -> None:
         def propose(device: Transmitter) -> None:
@@ -87,6 +68,8 @@ class CertificateStep:
                     self._draw_residuals(curve)
             with box("actions"):
                 button("Review the change", self._view.job(propose), "main").set_enabled(not curve.objections)
+                if self._task.source:
+                    self._draw_other_basis(curve, self._task.source)
 
     def _draw_residuals(self, curve: Curve) -> None:
         fit, source = curve.fit, self._task.source

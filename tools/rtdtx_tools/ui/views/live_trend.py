@@ -5,10 +5,6 @@ import time
 
 from nicegui import ui
 
-from rtdtx.process.alarms import LIMIT_KEYS
-from rtdtx.sampling.codes import UNSET
-from rtdtx.settings import schema
-from rtdtx_tools.files.numbers import from_celsius
 from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.observation import Unit
 from rtdtx_tools.ui.parts.chart import INK, RED, Chart, Options, room
@@ -19,7 +15,6 @@ from rtdtx_tools.ui.trend import Point
 ALL = -1
 _SPANS_S = {60: "1 minute", 300: "5 minutes", 3600: "1 hour", 28_800: "8 hours", 86_400: "24 hours"}
 _COLOURS = (INK, "#0072b2", "#c25400", "#008a63", "#a8478a", "#6a51c9", "#8a6d00", "#2596be", "#7a4a32")
-_LIMIT_NAMES = ("low-low", "low", "high", "high-high")
 _LEAST_SHOWN_S = 30
 _LEAST_SPAN = 0.5  # or a step of one code would fill the plot
 
@@ -48,9 +43,9 @@ class TrendCard:
             self._offered = titles
             kept = self._column.value if self._column.value in titles else ALL
             self._column.set_options({ALL: "Everything"} | titles, value=kept)
-        chosen, span_s = self._column.value, self._span.value
-        beat = self._station.trend.additions if span_s <= 300 and self._station.live() else now_s // 2
-        sign = (chosen, span_s, self._fits_limits.value, beat, bool(self._station.live()))
+        chosen, span_s, is_live = self._column.value, self._span.value, bool(self._station.live())
+        beat = self._station.trend.additions if span_s <= 300 and is_live else now_s // (1 if span_s <= 300 else 5)
+        sign = (chosen, span_s, self._fits_limits.value, beat, is_live)
         if sign != self._sign:
             self._sign = sign
             units = {0: sample.reading.unit} | {each.number: each.unit for each in sample.reading.sensors}
@@ -59,6 +54,7 @@ class TrendCard:
     def _draw(self, unit: Unit, units: dict[int, str], now_s: float) -> None:
         trend, chosen, span_s = self._station.trend, self._column.value, self._span.value
         main = max(chosen, 0)
+        # Until the span has filled, a shorter one gives a finer line.
         span_s = next((each for each in _SPANS_S if 300 <= each < span_s and each > now_s - trend.start_s()), span_s)
         columns = [column for column in units if units[column] == units[0]] if chosen == ALL else [chosen]
         lines = {column: trend.line(column, units[column], now_s, span_s) for column in columns}
@@ -66,7 +62,7 @@ class TrendCard:
         edges = [trend.line(main, units[main], now_s, span_s, edge) for edge in (-1, 1)]
         if any(value is not None for _, value in edges[0]):
             series += [_band_edge(points) for points in edges]
-        limits = limits_of(unit, main, units[main])
+        limits = unit.limits(main, units[main])
         self._fits_limits.set_visibility(bool(limits))
         values = [value for points in lines.values() for _, value in points if value is not None]
         values += limits.values() if self._fits_limits.value else ()
@@ -84,18 +80,6 @@ class TrendCard:
             legend={"data": names, "bottom": 0, "type": "scroll", "itemWidth": 18, "itemStyle": {"opacity": 0}},
             grid={"left": 48, "right": 46, "top": 30, "bottom": 54},
         )
-
-
-def limits_of(unit: Unit, column: int, shown_in: str) -> dict[str, float]:
-    """In the unit that is shown. A difference has no zero point to move."""
-    is_difference = not column and wording.text_of(unit, "output") == "difference"
-    zero = from_celsius(0, shown_in) if is_difference else 0
-    values = {
-        name: unit.settings[schema.prefix_of(column) + key] for name, key in zip(_LIMIT_NAMES, LIMIT_KEYS, strict=True)
-    }
-    return {
-        name: round(from_celsius(each / 1000, shown_in) - zero, 3) for name, each in values.items() if each != UNSET
-    }
 
 
 def _series(column: int, title: str, points: list[Point]) -> Options:

@@ -12,7 +12,7 @@ from rtdtx_tools.files.readings import ROLES
 from rtdtx_tools.jobs.verify import Verification
 from rtdtx_tools.metrology.verification import AS_FOUND, Check, Entry
 from rtdtx_tools.ui import wording
-from rtdtx_tools.ui.parts.columns import Source, draw_source
+from rtdtx_tools.ui.parts.columns import Source, draw_corrections, draw_source
 from rtdtx_tools.ui.parts.task_view import TaskView
 from rtdtx_tools.ui.parts.upload import drop_zone
 from rtdtx_tools.ui.parts.widgets import Cell, box, button, card, entry, table, text, verdict
@@ -114,6 +114,7 @@ class PointsStep:
 
         with card(source.path.name):
             draw_source(self._view.tab, source, ROLES, self._choose)
+            draw_corrections(self._view.tab, source, self._choose)
             with box("actions"):
                 if task.offered:
                     button(f"Use these {len(task.offered)} points", self._view.step(use), "main").classes("first")
