@@ -1,0 +1,380 @@
+"""The real command, in Chromium. The tests share one browser and one server, and each leaves the probes as found."""
+
+import csv
+import http.client
+import io
+import json
+import re
+import signal
+import socket
+import struct
+import sys
+import tomllib
+
+import openpyxl
+import pytest
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect as open_socket
+
+from buses import await_true, obey, running_bus
+from pages import Person, chromium, running_ui
+from programs import rtdtx
+from rtdtx.settings import commands
+from rtdtx_tools.device.links import Bus, RtuLink
+from rtdtx_tools.device.transmitter import Target, connect
+from rtdtx_tools.sim.presets import settings
+
+pytestmark = pytest.mark.xdist_group("browser")
+browser_test = pytest.mark.browser
+ROOM = re.compile(r"24\.99|25\.0")
+A_VALUE = re.compile(r"\d\.\d\d")
+MARKUP = "<img src=x>{{7}}"
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    with running_ui(tmp_path_factory.mktemp("ui"), "--sim", "--board", "pico-dual") as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture(scope="module")
+def visitor(browser, served):
+    return Person(browser, served.address)
+
+
+@pytest.fixture
+def person(visitor, served):
+    with on_the_bus(served) as device:
+        device.command(commands.DEFAULTS)
+        device.change(settings("period_ms=200"))
+    visitor.open("Live")
+    visitor.sees(ROOM, ".process")
+    yield visitor
+    assert not visitor.errors
+    assert all(url.removeprefix("blob:").startswith(f"http://{served.host}/") for url in visitor.requests)
+
+
+def on_the_bus(served):
+    return connect(Target(served.rs485, "modbus", timeout_s=20))
+
+
+def int32_at(served, address):
+    link = RtuLink(served.rs485, Bus(), 20)
+    try:
+        return struct.unpack(">i", struct.pack(">2H", *link.read(address, 2)))[0]
+    finally:
+        link.close()
+
+
+def plotted(person):
+    options = person.page.evaluate("getElement(document.querySelector('.trend')).options")
+    return json.loads(options)["series"] if options else []
+
+
+@browser_test
+def test_a_broken_wire_shows_as_a_failure_with_advice_and_leaves_a_gap(person):
+    person.press("Break a wire")
+    person.sees("Failure", ".sensor-1")
+    person.sees("check the element, leads and terminals for a break", ".sensor-1")
+    for place in (".sensor-1", ".process", ".glance"):
+        person.sees_no(A_VALUE, place)
+    person.sees(ROOM, ".sensor-2")
+    person.sees("Open", "table")
+    person.press("Mend")
+    person.sees("Good", ".sensor-1")
+
+    rows = [row for row in csv.DictReader(io.StringIO(person.download("Download CSV"))) if row["ch1_fault"] == "2"]
+    assert rows and all((row["ch1"], row["temperature"], row["health"]) == ("", "", "4") for row in rows)
+    assert all(float(row["ch2"]) == pytest.approx(25, abs=0.04) for row in rows)
+    line = await_true(lambda: [each["data"] for each in plotted(person) if each.get("name") == "Sensor 1"])[0]
+    assert None in [value for _, value in line]
+
+
+@browser_test
+def test_a_setting_is_checked_shown_written_and_taken_back(person, served):
+    person.open("Settings")
+    person.type("Alarm high", "hot")
+    person.page.locator(".q-field--error", has_text="Alarm high").get_by_text("hot").wait_for()
+    person.type("Alarm high", "176F")
+    person.type("Alarm high-high", "70")
+    person.page.locator(".q-field--error", has_text="Alarm high-high").get_by_text("must rise").wait_for()
+    person.type("Alarm high-high", "off")
+
+    person.press("Sensor 1")
+    for wires, expectation in (("2", person.sees), ("4", person.sees_no)):
+        person.choose("Wires", wires)
+        person.page.wait_for_function(f"document.querySelector('img[alt*=\"{wires}-wire\"]')?.naturalWidth > 0")
+        expectation("Lead resistance")
+    person.choose("Class", "A")
+    person.press("Review the changes")
+    person.sees(re.compile(r"Alarm high\s+off\s+80 °C\s+Sensor 1: Class\s+none\s+A"), ".dialog")
+    assert int32_at(served, 274) == -1_000_000_000
+    person.write()
+    assert int32_at(served, 274) == 80_000
+
+    person.open("Live")
+    await_true(lambda: "Tolerance band" in [each.get("name") for each in plotted(person)])
+    assert [mark["yAxis"] for mark in plotted(person)[-1]["markLine"]["data"]] == [80]
+
+    person.open("Settings")
+    person.press("History and undo")
+    person.sees("alarm.high_c: off → 80")
+    person.press("Undo the latest")
+    person.write()
+    assert int32_at(served, 274) == -1_000_000_000
+
+
+@browser_test
+def test_an_exported_file_can_be_edited_and_imported_and_its_text_stays_text(person, served, tmp_path):
+    person.open("Settings")
+    person.press("Export and import")
+    exported = person.download("Export the settings")
+    assert tomllib.loads(exported)["period_ms"] == 200
+    path = tmp_path / "<i>unit.toml"
+    path.write_text(re.sub(r'(?m)^(tag|name) = ""', rf'\1 = "{MARKUP}"', exported), encoding="utf-8")
+    person.drop(path)
+    person.sees(MARKUP, ".dialog")
+    person.write()
+    person.open("Live")
+    person.page.reload()  # so that it also comes within the first page
+    person.sees(MARKUP, ".identity")
+    person.sees(MARKUP, ".sensor-2")
+    assert person.page.locator("img").count() == 0
+
+
+@browser_test
+def test_a_workbook_is_fitted_after_its_columns_are_corrected(person, served, tmp_path):
+    r0, a, b = 100.031, 3.9112e-3, -5.83e-7
+    book = openpyxl.Workbook()
+    book.active.append([MARKUP, "Temperature (C)", "Resistance (ohm)"])
+    for nominal, true in ((0, 0.4), (50, 50.9), (100, 99.2), (200, 200.7), (300, 299.5)):
+        book.active.append([true, nominal, round(r0 * (1 + a * true + b * true**2), 5)])
+    book.save(tmp_path / "probe.xlsx")
+    person.open("Calibrate")
+    person.choose("Sensor", "Sensor 2")
+    person.tile("From a certificate")
+    person.drop(tmp_path / "probe.xlsx")
+    person.sees(MARKUP, ".column-head >> nth=0")
+    person.sees_no("R0 = 100.0310")
+    person.choose("Column 2 is", "Leave out")
+    person.sees("as chosen")
+    person.choose("Column 1 is", "Reference")
+    person.sees("R0 = 100.0310")
+    person.sees("Residual, mK")
+    person.press("Review the change")
+    person.sees("will move by")
+    person.write()
+    assert int32_at(served, 354) == 1_000_310
+    assert int32_at(served, 356) == pytest.approx(a * 1e10, rel=1e-5)
+    assert int32_at(served, 304) == 1_000_000
+    person.press("Calibrate something else")
+
+
+@browser_test
+def test_a_trim_beyond_reason_needs_a_yes_and_a_wait_can_be_stopped(person, served):
+    person.open("Calibrate")
+    person.choose("Sensor", "Sensor 1")
+    person.tile("Trim in a bath")
+    person.type("Steady for at least", "3600")
+    person.press("Measure")
+    person.sees(ROOM, ".settling")
+    person.page.locator(".chart canvas").wait_for()
+    person.press("Stop")
+    person.sees("Stopped by the user")
+    person.type("Steady for at least", "0")
+    person.press("Measure")
+    person.type("True temperature", "28", then="Enter")
+    person.press("Review the trim")
+    person.sees("check that it is the right bath")
+    assert person.button("Write to the transmitter").is_disabled()
+    person.page.get_by_role("checkbox").click()
+    person.write()
+    assert int32_at(served, 4) == pytest.approx(28_000, abs=2)
+    person.press("Calibrate something else")
+
+
+@browser_test
+def test_a_verification_outlives_a_reload_and_ends_in_a_record(person):
+    person.open("Verify")
+    person.choose("Tolerance class", "A")
+    person.type("Steady for at least", "0")
+    person.press("Begin")
+    person.type("Set Ω", "138.5055", then="Enter")  # 100 C in IEC 60751
+    person.sees(re.compile(r"99\.9|100\.0"), ".glance")
+    person.type("The box", "138,5055", then="Enter")
+    person.sees(re.compile(r"100\.000.*±0\.350\s+check_circle\s+Pass", re.S), "table")
+    person.type("The box", "139", then="Enter")
+    person.sees("Fail", "table")
+    person.page.reload()
+    person.button("Remove").last.click()
+    person.sees_no("Fail", "table")
+    person.press("Finish with the record")
+    person.type("Technician", MARKUP)
+    record = json.loads(person.download("Save as JSON"))
+    assert (record["verdict"], record["technician"], len(record["points"])) == ("pass", MARKUP, 1)
+    with person.page.expect_popup() as opened:
+        person.page.get_by_text("Open the printable record").click()
+    opened.value.get_by_text(MARKUP).first.wait_for()
+    assert opened.value.locator(".verdict").inner_text().lower() == "pass"
+    opened.value.close()
+    person.press("Start again", "Yes")
+    person.type("Set °C", "25", then="Enter")
+
+
+@browser_test
+def test_the_self_test_reports_and_a_loop_check_keeps_its_banner_by_keyboard_alone(person, served):
+    def tab_to(words):
+        for _ in range(40):
+            person.page.keyboard.press("Tab")
+            if words == person.page.evaluate("document.activeElement.ariaLabel || document.activeElement.innerText"):
+                return
+        pytest.fail(f"Tab does not reach {words}")
+
+    keyboard = person.page.keyboard
+    tab_to("Self-test")
+    keyboard.press("Enter")
+    person.sees("Run the self-test")
+    tab_to("Run the self-test")
+    keyboard.press("Enter")
+    person.sees(re.compile(r"SPI read-back\s+check_circle\s+Pass"))
+    tab_to("Value to show")
+    keyboard.type("80")
+    tab_to("Start the loop check")
+    keyboard.press("Enter")
+    person.sees("Loop check.", ".top")
+    assert int32_at(served, 4) == 80_000
+    tab_to("Live")
+    keyboard.press("Enter")
+    person.sees("Function check", ".process")
+    person.sees("Loop check.", ".top")
+    tab_to("End the loop check")
+    keyboard.press("Enter")
+    person.sees_no("Loop check.", ".top")
+    person.sees(ROOM, ".process")
+
+
+@browser_test
+def test_no_value_looks_live_while_unplugged_or_while_rtdtx_hangs_or_the_socket_is_down(person, served):
+    def is_blank_then_back(why, mend):
+        try:
+            person.sees(why, ".top")
+            person.sees_no(A_VALUE, ".gauges")
+            person.sees_no("Good")
+        finally:
+            mend()
+        person.sees(ROOM, ".sensor-1")
+        person.sees_no(why, ".top")
+
+    person.simulate("Unplug")
+    is_blank_then_back("No contact since", lambda: person.simulate("Plug in"))
+    served.process.send_signal(signal.SIGSTOP)
+    is_blank_then_back("Not live", lambda: served.process.send_signal(signal.SIGCONT))
+    person.page.evaluate("void socket.disconnect()")
+    is_blank_then_back("Not live", lambda: person.page.evaluate("void socket.connect()"))
+
+
+@browser_test
+def test_a_scan_through_a_gateway_finds_units_and_a_locked_one_says_why(browser, tmp_path):
+    with (
+        running_bus("address=5 modbus_access=operate", units=2) as bus,
+        running_ui(tmp_path, "--port", tmp_path / "absent") as served,
+    ):
+        obey(bus, "unit 2 temp 60")
+        person = Person(browser, served.address)
+        person.sees("There is no port")
+        person.type("Port", bus.tcp)
+        person.type("Addresses to scan", "5-6")
+
+        def has_found_both():  # a scan gives each address little time, which a busy computer can miss
+            person.press("Scan")
+            person.page.wait_for_timeout(1000)
+            person.button("Stop").wait_for(state="hidden")
+            return person.button("Open").count() == 2
+
+        await_true(has_found_both)
+        person.button("Open").last.click()
+        person.sees(re.compile(r"59\.9|60\.0"), ".process")
+        person.open("Settings")
+        person.sees("Locked: Modbus may write only limits")
+        assert person.field("Period").locator("input").is_disabled()
+        assert person.field("Alarm high").locator("input").is_enabled()
+
+        served.process.kill()
+        served.process.wait()
+        person.sees("Not live")
+        person.sees_no(A_VALUE, ".bar")
+        person.page.close()
+
+
+def ask(served, path, method="GET", **headers):
+    connection = http.client.HTTPConnection(served.host, timeout=90)
+    try:
+        connection.request(method, path, headers={name.replace("_", "-"): text for name, text in headers.items()})
+        reply = connection.getresponse()
+        return reply.status, reply.read().decode(errors="replace"), reply.headers
+    finally:
+        connection.close()
+
+
+def test_every_path_needs_the_key_and_this_host_and_origin(served):
+    status, page, headers = ask(served, f"/?key={served.key}")
+    assert status == 200 and "frame-ancestors 'none'" in headers["Content-Security-Policy"]
+    assert "Set-Cookie" not in headers
+    script = re.search(r"/_nicegui/[^\"]+/nicegui\.js", page)[0]
+    paths = ["/", script, "/trend.csv", "/wiring-3.svg", "/_nicegui_ws/socket.io/?EIO=4&transport=polling"]
+    wrong = served.key[:-1] + ("1" if served.key.endswith("0") else "0")
+    for path in paths:
+        await_true(lambda path=path: ask(served, f"/{served.key}{path}", Origin=f"http://{served.host}")[0] == 200)
+    for method, path in [
+        *(("GET", each) for each in (*paths, "/record.html", "/docs")),
+        ("POST", "/_nicegui/client/1/upload/1"),
+    ]:
+        for start in ("", f"/{wrong}", f"/{served.key[:-1]}", "/%C3%A9"):
+            assert ask(served, start + path, method)[0] == 403
+        for header in (
+            {"Host": "plant.example"},
+            {"Host": "127.0.0.1:1"},
+            {"Origin": "http://plant.example"},
+            {"Origin": "http://127.0.0.1:1"},
+            {"Origin": "null"},
+        ):
+            status, text, _ = ask(served, f"/{served.key}{path}", method, **header)
+            assert status == 403 and served.key not in text
+    assert {ask(served, f"/?key={each}")[0] for each in ("", wrong, "%C3%A9")} == {403}
+    assert ask(served, f"/{served.key}/_nicegui/client/1/upload/1", "POST", Content_Length="5000000")[0] == 413
+
+
+def test_the_socket_needs_the_key_and_this_origin(served):
+    def greeting(key, origin):
+        address = f"ws://{served.host}{key}/_nicegui_ws/socket.io/?EIO=4&transport=websocket"
+        with open_socket(address, origin=origin, open_timeout=90, proxy=None) as opened:
+            return opened.recv(90)
+
+    assert '"sid"' in greeting(f"/{served.key}", f"http://{served.host}")
+    for key, origin in (("", f"http://{served.host}"), (f"/{served.key}", "http://plant.example")):
+        with pytest.raises(InvalidStatus, match="403"):
+            greeting(key, origin)
+
+
+def test_it_listens_on_loopback_alone_with_a_new_key_each_time():
+    from rtdtx_tools.ui.guard import Door
+
+    with Door() as first, Door() as second:
+        assert first.socket.getsockname()[0] == "127.0.0.1"
+        assert re.fullmatch(r"http://127\.0\.0\.1:\d+/\?key=\w{32}", first.address) and first.key != second.key
+
+
+def test_the_command_refuses_in_one_line(monkeypatch):
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    assert "go with --sim" in rtdtx("ui", "--board", "pico-octo").error
+    assert "either --sim or --port" in rtdtx("ui", "--sim", "--port", "absent").error
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert "another --http-port" in rtdtx("ui", "--http-port", taken.getsockname()[1]).error
+    monkeypatch.setitem(sys.modules, "nicegui", None)
+    assert "pip install 'rtdtx[ui]'" in rtdtx("ui", "--sim").error

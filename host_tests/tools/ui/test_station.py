@@ -1,0 +1,111 @@
+"""The thread that owns the port."""
+
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import pytest
+
+from buses import await_true, obey, running_bus
+from rtdtx_tools.device.links import Bus, RtuLink
+from rtdtx_tools.device.settling import Cancelled, Steady, wait_until_steady
+from rtdtx_tools.device.transmitter import Target, connect
+from rtdtx_tools.errors import UserError
+from rtdtx_tools.jobs.change import commit
+from rtdtx_tools.jobs.operate import propose_settings
+from rtdtx_tools.sim.presets import settings
+from rtdtx_tools.ui import station as station_module
+from rtdtx_tools.ui.station import Station
+
+
+@pytest.fixture
+def bus():
+    with running_bus("baud=115200", units=2) as running:
+        yield running
+
+
+@pytest.fixture
+def station(bus, monkeypatch):
+    monkeypatch.setattr(station_module, "_POLL_S", 0.1)
+    with Station() as started:
+        started.begin(Target(bus.rs485, "modbus", Bus(baud=115200))).result()
+        yield started
+
+
+def change(text):
+    return lambda device: commit(device, propose_settings(device, settings(text)))
+
+
+def test_the_jobs_of_many_tabs_run_whole_and_on_one_thread(station, monkeypatch):
+    threads, order, read = set(), [], RtuLink.read
+
+    def watched_read(link, start, count):
+        threads.add(threading.get_ident())
+        return read(link, start, count)
+
+    def as_tab(number):
+        def job(device):
+            for _ in range(3):
+                order.append(number)
+                device.present_serial()
+
+        station.run(job).result()
+
+    monkeypatch.setattr(RtuLink, "read", watched_read)
+    with ThreadPoolExecutor(4) as tabs:
+        list(tabs.map(as_tab, range(4)))
+    assert len(threads) == 1 and order == [number for number in order[::3] for _ in range(3)] and len(order) == 12
+
+
+def test_readings_go_on_during_a_long_wait_and_other_jobs_are_told_why_not(station, bus):
+    wait = station.run(lambda d: wait_until_steady(d, 1, Steady(3600), is_cancelled=station.is_cancelled), "settling")
+    obey(bus, "temp 80")
+    await_true(lambda: station.sample.reading.temperature == pytest.approx(80, abs=0.05))
+    with pytest.raises(UserError, match="rtdtx is settling"):
+        station.run(change("unit=F"))
+    station.cancel()
+    assert isinstance(wait.exception(), Cancelled)
+    assert station.run(change("unit=F")).result().changed and station.sample.reading.unit == "F"
+
+
+def test_it_follows_its_own_change_of_address_through_unplugging_and_keeps_a_job_in_hand(station, bus):
+    held = station.run(lambda device: device).result()
+    station.run(change("address=9")).result()
+    obey(bus, "unplug")
+    await_true(lambda: station.trouble)
+    assert station.live() is None
+    obey(bus, "plug")
+    await_true(station.live)
+    assert "address 9" in station.unit.route
+    assert station.run(lambda _: held.present_serial()).result() == station.serial
+
+
+def test_another_unit_at_the_same_address_is_neither_shown_nor_changed(station, bus):
+    obey(bus, "disconnect")
+    with connect(Target(bus.usbs[1], timeout_s=20)) as other:
+        other.change(settings("address=1"))
+        await_true(lambda: "another transmitter" in station.trouble)
+        assert station.live() is None
+        assert isinstance(station.run(change("unit=F")).exception(), UserError)
+        assert other.reading().unit == "C"
+
+
+def test_a_change_made_elsewhere_is_noticed(station, bus):
+    with connect(Target(bus.usb, timeout_s=20)) as device:
+        device.change(settings("tag=TT-1 modbus_access=read-only"))
+    await_true(lambda: station.sample.reading.tag == "TT-1" and "read-only" in station.unit.lock)
+
+
+def test_a_sample_goes_stale_by_itself_while_the_port_hangs(station):
+    sample = replace(station.sample, took_s=0.1)
+    assert [replace(sample, taken_s=time.time() - age_s).is_fresh() for age_s in (4, -3600)] == [False, False]
+    release = threading.Event()
+    hung = threading.Event()
+    station.submit(lambda: (hung.set(), release.wait()))
+    try:
+        hung.wait()
+        station.sample = replace(sample, taken_s=time.time() - 4)
+        assert not station.trouble and station.live() is None
+    finally:
+        release.set()
