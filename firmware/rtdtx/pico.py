@@ -193,7 +193,7 @@ class Pico:
         self.write_protect: "hardware.Pin" = Jumper(self, _input(board["write_protect"])).read
         self.default_bus: "hardware.Pin" = _input(board["default_bus"])
         self.has_waited = False
-        self.woke_us = self.seen_us = self.seen_count = self._linger_us = 0
+        self.woke_us = self.seen_us = self.seen_count = self.expected_count = self._linger_us = 0
 
         # Mode 1: in mode 3 the RP2040 idles SCK low until the first byte, and the chip would mislearn.
         sck, mosi, miso = [machine.Pin(board[name]) for name in ("sck", "mosi", "miso")]
@@ -252,7 +252,8 @@ class Pico:
         if woke_us < 0 or count > 1:
             woke_us = self.ticks_us()
         self.woke_us = woke_us
-        self._linger(count, woke_us, 2 * _READ_BYTES if self._is_fast else 0)
+        limit = self.expected_count
+        self._linger(count, woke_us, limit if limit > 0 or not self._is_fast else 2 * _READ_BYTES)
 
     def _linger(self, count: int, seen_us: int, limit: int) -> None:
         """Bytes can come faster than the main loop turns, so time the last of them here."""

@@ -59,6 +59,7 @@ class Hardware(Protocol):
     write_protect: Pin  # jumpers read 0 when fitted; this one is debounced
     default_bus: Pin  # and housekeeping debounces this one
     serial: bytes
+    expected_count: int  # a hint for watch(): so many more bytes would complete a read
     # Left by sleep() and watch():
     has_waited: bool  # no byte was there already
     woke_us: int

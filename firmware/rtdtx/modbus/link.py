@@ -164,7 +164,9 @@ class Link:
                 self._accept(seen_us)
                 return 0
         self.state = RECEIVING
-        self.just_received = framer.length > 8  # the end of a read must be timed exactly
+        # The end of a read must be timed exactly.
+        self._hardware.expected_count = 8 - framer.length
+        self.just_received = framer.length > 8
         return max(self._timing.close_us + ticks_diff(seen_us, before_us), 0)
 
     def _frame_batch(self, count: int, seen_us: int) -> None:

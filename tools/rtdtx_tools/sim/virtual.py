@@ -116,7 +116,7 @@ class VirtualTransmitter(Rig):
         self.default_bus: hardware.Pin = lambda level=0: not self.jumpers["default_bus"]
         self.serial = serial.to_bytes(8)
         self.has_waited = False
-        self.woke_us = self.seen_us = self.seen_count = 0
+        self.woke_us = self.seen_us = self.seen_count = self.expected_count = 0
         self._image = filesystem.make(contents.settings_files(values), board.filesystem_kib)
         self.flash = Files(self._image, self._on_flash, MAX_FILE_BYTES)
         self.files: hardware.Files = self.flash
