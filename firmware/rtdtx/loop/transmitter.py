@@ -179,7 +179,7 @@ class Transmitter:
         elif bus.on_trial and bus.trial_left_ms <= 0:
             keeper.revert_bus()
         elif keeper.timer.due and (has_replied or keeper.timer.overdue or not self.housekeeping.is_polled()):
-            self._save()  # best just after a reply, when the next request is furthest off
+            self._save_part()  # best just after a reply, when the next request is furthest off
         elif self._collect_or_answer_console(has_replied):
             pass
         elif (self.commands.restart_requested or self.console.wants_maintenance) and self.console.is_done:
@@ -205,14 +205,18 @@ class Transmitter:
             return False
         return True
 
-    def _save(self) -> None:
+    def _save_part(self) -> None:
+        if not self._garbage.has_room():  # or a collection might fall within the save, and lengthen it
+            self._garbage.collect()
+            return
         self._hardware.feed_watchdog()
-        self.keeper.save()
+        self.keeper.save_part()
         self._garbage.note_change()
         self.link.discard_overrun()
 
     def _leave_service(self) -> None:
-        self._save()
+        self._hardware.feed_watchdog()
+        self.keeper.save()
         self.shut_down()
         self.in_service = False
         if self.console.wants_maintenance:
