@@ -87,7 +87,7 @@ def replies(baud: int, umodbus: Path | None, slowdown: float) -> list[Figure]:
     ]
 
 
-def _under_full_load(board_name: str, baud: int, slowdown: float) -> tuple[InstrumentedTransmitter, Plc, float]:
+def _under_full_load(board_name: str, baud: int, slowdown: float) -> tuple[InstrumentedTransmitter, Plc]:
     """Streaming, with noisy probes that keep warming."""
     loaded = board.load(board_name)
     rig = InstrumentedTransmitter(loaded, full_load(loaded) | settings(f"baud={baud}"), slowdown)
@@ -102,10 +102,10 @@ def _under_full_load(board_name: str, baud: int, slowdown: float) -> tuple[Instr
 
     warm()
     plc = Plc(rig, baud)
-    ready_s = plc.await_readings()
+    plc.await_readings()
     rig.console("stream json")
     rig.clock.run(0.5)
-    return rig, plc, ready_s
+    return rig, plc
 
 
 def _poll_and_count(rig: EmulatedTransmitter, plc: Plc, polls: int, grid_s: float) -> tuple[Replies, float, float]:
@@ -137,7 +137,7 @@ def _poll_and_count(rig: EmulatedTransmitter, plc: Plc, polls: int, grid_s: floa
 
 
 def eight_sensors(baud: int, slowdown: float) -> list[Figure]:
-    rig, plc, ready_s = _under_full_load("pico-octo", baud, slowdown)
+    rig, plc = _under_full_load("pico-octo", baud, slowdown)
     collections = len(rig.collections_us)
     polled, rate, lines = _poll_and_count(rig, plc, 300, 0.1)
     longer = plc.poll(125, 21, random.Random(125))
@@ -164,20 +164,22 @@ def eight_sensors(baud: int, slowdown: float) -> list[Figure]:
         Figure(name + "allocated", "0 bytes" if has_run_on else "some", "0 bytes", has_run_on),
         at_most(name + "garbage collections", collections, "", 0),
         at_least(name + "free heap", free_kib, "KiB", _target(slowdown, 80, None), 1),
-        at_most(name + "power-on to eight valid readings", ready_s, "s", _target(slowdown, 1, 1.5), 2),
     ]
 
 
 def start_up(slowdown: float) -> list[Figure]:
-    ready_s = Plc(EmulatedTransmitter(board.load("pico-octo"), slowdown=slowdown), 19200).await_readings()
-    return [
-        at_most("Eight sensors at defaults: power-on to valid readings", ready_s, "s", _target(slowdown, 1, 1.5), 2)
-    ]
+    """Of the image as it is built, with no instruments to compile first."""
+    octo = board.load("pico-octo")
+    figures = []
+    for load, changes in (("at defaults", {}), ("with every feature", full_load(octo))):
+        ready_s = Plc(EmulatedTransmitter(octo, changes, None, slowdown), 19200).await_readings()
+        figures.append(at_most(f"Power-on to eight valid readings, {load}", ready_s, "s", _target(slowdown, 1, 1.5), 2))
+    return figures
 
 
 def writes(baud: int, slowdown: float) -> list[Figure]:
     """A PLC that changes a value on every scan of 100 ms, under full load."""
-    rig, plc, _ = _under_full_load("pico-octo", baud, slowdown)
+    rig, plc = _under_full_load("pico-octo", baud, slowdown)
     order = full_load(rig.board)["word_order"]
     figures = []
     waits_us = []
@@ -211,16 +213,16 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
 
 
 def two_sensors(baud: int, slowdown: float) -> list[Figure]:
-    rig, plc, _ = _under_full_load("pico-dual", baud, slowdown)
+    rig, plc = _under_full_load("pico-dual", baud, slowdown)
     unread = sum(chip.unread_conversions for chip in rig.chips)
-    polled, rate, lines = _poll_and_count(rig, plc, 150, 0.001)
+    polled, rate, lines = _poll_and_count(rig, plc, 300, 0.001)
     lost = sum(chip.unread_conversions for chip in rig.chips) - unread
     name = f"Two sensors at 20 ms, {baud}: "
     return [
         at_least(name + "samples a second, each", rate / 2, "", _target(slowdown, 46.5, None), 1),
         at_least(name + "stream lines a second", lines, "", None, 1),
         at_most(name + "conversions lost", lost, "", _target(slowdown, 0, None)),
-        _past_t3_5(name + "worst of 150 replies past t3.5", plc, polled, max(polled.latencies_us), 1500),
+        _past_t3_5(name + "worst of 300 replies past t3.5", plc, polled, max(polled.latencies_us), 1500),
     ]
 
 
