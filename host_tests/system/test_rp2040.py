@@ -144,8 +144,9 @@ def check_framing(plc, baud):
 
 
 @pytest.mark.soak
-def test_framing_through_the_real_uart_driver():
-    plc = await_reading(Plc(EmulatedTransmitter(PICO)))
+@pytest.mark.parametrize("slowdown", [1, 1.5])
+def test_framing_through_the_real_uart_driver(slowdown):
+    plc = await_reading(Plc(EmulatedTransmitter(PICO, slowdown=slowdown)))
     assert plc.chip.spi_mode == 1 and plc.rig.mcu.spi[0].clock_frequency == 1e6
     for gap_us, reply in ((800, A), (1200, b"")):
         plc.master.send(R[:4], 10_000)
@@ -153,7 +154,7 @@ def test_framing_through_the_real_uart_driver():
         assert plc.master.await_reply() == reply
     for baud in (19200, 115200, 1200):
         check_framing(plc, baud)
-    for baud in sized([], [19200, 38400, 57600, 115200]):
+    for baud in sized([19200, 115200], [19200, 38400, 57600, 115200]):
         plc.set(f"baud {baud} period_ms 20")
         check_requests_after_junk(plc, baud)
 
@@ -162,12 +163,23 @@ def check_requests_after_junk(plc, baud):
     choices = random.Random(baud)
     line = plc.master.station.format = Format(baud)
     plc.run(0.2)
-    for _ in range(150):
+    for _ in range(sized(20, 150)):
         plc.run(choices.uniform(0, 0.01))
         body = choices.randbytes(choices.randrange(1, 40))
         plc.master.send(choices.choice([body, body[:3], frame(b"\2\3" + body)]))
         plc.master.send(R, line.t3_5_us)
         assert plc.master.await_reply() == A
+        assert plc.master.latency_us >= line.t3_5_us
+
+
+@pytest.mark.soak
+def test_a_request_at_the_end_of_a_foreign_frame_is_not_answered_wherever_the_loop_wakes():
+    plc = await_reading(Plc(EmulatedTransmitter(PICO, presets.settings("period_ms=20"))))
+    plc.run(0.5)
+    choices = random.Random(1)
+    for _ in range(sized(100, 1000)):
+        plc.run(choices.uniform(0, 0.01))
+        assert plc.ask(b"\2\3" + choices.randbytes(choices.randrange(7)) + R, 5000) == b""
 
 
 def test_usb_never_stalls_modbus_on_a_board_that_hears_its_own_echo():

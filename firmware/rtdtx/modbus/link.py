@@ -103,9 +103,9 @@ class Link:
     def woke(self, from_sleep: bool) -> None:
         """A wait would have ended sooner, had bytes come sooner."""
         hardware = self._hardware
+        count = self._timed_count = hardware.seen_count
         if hardware.has_waited:
-            self._empty_us = ticks_add(hardware.woke_us, -self._timing.blind_us if from_sleep else -WAKE_US)
-        self._timed_count = hardware.seen_count
+            self._empty_us = ticks_add(hardware.woke_us, -self._timing.blind_us if from_sleep and count else -WAKE_US)
 
     def poll(self, now_us: int) -> int:
         """Do what is due. Returns how long after `now_us` something is due again, unless a byte comes."""
@@ -146,14 +146,16 @@ class Link:
 
     def _receive(self, count: int, before_us: int) -> int:
         seen_us = self._hardware.seen_us if count == self._timed_count else self._ticks_us()
-        self._timed_count = 0
         is_all = count <= MAX_FRAME
         if not is_all:
             count = MAX_FRAME
         self._uart.readinto(self._batch, count)
         self._frame_batch(count, seen_us)
         # Fewer than four bytes may all have come at the start of a sleep's blind time.
-        self._earliest_us = ticks_add(self._empty_us, (count - 1) * self._timing.char_us if count > 3 else 0)
+        if count <= 3 and count == self._timed_count:
+            count = 1
+        self._timed_count = 0
+        self._earliest_us = ticks_add(self._empty_us, (count - 1) * self._timing.char_us)
         self._seen_us = seen_us
         if is_all:  # any rest is no newer
             self._empty_us = before_us
