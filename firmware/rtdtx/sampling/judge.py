@@ -7,10 +7,11 @@
 | BRIDGING | the last good value | as FAILED                             | TRUSTING | FAILED   |
 | FAILED   | the fault           | three in a row that agree             | TRUSTING | FAILED   |
 
-A glitch across the end of one conversion spoils the next just as much, but not the next but one. So
-two conversions after the one that raised a doubt, a value may differ from the one before as a ramp
-would. Any other must be back at the last good value, be near the two before it, or be the fourth in
-a straight line. Once a minute even a value that has not moved needs two, in an *audit*.
+A glitch across the end of one conversion spoils the next just as much, and a sense lead that is loose
+for a moment can make two agree by chance. So a new value takes three in a row, each within a ramp's
+reach of the one before. Unless the first of them came after a doubt, or raised it, they must also be
+alike, or lie in a straight line with a fourth. Two are enough to go back to the last good value. Once
+a minute even a value that has not moved needs two, in an *audit*.
 
 A broken sense lead leaves the input capacitor floating, and raises no fault bit. With 10 Mohm to the
 bias it climbs too fast for two conversions to agree. With leakage alone it creeps like a real ramp,
@@ -33,13 +34,14 @@ FAILED = const(3)
 
 NOISE_CODES = const(24)  # eight times the chip's rms noise
 CYCLE_BITS = const(0x38)
-_MOST_CONVERSIONS = const(4)
+_MOST_CONVERSIONS = const(4)  # and one more, if that may save a trusted value
 _AUDIT_MS = const(60_000)
 _POWERED_BEFORE_START_MS = const(1500)
 # 2 nA moves 100 nF by 26 codes a conversion, or 400 a second; with 1,000 m of cable, a third of that.
 _STILL_CODES = const(9)
 _STILL_SAMPLES = const(2)
 _RAMP_CODES = const(48)  # for noise at the hot end, and the time that a long cable puts between conversions
+_MOST_RETURN_FLOATS = const(6500)  # a floating RTDIN- that reads more fails the fault cycle
 _RISE_NOISE = const(110)  # codes a second, measured over three conversions
 
 _BELIEVE = const(0)
@@ -71,7 +73,7 @@ class Judge:
         self._suspect_code = self._suspect_ms = self._suspect_speed = 0  # as the suspect was last seen
         self._rise = 0  # within this sample, in codes a second
         self._still_samples = 0
-        self._was_short = self._has_crept = False
+        self._was_short = self._has_crept = self._return_was_low = False
         self._audit_in_ms = 0
 
     def forget(self) -> None:
@@ -118,11 +120,11 @@ class Judge:
             self._still_samples = 0
             if finding == codes.SHORT:
                 self._was_short = True
-            elif chip.status & max31865.REFIN_HIGH:  # unplugged, so somebody is at the wires
+            elif chip.status & max31865.REFIN_HIGH or code > self.last_code:  # unplugged, or it has crept right through
                 self._was_short = self._has_crept = False
-            # A suspect is followed above the range too, so that its return from there is a leap.
-            is_above = self._is_suspect and finding != codes.CONVERTER and chip.status == max31865.HIGH_THRESHOLD
-            return self._reject(finding, code, now_ms, is_below or is_above)
+            elif chip.status & CYCLE_BITS == max31865.RTDIN_LOW:
+                self._return_was_low = self._is_suspect
+            return self._reject(finding, code, now_ms, is_below)
         count = self._count = self._count + 1
         if count == 1:
             self._opening_code = self._old_code = code
@@ -137,7 +139,8 @@ class Judge:
             opinion = self._consider(code, now_ms)
             if opinion == _BELIEVE:
                 return self._accept(code, now_ms)
-            if count == _MOST_CONVERSIONS:
+            may_go_on = count == _MOST_CONVERSIONS and self.state == TRUSTING and self._follows(code, self._old_code)
+            if count >= _MOST_CONVERSIONS and (opinion == _FLOATING or not may_go_on):
                 is_floating = opinion == _FLOATING
                 finding = (
                     self.finding
@@ -186,30 +189,34 @@ class Judge:
         """Whether a real ramp could lead from one conversion to the next."""
         return self._agree(code, min(max(code, before - _RAMP_CODES), before + _RAMP_CODES), self.agreement_mk)
 
+    def _is_straight(self, code: int) -> bool:
+        """Whether the four conversions move steadily one way, with no jump such as a mend makes."""
+        first = self._older_code - self._opening_code
+        middle = self._old_code - self._older_code
+        last = code - self._old_code
+        low = min(first, middle, last)
+        high = max(first, middle, last)
+        return (low > _STILL_CODES and high < 3 * low) or (high < -_STILL_CODES and low > 3 * high)
+
     def _consider(self, code: int, now_ms: int) -> int:
-        """The third or fourth conversion, beside the two before it."""
+        """The third or a later conversion, beside the two before it."""
         old = self._old_code
         older = self._older_code
         follows = self._follows(code, old)
         followed = self._follows(old, older)
         is_back = STARTING < self.state < FAILED and self._agree(code, self._good_code, self.jump_mk)
         if 0 < self._doubted_at <= self._count - 2:
-            is_borne_out = follows
+            is_borne_out = follows and (followed or is_back or self.wires == 2)
         elif is_back or self._agree(code, older, self.jump_mk):
             is_borne_out = self._agree(code, old, self.jump_mk)
-        else:  # a straight line: the first step and the last are each at least half the middle one
-            step = old - older
-            least = (
-                min(older - self._opening_code, code - old) if step > 0 else min(self._opening_code - older, old - code)
-            )
-            is_borne_out = follows and followed and 2 * least > abs(step) > _STILL_CODES
+        else:
+            is_borne_out = follows and followed and self._is_straight(code)
         if not is_borne_out:
-            is_moving = min(code - old, old - older) > _STILL_CODES or max(code - old, old - older) < -_STILL_CODES
             self._still_samples = 0
-            self._rise = 1000 * (code - old) // max(ticks_diff(now_ms, self._old_ms), 1) if is_moving else 0
-            if not is_moving or self.wires == 2 or (follows and not self._is_suspect):
+            if self.wires == 2 or not self._is_straight(code):
                 return _DOUBT
-            self._has_crept = self._has_crept or (self._was_short and self._count == _MOST_CONVERSIONS)
+            self._rise = 1000 * (code - old) // max(ticks_diff(now_ms, self._old_ms), 1)
+            self._has_crept = self._has_crept or self._was_short
             return _FLOATING
         if self.wires == 2:
             return _BELIEVE
@@ -228,7 +235,7 @@ class Judge:
         leap = 1000 * (code - self._suspect_code) // max(ticks_diff(now_ms, self._suspect_ms), 1)
         # It may have run on as before, and then come to rest at a supply rail.
         speed = max(abs(rise), abs(self._suspect_speed)) if (leap < 0) == (self._suspect_speed < 0) else abs(rise)
-        if abs(leap) > 2 * (speed + _RISE_NOISE):
+        if abs(leap) > 2 * (speed + _RISE_NOISE) or (self._return_was_low and code > _MOST_RETURN_FLOATS):
             return _BELIEVE
         self._rise = rise
         if self._count == _MOST_CONVERSIONS:
@@ -267,8 +274,9 @@ class Judge:
         # Any other fault leaves a suspect a suspect. Its last place stays, so no leap will count for long.
         if is_suspect and self.wires > 2:
             self._is_suspect = True
+            self._return_was_low = False
             self._suspect_code = code
-            self._suspect_speed = self._rise if self._count == _MOST_CONVERSIONS else 0
+            self._suspect_speed = self._rise if self._count >= _MOST_CONVERSIONS else 0
             self._suspect_ms = now_ms
         elif ticks_diff(now_ms, self._suspect_ms) > _AUDIT_MS:
             self._suspect_ms = ticks_add(now_ms, -_AUDIT_MS)  # or the ticks would wrap

@@ -4,6 +4,8 @@ import itertools
 
 import pytest
 
+from rtdtx_tools.metrology.curves import Element
+from rtdtx_tools.sim.presets import settings
 from support import HALF_CODE_K, start
 
 OPEN, WIRING, CONVERTER = 2, 4, 8
@@ -181,3 +183,15 @@ def test_a_long_cable_is_no_wiring_fault_and_hides_none(sensor, cable_m):
     plc.probe.fault = None
     plc.run(2)
     assert plc.health == 0
+
+
+@pytest.mark.parametrize("wires", [2, 4])
+@pytest.mark.parametrize("rate", [20, -20])
+def test_noise_at_the_hot_end_of_a_long_cable_does_not_fail_a_ramp(rate, wires):
+    far = probe_is(celsius=650 - 9 * rate, cable_m=1000)
+    plc = start(f"period_ms=100 ch1.wires={wires} ch1.sensor=pt1000 ch1.rref_ohms=4300", before_boot=far)
+    plc.probe.element = Element.from_settings(plc.rig.board.settings(settings("ch1.sensor=pt1000 ch1.rref_ohms=4300")))
+    plc.chip.noise_volts = 150e-6
+    plc.run(5)
+    plc.probe.ramp_k_per_s = rate
+    assert {health for _, health in watch(plc, 18)} == {0}
