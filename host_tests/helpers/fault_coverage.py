@@ -24,6 +24,7 @@ _KINDS = (
     "The same without, bias on",
     "Leads from the same end touch",
 )
+_UNBOUNDED = 8  # these are not watched for long
 
 
 def _kind(cell, outcome):
@@ -52,13 +53,20 @@ def summary(results):
         errors_k = [outcome.error_k for _, outcome in own]
         wrong = sum(error_k > WRONG_K for error_k in errors_k)
         coverage.append(
-            (_KINDS[kind], f"{len(own):,}", f"{wrong:,}", f"{max(errors_k):.1f}", f"{detected:,} of {len(lasting):,}")
+            (
+                _KINDS[kind],
+                f"{len(own):,}",
+                f"{wrong:,}",
+                f"{max(errors_k):.1f}" if kind != _UNBOUNDED else "any",
+                f"{detected:,} of {len(lasting):,}",
+            )
         )
         if detected == len(lasting):
             worst = [_worst(each.detected_s for cell, each in lasting if cell.period_ms == ms) for ms in PERIODS_MS]
             times.append((_KINDS[kind], *worst))
     recovery = [_worst(each.recovered_s for cell, each in results if cell.period_ms == ms) for ms in PERIODS_MS]
     wrong = [(cell, outcome) for cell, outcome in results if outcome.error_k > WRONG_K]
+    latched = sum(outcome.recovered_s is None for _, outcome in results)
     named = sum(bool(fault_matrix.blind_spot(*each)) for each in wrong)
     return f"""
 Of {len(results):,} cells, {len(wrong):,} showed a value more than {WRONG_K} K wrong with health 0 or 1, and
@@ -69,6 +77,10 @@ Of {len(results):,} cells, {len(wrong):,} showed a value more than {WRONG_K} K w
 The worst time from a lasting fault's onset to a failure that stays, in seconds, for each period:
 
 {table(("Fault", *(f"{ms:,} ms" for ms in PERIODS_MS)), [*times, ("From any mend back to health 0", *recovery)])}
+
+In {latched:,} cells the failure outlasted the mend. A sense lead without its 10 Mohm had crept into the range, and its
+mend proved nothing: the reading hardly moved, or it was RTDIN- and the probe is below -40 C.
+Unplug the probe for two seconds, or restart.
 
 """
 

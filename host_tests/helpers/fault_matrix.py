@@ -154,10 +154,10 @@ def watch_s(cell):
     """How long a lasting fault is watched. A floating input may take minutes to drift into the range."""
     if floats_an_input(cell.wires, cell.fault):
         if is_pulled_up(cell):  # it settles with a time constant of 1 to 3 s
-            return {20: 8, 100: 10, 1000: 15, 10_000: 15}[cell.period_ms]
+            return {20: 5, 100: 8, 1000: 15, 10_000: 15}[cell.period_ms]
         if cell.fault == "rtdin+ broken" and cell.cable_m > 100 and cell.leakage_na == 2 and cell.period_ms >= 1000:
             return 260  # the slowest creep of all needs this long to cross the range
-        return {20: 12, 100: 25, 1000: 130, 10_000: 130}[cell.period_ms]
+        return {20: 10, 100: 15, 1000: 130, 10_000: 130}[cell.period_ms]
     return cell.period_ms / 1000 + 2
 
 
@@ -204,7 +204,9 @@ def run(cell, log=None):
     if cell.step_k:
         rig.at(step_s, celsius=after_c)
     if cell.lasts_s == LASTING:
-        rig.run_until(onset_s + watch_s(cell))
+        rig.run_until(onset_s + period_s + 2)
+        if error_k <= WRONG_K or not was_biased:  # or else there is nothing more to learn
+            rig.run_until(onset_s + watch_s(cell))
         end_s = rig.clock.now_us() / 1e6
     failed_after_s = detected_s
 
@@ -238,7 +240,9 @@ def complaint(cell, outcome):
     is_blind = blind_spot(cell, outcome)
     if outcome.error_k > WRONG_K and not is_blind:
         return f"{outcome.error_k:.1f} K wrong"
-    if outcome.recovered_s is None:
+    # An input that has crept, and is mended at the value it had crept to, shows no sign of the mend.
+    may_stay_failed = cell.lasts_s == LASTING and floats_an_input(cell.wires, cell.fault) and not is_pulled_up(cell)
+    if outcome.recovered_s is None and not may_stay_failed:
         return "never recovers"
     if cell.lasts_s != LASTING:
         return None
