@@ -45,7 +45,7 @@ class Page:
         with box("top"):
             self._draw_bar()
             self._banners = Banners(self._tab)
-        self._main = box("view", "main")
+        self._main = box("view")
         if workshop.simulation:
             simulator_bar(self._tab, workshop.simulation)
         self._beat = text("", "beat")

@@ -57,13 +57,20 @@ class Trend:
     def _append(self, row: NDArray[np.void]) -> None:
         with self._lock:
             if self._count == len(self._rows):
-                self._rows[: self._capacity] = self._rows[-self._capacity :]
-                self._count = self._capacity
+                self._drop_oldest()
             if self._count:  # the clock may be set back
                 row["time_s"] = max(row["time_s"], self._rows["time_s"][self._count - 1])
             self._rows[self._count] = row
             self._count += 1
             self.additions += 1
+
+    def _drop_oldest(self) -> None:
+        """In pieces that do not overlap, for which NumPy would first copy the whole."""
+        step = self._count - self._capacity
+        for start in range(0, self._capacity, step):
+            piece = self._rows[start + step : start + 2 * step]
+            self._rows[start : start + len(piece)] = piece
+        self._count = self._capacity
 
     def start_s(self) -> float:
         return float(self._rows["time_s"][0])
@@ -116,6 +123,8 @@ def _thinned(times_s: NDArray[np.float64], values: NDArray[np.float64], bucket_s
     for first_ms, last_ms, first, last, is_broken in zip(*(c.tolist() for c in (*columns, has_gap)), strict=True):
         if is_broken:
             points.append((first_ms, None))
+            inset_ms = 2 * (last_ms - first_ms) // 5  # so that a short gap is still wide enough to see
+            first_ms, last_ms = first_ms + inset_ms, last_ms - inset_ms
         if not math.isnan(first):
             points += [(first_ms, first), (last_ms, last)] if first != last or is_broken else [(last_ms, last)]
             points += [(last_ms, None)] if is_broken else []

@@ -33,4 +33,4 @@ class Chart(ui.element, component="chart.js"):
 
 def room(x: float, low: float, high: float) -> Options:
     """An unseen series that makes the axis reach from `low` to `high`."""
-    return {"type": "scatter", "data": [[x, low], [x, high]], "symbolSize": 0, "tooltip": {"show": False}}
+    return {"id": "room", "type": "scatter", "data": [[x, low], [x, high]], "symbolSize": 0, "tooltip": {"show": False}}

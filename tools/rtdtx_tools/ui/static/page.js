@@ -10,7 +10,7 @@ window.rtdtx = {
   focusStep() {
     setTimeout(() => {
       if (document.activeElement !== document.body) return;
-      const step = document.querySelector("main .first");
+      const step = document.querySelector(".view .first");
       (step?.querySelector("input") ?? step)?.focus();
     }, 100);
   },

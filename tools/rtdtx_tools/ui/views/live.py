@@ -2,8 +2,9 @@
 
 from datetime import datetime
 
+from rtdtx.registers import addresses
 from rtdtx.sampling import codes
-from rtdtx_tools.device.reading import SensorReading
+from rtdtx_tools.device.reading import Reading, SensorReading
 from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.observation import Sample
 from rtdtx_tools.ui.parts.health import Health
@@ -11,6 +12,7 @@ from rtdtx_tools.ui.parts.widgets import Redrawn, box, card, notice, table, text
 from rtdtx_tools.ui.tab import Tab, View
 from rtdtx_tools.ui.views.live_trend import TrendCard
 
+_FURTHER = codes.DIAGNOSTICS[codes.FURTHER_SENSOR.bit_length() - 1]
 _NO_VALUE = "– – –"
 _SHOWN_ON_FAULT = {"high": "upscale", "low": "downscale", "nan": "NaN", "hold": "the last good value"}
 
@@ -124,7 +126,18 @@ def _show_process_value(gauge: _Gauge, sample: Sample, mode: str, on_fault: str)
             tolerance and f"Class tolerance {tolerance}",
         ]
         details.append(f"Sampled {reading.age_ms // 1000} s ago" if reading.age_ms >= 3000 else "")
-    gauge.show(reading.temperature, reading.unit, reading.health, reading.alarms, reading.diagnostics, details)
+    gauge.show(reading.temperature, reading.unit, reading.health, reading.alarms, _reasons(reading), details)
+
+
+def _reasons(reading: Reading) -> list[str]:
+    """One bit stands for all the further sensors, but their own registers tell which is meant."""
+    further = [
+        f"sensor {each.number} {why.removeprefix('it ')}"
+        for each in reading.sensors
+        for why in each.diagnostics
+        if each.number > len(addresses.SENSOR_BLOCKS) and why.startswith("it has")
+    ]
+    return [line for why in reading.diagnostics for line in (further if why == _FURTHER and further else [why])]
 
 
 def _show_sensor(gauge: _Gauge, sensor: SensorReading, sample: Sample) -> None:
