@@ -165,7 +165,7 @@ def test_the_linked_firmware_names_nothing_that_it_does_not_define(tmp_path):
             if getattr(node, field, None):
                 setattr(node, field, ast.Constant(None))
     (tmp_path / "linked.py").write_text(ast.unparse(program))
-    arguments = ["check", "--isolated", "--select", "F821", "--config", "builtins=['const','micropython']"]
+    arguments = ["check", "--isolated", "--select", "F821", "--config", "builtins=['const','micropython','ptr32']"]
     result = subprocess.run(
         [sys.executable, "-m", "ruff", *arguments, tmp_path / "linked.py"], capture_output=True, text=True
     )
