@@ -131,9 +131,9 @@ class Max31865:
         self._high_code = high_code
 
     def added_ms(self) -> int:
-        """What a slow filter or cable, or restarting a run, adds to the longest sample of four conversions."""
+        """What a fifth conversion, a slow filter or cable, and restarting a run add to a sample of four."""
         restart_us = self._conversion_us if self.continuous else 0
-        return (restart_us + 5 * self._open_us + 4 * self._settle_us + 9 * self.cable_us) // 1000
+        return (restart_us + self._conversion_us + 6 * self._open_us + 5 * self._settle_us + 11 * self.cable_us) // 1000
 
     def shut_down(self) -> None:
         """Bring the chip to rest, bias off, from any state."""

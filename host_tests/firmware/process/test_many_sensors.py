@@ -179,7 +179,7 @@ def test_a_corroding_lead_informs_unless_a_limit_is_set():
 def test_an_overdue_sensor_loses_health_0():
     plc = octo("period_ms=100")
     plc.rig.firmware.measurement.step = lambda now_us: None
-    plc.run(0.4)
+    plc.run(0.5)
     assert plc.read(508, 8) == [1] * 8 and plc["ch8.health"] == 1
 
 
