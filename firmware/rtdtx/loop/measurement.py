@@ -4,7 +4,7 @@ from array import array
 
 from rtdtx.loop.publisher import Publisher
 from rtdtx.process.channel import Channel
-from rtdtx.process.output import Output
+from rtdtx.process.output import DIFFERENCE, Output
 from rtdtx.registers import addresses
 from rtdtx.registers.snapshot import Snapshot
 from rtdtx.sampling import codes
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 _STAGGER_US = const(8000)  # between two sensors' slots, so that their work does not queue up
 _GATHERING_US = const(12_000)  # how long a scan waits for a sample that is behind its slot
+_LONGEST_GATHERING_US = const(290_000)  # and for one that is being confirmed
+_PATIENT_PERIOD_MS = const(400)  # at shorter periods, that would cost the other sensors their rate
 _STARVED_MS = const(400)  # past two periods
 _PROGRESS_MS = const(3000)  # past the period
 
@@ -61,7 +63,7 @@ class Measurement:
         self._simulate_left_ms = 0
         self._completed_at_ms = hardware.ticks_ms()  # the latest scan with a sample of every sensor
         self._is_behind = False  # that was too long ago
-        self._publish_at_us = 0
+        self._gathering_since_us = self._publish_at_us = 0
         self._is_gathering = False
         self._fresh = 0  # a bit for each sensor that has been sampled since the last scan
         self._slices = self._slice()
@@ -251,7 +253,10 @@ class Measurement:
                 publisher.advance()
                 self.is_ready = publisher.is_ready
             elif self._is_gathering and ticks_diff(now_us, self._publish_at_us) >= 0:
-                self._close_scan()
+                if self._is_worth_waiting(now_us):
+                    self._publish_at_us = ticks_add(now_us, _GATHERING_US)
+                else:
+                    self._close_scan()
             elif ticks_diff(now_us, dues_us[index]) >= 0:
                 acquisition = acquisitions[index]
                 wait_us = next(acquisition.steps)
@@ -283,8 +288,22 @@ class Measurement:
             self._close_scan()
         elif not self._is_gathering:
             self._is_gathering = True
+            self._gathering_since_us = now_us
             wait_us = _GATHERING_US + self._stagger_us * (self._count - 1 - acquisition.channel.index)
             self._publish_at_us = ticks_add(now_us, wait_us)
+
+    def _is_worth_waiting(self, now_us: int) -> bool:
+        """Without a sound sensor's sample, the scan would mix this period with the last."""
+        if self._period_ms < _PATIENT_PERIOD_MS and self.output.mode != DIFFERENCE:
+            return False
+        if ticks_diff(now_us, self._gathering_since_us) >= _LONGEST_GATHERING_US:
+            return False
+        for acquisition in self.acquisitions:
+            channel = acquisition.channel
+            is_awaited = (self.publisher.measuring & ~self._fresh) >> channel.index & 1
+            if is_awaited and channel.fault <= codes.NO_SAMPLE and not acquisition.is_waiting:
+                return True
+        return False
 
     def _close_scan(self) -> None:
         self._fresh = 0

@@ -32,6 +32,7 @@ class Acquisition:
         self.is_self_tested = False  # in the fresh sample
         self.is_fresh = False  # the channel holds a sample that is not yet published
         self.is_resting = True
+        self.is_waiting = False  # for its next slot
         self.sampled_at_ms = 0
         self._ticks_us = hardware.ticks_us
         self._ticks_ms = hardware.ticks_ms
@@ -54,6 +55,7 @@ class Acquisition:
         self.is_resting = not (measuring and self.channel.sensor)
         self.steps = self._rest() if self.is_resting else self._run()
         self.due_us = self.slot_us = now_us
+        self.is_waiting = False
         self.sampled_at_ms = self._ticks_ms()
 
     def set_limits(self) -> None:
@@ -130,4 +132,6 @@ class Acquisition:
                 wait_us = _DEAD_RETRY_US if channel.fault else min(wait_us, _RETRY_US)
             elif channel.finding and wait_us > _RETRY_US:
                 wait_us = _RETRY_US
+            self.is_waiting = True
             yield wait_us
+            self.is_waiting = False

@@ -195,3 +195,20 @@ def test_the_streams_follow_the_board(form):
     row = json.loads(lines[0]) if form == "json" else next(csv.DictReader(lines))
     assert len(row) == 20 and not row["ch7"] and int(row["ch7_fault"]) == 2
     assert [float(row[name]) for name in ("temperature", "ch4", "ch8")] == pytest.approx([68, 194, -328], abs=0.04)
+
+
+@pytest.mark.parametrize(("period_ms", "rate"), [(1000, 5), (100, 10), (5000, 1)])
+def test_a_scan_waits_for_a_sample_that_takes_longer_so_that_a_difference_is_of_one_period(period_ms, rate):
+    plc = start(f"output=difference ch2.wires=3 period_ms={period_ms}", "pico-dual")
+    for chip in plc.rig.chips:
+        chip.noise_lsb, chip.probe.ramp_k_per_s = 2, rate
+    plc.run(70)
+    assert -2 < plc["minimum"] < plc["maximum"] < 2
+
+
+def test_a_sensor_that_needs_confirming_makes_no_scans_of_its_own():
+    plc = octo()
+    plc.rig.probes[1].ramp_k_per_s = 5
+    before = plc["scan"]
+    plc.run(10)
+    assert plc["scan"] - before == 10 and plc.read(508, 8) == [0] * 8

@@ -340,7 +340,7 @@ def test_a_difference_has_no_offset_in_other_units():
 def test_each_sensor_has_its_own_settings():
     plc = start("ch2.wires=2 ch2.lead_ohms=2 ch2.trim_offset_k=1", "pico-dual")
     plc.rig.probes[1].lead_ohms = 1
-    plc.run(1.25)
+    plc.next_sample()
     assert (plc.get(34, "f"), plc.get(66, "f")) == (near(25), near(26))
 
 
@@ -371,7 +371,7 @@ def test_the_drift_alarm_has_a_limit_and_a_delay():
     assert plc.health == 0
     plc.run(2)
     assert (plc.health, plc["diagnostics"]) == (1, DRIFT)
-    at(plc, 33, 2)
+    at(plc, 33)
     assert plc.health == 0
 
 
