@@ -207,6 +207,10 @@ class Output:
         for index in range(len(self._channels) if can_vote else 0):
             if compared >> index & 1 and abs(self._raised_mc[index] - median) > self._drift.limit * 9 // 10:
                 self.outvoted |= 1 << index
+                count -= 2
+        if can_vote and count <= 0:  # no majority agrees with the median
+            self.outvoted = 0
+            self.health = codes.OUT_OF_SPECIFICATION
 
 
 def _as_unit_diagnostics(channel: "Channel") -> int:

@@ -212,3 +212,12 @@ def test_a_sensor_that_needs_confirming_makes_no_scans_of_its_own():
     before = plc["scan"]
     plc.run(10)
     assert plc["scan"] - before == 10 and plc.read(508, 8) == [0] * 8
+
+
+@pytest.mark.parametrize("temperatures", [(25, 25, 40, 40), (25, 50, 80)])
+def test_a_median_without_a_majority_is_out_of_specification_and_blames_nobody(temperatures):
+    plc = start(f"output=median output_sensors=1-{len(temperatures)} drift_k=2 drift_delay_s=0", "pico-quad")
+    for probe, celsius in zip(plc.rig.probes, temperatures, strict=False):
+        probe.celsius = celsius
+    plc.run(2)
+    assert (plc.health, plc["diagnostics"], plc["outvoted"]) == (2, DRIFT, 0)
