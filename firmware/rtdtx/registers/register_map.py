@@ -3,6 +3,7 @@
 import binascii
 
 from rtdtx import VERSION
+from rtdtx.board.resets import COMMAND
 from rtdtx.modbus import protocol
 from rtdtx.registers import addresses, words
 from rtdtx.registers.writes import Writes
@@ -58,6 +59,8 @@ class RegisterMap:
         )
         self._keeper = keeper
         self._commands = commands
+        if resets.cause == COMMAND and keeper.store.newer:  # the hold could not be stored
+            commands.hold_restart()
         self._history = measurement.history
         self._snapshot = measurement.snapshot
         self._image = image = measurement.snapshot.image

@@ -110,6 +110,9 @@ class Commands:
             held.begin(slot, signed, lasts_s)
         return True
 
+    def hold_restart(self) -> None:
+        self._holds.begin(0, holds.signature(RESTART, 0, holds.RESTART_S), holds.RESTART_S)
+
     def note_written(self, changes: "list[Change]") -> None:
         """A master that changes a calibration itself is not holding `defaults` or a trim."""
         for number, declared, _ in changes:

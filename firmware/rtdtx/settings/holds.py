@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from rtdtx.settings.keeper import Keeper
 
 LONG_S = const(30)
-RESTART_S = const(5)
+RESTART_S = const(15)
+_PROVEN_S = const(100)  # in place of LONG_S after a repeat or a start: a PLC takes a while to boot
 SHORT_S = const(2)
 
 
@@ -27,13 +28,13 @@ class Holds:
     def __init__(self, keeper: "Keeper") -> None:
         self._keeper = keeper
         self._signatures = [group["held"] for group in keeper.values.groups] + [0]
-        self._until_s = [LONG_S if each & 1 else RESTART_S for each in self._signatures]
+        self._until_s = [_PROVEN_S if each & 1 else RESTART_S for each in self._signatures]
         self._any = any(self._signatures)
 
     def is_repeat(self, slot: int, signed: int, lasts_s: int) -> bool:
         if self._signatures[slot] != signed or self._keeper.uptime_s > self._until_s[slot]:
             return False
-        self.begin(slot, signed, lasts_s)
+        self.begin(slot, signed, _PROVEN_S if lasts_s == LONG_S else lasts_s)
         return True
 
     def begin(self, slot: int, signed: int, lasts_s: int) -> None:

@@ -29,7 +29,10 @@ def test_a_held_trim_does_not_follow_the_probe_even_across_a_power_cut(commands,
     hold(plc, 20, *commands, scan_s=scan_s)
     plc.probe.celsius = 35
     hold(plc, 40, *commands, scan_s=scan_s)
+    plc.run(80)  # the PLC is restarted
+    hold(plc, 20, *commands, scan_s=scan_s)
     plc.power_cycle()
+    plc.run(80)
     hold(plc, 40, *commands, scan_s=scan_s)
     assert plc.celsius == pytest.approx(35, abs=2 * HALF_CODE_K)
 

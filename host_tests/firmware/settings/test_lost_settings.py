@@ -6,7 +6,7 @@ import zlib
 import pytest
 
 from rtdtx_tools.sim.flash import Files
-from support import HALF_CODE_K, int32, start
+from support import HALF_CODE_K, int32, start, write_request
 
 COPIES = ("/a/settings.bin", "/b/settings.bin")
 LOST = 0x800
@@ -64,3 +64,11 @@ def test_settings_of_a_later_format_outlive_routine_writes_and_even_a_confirmati
     assert plc.rig.console("confirm") == ["ok"]
     plc.power_cycle()
     assert (plc.health, plc.rig.files.read("/a/newer.bin")) == (0, later)
+
+
+def test_a_held_restart_restarts_once_even_where_nothing_may_be_stored(plc):
+    rewrite_copies(plc, of_a_later_format)
+    for _ in range(50):
+        plc.ask(write_request(200, [3]))
+        plc.run(0.1)
+    assert plc.rig.boots == 3
