@@ -192,7 +192,9 @@ class Keeper:
             return
         if self.store.newer and all([wanted.is_lost(number) for number in range(1, len(wanted.groups))]):
             self.timer.cancel()
-            raise Refused(refusal.FLASH, "the stored settings are a later firmware's; install that, or confirm")
+            raise Refused(
+                refusal.FLASH, "the stored settings are a later firmware's or another board's; install that, or confirm"
+            )
         self.timer.saved()
         self._needs_repair = True  # should another save take over half way
         try:

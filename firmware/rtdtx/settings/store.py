@@ -105,7 +105,7 @@ class Store:
     def __init__(self, files: "Files") -> None:
         self.save_number = 0
         self.copies_agree = False
-        self.newer: "list[str]" = []  # the folders whose copy is of a later format
+        self.newer: "list[str]" = []  # the folders whose copy is whole, but for a later firmware or another board
         self._files = files
 
     def load(self, defaults: "Either", is_sound: "Callable[[Either], bool]") -> "Either | None":
@@ -124,8 +124,11 @@ class Store:
                 continue
             except (OSError, ValueError):
                 continue
-            if (not best or save_number > self.save_number) and is_sound(values):
-                best, best_data, self.save_number = values, data, save_number
+            if not best or save_number > self.save_number:
+                if is_sound(values):
+                    best, best_data, self.save_number = values, data, save_number
+                else:
+                    self.newer.append(folder)
         return best
 
     def save(self, values: "Values | dict[str, int]") -> None:

@@ -72,3 +72,13 @@ def test_a_held_restart_restarts_once_even_where_nothing_may_be_stored(plc):
         plc.ask(write_request(200, [3]))
         plc.run(0.1)
     assert plc.rig.boots == 3
+
+
+def test_settings_that_do_not_suit_the_board_are_kept_for_the_one_that_they_do():
+    dual, octo = start("period_ms=50 ch1.trim_offset_k=1", "pico-dual"), start(board_name="pico-octo")
+    dual.set("ch2.trim_offset_k 2")
+    octo.power_cycle(dual.rig.filesystem())
+    assert (octo.health, octo.write("ch1.cable_c", *int32(30_000))) == (4, 0)
+    octo.run(3)
+    dual.power_cycle(octo.rig.filesystem())
+    assert dual.read(500, 2) == [260, 270]
