@@ -33,6 +33,7 @@ class Keeper:
         self.values = self._stored = loaded or values.after(located({"lost": 1}))
         self.bus = bus.BusSettings(bus.pick(self.values.unit))
         self._saving: "Iterator[None] | None" = None
+        self._is_save_asked = False  # since the parts began
         self.unsaved = False
         self.bus_is_staged = False  # written, but not applied
         self.flash_trouble = False
@@ -114,7 +115,7 @@ class Keeper:
         if over_usb:
             self.change({}, True)
         elif self.unsaved and not self.timer.is_routine("save", self.uptime_s, _SAVE_COMMANDS_OBEYED):
-            self.timer.due = True
+            self.timer.due = self._is_save_asked = True
 
     def test_save(self, over_usb: bool) -> None:
         """Write both copies again, though nothing has changed."""
@@ -139,7 +140,9 @@ class Keeper:
         if len(self.values.groups) <= 3:
             self.save()
             return
-        self._saving = self._saving or self._write_in_parts(self.values, self.bus.confirmed)
+        if not self._saving:
+            self._saving = self._write_in_parts(self.values, self.bus.confirmed)
+            self._is_save_asked = False
         try:
             for _ in self._saving:
                 self.timer.due = True
@@ -147,7 +150,7 @@ class Keeper:
         except Refused:
             pass
         self._saving = None
-        self.timer.due = False
+        self.timer.due = self._is_save_asked
         self._adopt(self.values, [])
 
     def _is_sound(self, values: "Values") -> bool:
