@@ -160,6 +160,8 @@ class RegisterMap:
             cause = refused.cause
             number, declared = schema.find(refused.name)
             writes.refused_address = declared.address_for(number) if declared else start
+            if declared and declared.facts & setting.VIEWED and not 0 <= writes.refused_address - start < count:
+                writes.refused_address = start  # it was a view that was written
         writes.changes = None
         self._image[addresses.REFUSAL] = cause
         self._image[addresses.REFUSED_ADDRESS] = writes.refused_address if cause else 0

@@ -92,8 +92,8 @@ class Writes:
                     continue
                 value = _limit_from_view(data, offset, size, values.unit["word_order"])
                 # In a block that was read and is written back, the rounded view must not win.
-                is_second = start < (_floats_of(number) if size == 2 else _tenths_of(number))
-                if is_second and self._shows(number, setting, values, value, size):
+                is_in_block = start < _floats_of(number) if size == 2 else count > 1
+                if is_in_block and self._shows(number, setting, values, value, size):
                     address += size
                     continue
             cause = 0

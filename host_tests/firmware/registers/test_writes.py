@@ -54,7 +54,7 @@ def test_a_written_float_is_rounded_to_the_nearest_thousandth(plc):
 
 @pytest.mark.parametrize("words", [float32(80)[::-1], float32(math.inf), float32(2e4), float32(-1200), float32(1e30)])
 def test_a_float_that_cannot_be_a_limit_is_refused(plc, words):
-    assert (plc.write(604, *words), plc.read(210), plc.setting("alarm.high_c")) == (3, [1], "off")
+    assert (plc.write(604, *words), plc.read(210, 2), plc.setting("alarm.high_c")) == (3, [1, 604], "off")
 
 
 def test_the_float_views_follow_the_word_order_and_need_both_halves():
@@ -138,3 +138,10 @@ def test_a_draft_is_judged_whole_and_under_the_same_locks():
     plc.rig.set_jumper("write_protect", True)
     plc.run(0.5)
     assert plc.write(10_612, 100) == 1
+
+
+def test_writing_the_tenths_back_rounds_no_limit_that_was_left_alone(plc):
+    plc.set("alarm.low_c 10.04 alarm.high_high_c 5000")
+    block = plc.read(610, 4)
+    assert plc.write(610, *block[:2], 800, block[3]) == 0
+    assert [plc.setting(f"alarm.{name}_c") for name in ("low", "high", "high_high")] == ["10.04", "80", "5000"]
