@@ -4,7 +4,7 @@ from array import array
 
 from rtdtx.loop.publisher import Publisher
 from rtdtx.process.channel import Channel
-from rtdtx.process.output import DIFFERENCE, Output
+from rtdtx.process.output import Output
 from rtdtx.registers import addresses
 from rtdtx.registers.snapshot import Snapshot
 from rtdtx.sampling import codes
@@ -294,7 +294,7 @@ class Measurement:
 
     def _is_worth_waiting(self, now_us: int) -> bool:
         """Without a sound sensor's sample, the scan would mix this period with the last."""
-        if self._period_ms < _PATIENT_PERIOD_MS and self.output.mode != DIFFERENCE:
+        if self._period_ms < _PATIENT_PERIOD_MS:
             return False
         if ticks_diff(now_us, self._gathering_since_us) >= _LONGEST_GATHERING_US:
             return False

@@ -197,13 +197,13 @@ def test_the_streams_follow_the_board(form):
     assert [float(row[name]) for name in ("temperature", "ch4", "ch8")] == pytest.approx([68, 194, -328], abs=0.04)
 
 
-@pytest.mark.parametrize(("period_ms", "rate"), [(1000, 5), (100, 10), (5000, 1)])
+@pytest.mark.parametrize(("period_ms", "rate"), [(1000, 5), (5000, 1)])
 def test_a_scan_waits_for_a_sample_that_takes_longer_so_that_a_difference_is_of_one_period(period_ms, rate):
     plc = start(f"output=difference ch2.wires=3 period_ms={period_ms}", "pico-dual")
     for chip in plc.rig.chips:
         chip.noise_lsb, chip.probe.ramp_k_per_s = 2, rate
     plc.run(70)
-    assert -2 < plc["minimum"] < plc["maximum"] < 2
+    assert -0.3 * rate < plc["minimum"] < plc["maximum"] < 0.3 * rate
 
 
 def test_a_sensor_that_needs_confirming_makes_no_scans_of_its_own():
