@@ -150,7 +150,10 @@ def test_a_pulse_of_a_millisecond_moves_no_jumper(jumper, fitted):
     rig = plc.rig
     housekeeping, snapshot = rig.firmware.housekeeping, rig.firmware.measurement.snapshot
     before = snapshot.status
-    for _ in range(4):
+    for is_polled in (False, False, True, True):
+        if is_polled:  # let a tick pass, so that the pulse meets the end of the LED's wink
+            plc.ask(R)
+            rig.clock.run_until(rig.clock.now_us() + housekeeping.due_us - rig.ticks_us() + 5000)
         rig.clock.run_until(rig.clock.now_us() + housekeeping.due_us - rig.ticks_us() - 2000)
         housekeeping.due_us = rig.ticks_us()
         rig.clock.call_later(1050, lambda: rig.set_jumper(jumper, fitted))
