@@ -13,6 +13,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
+import browser_page
 import measurements
 from figures import SLOW, Figure
 from rtdtx_tools.errors import UserError
@@ -42,7 +43,7 @@ def _jobs(umodbus: Path | None) -> dict[str, Job]:
         for name, measure in measures.items()
         for core, slowdown in (("fast", 1), ("slow", SLOW))
     }
-    return jobs | {"growth": measurements.growth, "host": measurements.command_start}
+    return jobs | {"growth": measurements.growth, "host": measurements.command_start, "page": browser_page.figures}
 
 
 def _run(name: str, job: Job) -> list[Figure]:
@@ -79,7 +80,8 @@ def main() -> int:
         sys.exit(f"error: no job matches {options.k}; --help lists them")
     pace = "a few minutes" if fast_path() else "hours, since no C compiler was found"
     print(f"Measuring on the emulated RP2040. The whole of it takes {pace}.", flush=True)
-    host = jobs.pop("host", list)()  # first, while the computer is idle
+    # These time the computer itself, so they come first, while it is idle.
+    host = [figure for name in ("host", "page") if name in jobs for figure in _run(name, jobs.pop(name))]
     with ProcessPoolExecutor() as pool:
         figures = [figure for each in pool.map(_run, jobs, jobs.values()) for figure in each] + host
     _print(figures)
