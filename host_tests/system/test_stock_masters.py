@@ -2,15 +2,16 @@
 
 import subprocess
 import sys
-import time
 from operator import itemgetter
 from pathlib import Path
+from shutil import which
 
 import minimalmodbus
 import pytest
 import serial
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 
+from buses import await_true, running_bus
 from programs import mbpoll, rtdtx, running_sim
 from rtdtx_tools.commands import demo
 from support import A, R
@@ -18,14 +19,14 @@ from support import A, R
 
 def read_with_mbpoll(port):
     return (
-        mbpoll(port, "-t", "3", "-r", "1"),
-        mbpoll(port, "-t", "3:float", "-B", "-r", "3"),
-        mbpoll(port, "-t", "4:int", "-B", "-r", "5"),
+        mbpoll(port, "-o", "10", "-t", "3", "-r", "1"),
+        mbpoll(port, "-o", "10", "-t", "3:float", "-B", "-r", "3"),
+        mbpoll(port, "-o", "10", "-t", "4:int", "-B", "-r", "5"),
     )
 
 
 def read_with_pymodbus(port):
-    with ModbusSerialClient(port, baudrate=19200, timeout=2) as client:
+    with ModbusSerialClient(port, baudrate=19200, timeout=30) as client:
         words = client.read_input_registers(0, count=6).registers
         assert client.read_device_information().information[0] == b"rtdtx"
         kinds = client.DATATYPE
@@ -37,34 +38,35 @@ def read_with_pymodbus(port):
 
 def read_with_minimalmodbus(port):
     instrument = minimalmodbus.Instrument(port, 1, close_port_after_each_call=True)
-    instrument.serial.timeout = 2
+    instrument.serial.timeout = 30
     return instrument.read_register(0, signed=True), instrument.read_float(2, 4), instrument.read_long(4, signed=True)
 
 
-@pytest.mark.parametrize("read", [read_with_mbpoll, read_with_pymodbus, read_with_minimalmodbus])
-def test_each_master_reads_the_right_values_below_zero_too(read):
+def test_each_master_reads_the_right_values_below_zero_too():
+    masters = [read_with_pymodbus, read_with_minimalmodbus, *[read_with_mbpoll] * bool(which("mbpoll"))]
     with running_sim("--celsius", "-100") as (process, rs485, _):
-        assert read(rs485) == pytest.approx((-1000, -99.993, -99_993), abs=1e-4)
+        for read in masters:
+            assert read(rs485) == pytest.approx((-1000, -99.993, -99_993), abs=1e-4)
         print("ohms 138,5055", file=process.stdin, flush=True)
-        deadline_s = time.monotonic() + 10
-        while read(rs485)[0] != 1000:
-            assert time.monotonic() < deadline_s
-        assert read(rs485) == pytest.approx((1000, 100.008, 100_008), abs=1e-4)
+        await_true(lambda: read_with_pymodbus(rs485)[0] == 1000)
+        for read in masters:
+            assert read(rs485) == pytest.approx((1000, 100.008, 100_008), abs=1e-4)
     assert not Path(rs485).parent.exists()
 
 
 def test_a_terminal_can_open_the_usb_port_and_rtdtx_finds_it_unaided():
     with running_sim() as (_, _, usb):
-        with serial.Serial(usb, timeout=5) as terminal:
+        with serial.Serial(usb, timeout=30) as terminal:
             terminal.write(b"read\r")
             assert terminal.read_until(b"ok\r\n").startswith(b"temperature 24.990 C\r\n")
-        assert rtdtx("read").ok.startswith("24.990 C")
+        assert rtdtx("read", "--timeout", 30).ok.startswith("24.990 C")
 
 
 def test_the_sockets_that_windows_gets_serve_both_ports():
     with running_sim("--socket") as (_, rs485, usb):
         for port in (rs485, usb):
-            assert port.startswith("socket://127.0.0.1:") and rtdtx("read", "--port", port).ok.startswith("24.990 C")
+            assert port.startswith("socket://127.0.0.1:")
+            assert rtdtx("read", "--port", port, "--timeout", 30).ok.startswith("24.990 C")
 
 
 def test_the_demo_reads_everything_right(capsys):
@@ -73,29 +75,30 @@ def test_the_demo_reads_everything_right(capsys):
 
 
 def test_a_master_with_even_parity_can_open_the_port_again_and_again():
-    with running_sim() as (_, rs485, _):
+    with running_bus() as bus:
         for _ in range(5):
-            with serial.Serial(rs485, 19200, parity="E", timeout=30) as port:
+            with serial.Serial(bus.rs485, 19200, parity="E", timeout=30) as port:
                 port.write(R)
                 assert port.read(len(A)) == A
 
 
 def test_a_scenario_trips_an_alarm_and_breaks_a_wire_for_a_tcp_client_unattended(tmp_path):
-    (tmp_path / "unit.toml").write_text("period_ms = 50\nalarm.high_c = 80\nalarm.low_c = 40")
+    (tmp_path / "unit.toml").write_text("period_ms = 100\nalarm.high_c = 80\nalarm.low_c = 40")
     options = ("--tcp", "0", "--units", "2", "--config", tmp_path / "unit.toml", "--scenario", tmp_path / "steps.txt")
-    (tmp_path / "steps.txt").write_text(
-        "0 all temp 60\n0 unit 2 fix\n0.4 unit 2 ramp 100 to 90\n1.2 unit 2 break\n2 repeat"
-    )
+    (tmp_path / "steps.txt").write_text("0 all temp 60\n0 unit 2 fix\n0.5 unit 2 temp 90\n1 unit 2 break\n1.5 repeat")
     x10_health_alarms = itemgetter(0, 1, 7)
     with running_sim(*options) as (process, _, _):
         name = next(line.split()[1] for line in process.stdout if line.startswith("TCP:"))
         assert name.startswith("tcp://127.0.0.1:")
         assert "in use" in rtdtx("sim", "--tcp", name.rpartition(":")[2]).error
         with ModbusTcpClient("127.0.0.1", port=int(name.rpartition(":")[2]), timeout=30) as client:
-            for expected in ((600, 0, 0), (900, 0, 4), (32767, 4, 4)):
-                deadline_s = time.monotonic() + 60
-                while x10_health_alarms(client.read_input_registers(0, count=8, device_id=2).registers) != expected:
-                    assert time.monotonic() < deadline_s
+            seen = set()
+            await_true(
+                lambda: (
+                    seen.add(x10_health_alarms(client.read_input_registers(0, count=8, device_id=2).registers))
+                    or seen >= {(600, 0, 0), (900, 0, 4), (32767, 4, 4)}
+                )
+            )
             assert client.read_input_registers(10).registers[0] in (0x426F, 0x4270)  # the minimum is 60, not 25
 
 
@@ -105,7 +108,8 @@ def test_another_interface_takes_an_option_and_gets_a_warning(host):
     options = ("--tcp-host", host) if host != "127.0.0.1" else ()
     with running_sim("--tcp", "0", *options, stderr=subprocess.PIPE) as (process, _, _):
         name = next(line.split()[1] for line in process.stdout if line.startswith("TCP:"))
-        assert name.startswith(f"tcp://{host}:") and rtdtx("read", "--port", name).ok.startswith("24.990 C")
+        assert name.startswith(f"tcp://{host}:")
+        assert rtdtx("read", "--port", name, "--timeout", 30).ok.startswith("24.990 C")
         print("quit", file=process.stdin, flush=True)
         assert ("warning: Modbus has no password" in process.stderr.read()) == bool(options)
         process.wait(30)

@@ -6,7 +6,7 @@ from math import nan
 
 import pytest
 
-from buses import obey, running_bus
+from buses import obey, running_bus, wired_bus
 from programs import rtdtx
 from rtdtx_tools.commands import monitor, scan
 from rtdtx_tools.device import ports, search
@@ -40,7 +40,7 @@ def watch(monkeypatch, tmp_path):
 @pytest.mark.parametrize("via", ["usb", "rs485"])
 def test_monitor_logs_survives_unplugging_and_never_overwrites(watch, via, tmp_path):
     with running_bus() as bus:
-        rows, shown = watch(bus, ["unplug", lambda: None, "plug"], "--port", getattr(bus, via))
+        rows, shown = watch(bus, ["unplug", lambda: None, "plug"], "--port", getattr(bus, via), "--timeout", 30)
         assert (
             ",".join(rows[0])
             == "time,temperature,unit,health,sample,ch1,ch1_ohms,ch1_fault,ch2,ch2_ohms,ch2_fault,note"
@@ -57,9 +57,9 @@ def test_monitor_logs_survives_unplugging_and_never_overwrites(watch, via, tmp_p
 
 
 def test_monitor_logs_nothing_from_a_unit_that_has_taken_the_place_of_its_own(watch):
-    with running_bus(units=2) as bus:
+    with wired_bus(units=2) as bus:
         obey(bus, "unit 2 disconnect", "unit 2 temp 100")
-        assert rtdtx("config", "set", "address", "1", "--port", bus.usbs[1]).ok
+        assert bus.rigs[1].console("set address 1") == ["ok"]
         swaps = ["unit 1 disconnect;unit 2 connect", "", "unit 2 disconnect;unit 1 connect"]
         rows, shown = watch(bus, swaps, "--port", bus.rs485)
     assert [row["temperature"] for row in rows] == ["24.99", "", "24.99"] and "100.0" not in shown
@@ -68,11 +68,11 @@ def test_monitor_logs_nothing_from_a_unit_that_has_taken_the_place_of_its_own(wa
 
 @pytest.mark.parametrize("via", ["rs485", "tcp"])
 def test_monitor_follows_several_addresses_into_one_log(watch, via):
-    with running_bus("address=5 baud=115200", units=3) as bus:
+    with (running_bus if via == "tcp" else wired_bus)("address=5 baud=115200", units=3) as bus:
         obey(bus, "unit 2 temp 100", "unit 3 disconnect")
-        timeout_s = 30 if via == "tcp" else 0.4  # a gateway tells of silence itself
+        options = ("--timeout", 30) if via == "tcp" else ("--baud", 115200)  # a gateway tells of silence itself
         between = ["unit 3 connect;unit 1 disconnect;unit 2 break"]
-        rows, shown = watch(bus, between, "--port", getattr(bus, via), "--addresses", "5-7", "--timeout", timeout_s)
+        rows, shown = watch(bus, between, "--port", getattr(bus, via), "--addresses", "5-7", *options)
     assert [(row["address"], row["serial"][-1:], row["temperature"], row["health"]) for row in rows] == [
         *(("5", "1", "24.99", "0"), ("6", "2", "100.008", "0"), ("7", "", "", "")),
         *(("5", "", "", ""), ("6", "2", "", "4"), ("7", "3", "24.99", "0")),
@@ -111,14 +111,14 @@ def test_monitor_draws_a_trend_in_a_terminal(monkeypatch, board_name, options, l
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     with running_bus("baud=115200", units=2, board_name=board_name):
-        shown = rtdtx("monitor", "--interval", "0.05", "--count", "3", *options).ok
+        shown = rtdtx("monitor", "--interval", "0.05", "--count", "3", "--timeout", 30, *options).ok
     assert "24.990 C" in shown and "seconds" in shown and legend in shown
 
 
 @pytest.mark.parametrize("via", ["usb", "rs485"])
 def test_scan_finds_a_transmitter_at_another_address_and_rate(via):
-    options = "--addresses 2-4 --parity E --timeout 0.4 --baud 9600 --baud 38400 --json".split()
-    with running_bus("address=3 baud=38400", strict_baud=True) as bus:
+    options = "--addresses 2-4 --parity E --baud 9600 --baud 38400 --json".split()
+    with (running_bus if via == "usb" else wired_bus)("address=3 baud=38400") as bus:
         (found,) = json.loads(rtdtx("scan", "--port", getattr(bus, via), *options).ok)
     assert (found["address"], found["baud"], found["serial"]) == (3, 38400, "0000000000000001")
 
@@ -127,7 +127,7 @@ def test_scan_tries_everything_once_and_likely_settings_first():
     plan = search.plan(list(range(1, 248)), [], [])
     assert len(set(plan)) == len(plan) == 247 * 8 * 3
     assert [str(bus) for bus in plan[:3]] == ["address 1, 19200 8E1", "address 1, 19200 8N2", "address 1, 9600 8E1"]
-    with running_bus() as bus:
+    with wired_bus() as bus:
         assert "no transmitter" in rtdtx("scan", "--port", bus.rs485, "--addresses", "9", "--baud", "19200").error
 
 

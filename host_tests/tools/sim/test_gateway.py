@@ -4,16 +4,20 @@ import socket
 import struct
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from functools import partial
+from select import select
 from shutil import which
 from threading import Barrier
+from types import SimpleNamespace
 
 import pytest
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 
 from buses import await_true, obey, running_bus
+from rtdtx_tools.sim.arbiter import Arbiter
 from rtdtx_tools.sim.gateway import Gateway
-from support import sized
+from support import A, R, sized, start
 
 READ = bytes.fromhex("BEEF 0000 0006 01 04 0000 0001")
 ANSWER = bytes.fromhex("BEEF 0000 0005 01 04 02 00FA")  # 25.0 C
@@ -191,3 +195,29 @@ def test_16_mbpolls_at_once_each_read_their_own_unit():
         ]
         values = [float(poll.communicate()[0].split()[-1]) for poll in polls]
     assert values == pytest.approx(range(10, 170, 10), abs=0.03)
+
+
+def test_the_gateway_waits_half_a_second_for_a_reply(dial):
+    plc, gateway = start(), Gateway()
+    arbiter = Arbiter(plc.rig, gateway, strict_baud=False)
+    with closing(gateway):
+        client = dial(gateway)
+        client.sendall(READ)
+        await_true(lambda: gateway.poll() or gateway.has_request)
+        for step_s, is_answered in ((0, False), (0.49, False), (0.02, True)):
+            plc.run(step_s)
+            arbiter.exchange(None)
+            assert bool(select([client], [], [], 60 * is_answered)[0]) == is_answered
+        assert receive(client, 9).hex() == "beef0000000301840b"
+
+
+def test_with_strict_baud_only_a_master_at_the_right_rate_is_answered():
+    plc = start("baud=38400")
+    arbiter = Arbiter(plc.rig, None, strict_baud=True)
+    for baud, expected in ((19200, []), (38400, [A])):
+        replies = []
+        port = SimpleNamespace(read=partial(next, iter([R]), b""), write=replies.append, baud=partial(int, baud))
+        for _ in range(60):
+            arbiter.exchange(port)
+            plc.run(0.01)
+        assert replies == expected

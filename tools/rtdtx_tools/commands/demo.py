@@ -35,7 +35,7 @@ def main() -> int:
     wrong = 0
     with (
         Simulation(rig).in_background() as simulation,
-        ModbusSerialClient(simulation.rs485, timeout=2) as client,
+        ModbusSerialClient(simulation.rs485, timeout=10) as client,
     ):
         print("The firmware runs on a simulated MAX31865 with a Pt100; pymodbus polls it.\n")
         print(f"{'applied':>12} {'read, C':>10} {'error, K':>9}  health")
