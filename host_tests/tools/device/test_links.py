@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from buses import obey, running_bus
+from buses import obey, running_bus, wired_bus
 from paths import DATA
 from programs import rtdtx
 from rtdtx_tools.device import links, ports
@@ -38,7 +38,7 @@ def test_the_commands_work_through_a_modbus_tcp_gateway(tmp_path):
     with running_bus("baud=115200", units=2) as bus:
 
         def run(*arguments, address=2):
-            return rtdtx(*arguments, "--port", bus.tcp, "--address", address)
+            return rtdtx(*arguments, "--port", bus.tcp, "--address", address, "--timeout", 30)
 
         obey(bus, "unit 2 temp 100")
         assert run("read").ok.startswith("100.008 C") and run("read", address=1).ok.startswith("24.990 C")
@@ -55,7 +55,7 @@ def test_the_commands_work_through_a_modbus_tcp_gateway(tmp_path):
 
 def test_scan_through_a_gateway_tries_each_address_once_and_reports_the_units_own_format():
     with running_bus("address=2 baud=9600 parity=none", units=2) as bus:
-        result = rtdtx("scan", "--port", bus.tcp, "--addresses", "2-4", "--json")
+        result = rtdtx("scan", "--port", bus.tcp, "--addresses", "2-4", "--timeout", 10, "--json")
     assert [(each["address"], each["baud"], each["parity"]) for each in json.loads(result.ok)] == [
         (2, 9600, "none"),
         (3, 9600, "none"),
@@ -64,11 +64,18 @@ def test_scan_through_a_gateway_tries_each_address_once_and_reports_the_units_ow
 
 
 @pytest.mark.parametrize("command", ["read", "scan"])
-def test_the_wrong_kind_of_gateway_gets_a_message_that_names_the_other(command):
+def test_the_wrong_kind_of_gateway_gets_a_message_that_names_the_other(command, monkeypatch):
+    def open_bus(name, line, _, retries):
+        """Patient where an answer will come, and only there."""
+        return real(name, line, 30 if name in (bus.tcp, bus.rs485) else 0.02, retries)
+
+    real = links.open_bus
+    monkeypatch.setattr(links, "open_bus", open_bus)
+    monkeypatch.setattr(links, "_GATEWAY_WAIT_S", 0)
     with running_bus(use_sockets=True) as bus:
         error = rtdtx(command, "--port", bus.tcp.replace("tcp", "socket")).error
         assert f"speaks Modbus TCP, not RTU over TCP; use --port {bus.tcp}" in error
-        error = rtdtx(command, "--port", bus.rs485.replace("socket", "tcp"), "--timeout", "0.5").error
+        error = rtdtx(command, "--port", bus.rs485.replace("socket", "tcp")).error
         assert f"speaks RTU over TCP, not Modbus TCP; use --port {bus.rs485}" in error
 
 
@@ -131,12 +138,30 @@ def test_an_adapter_may_echo_and_may_pass_bytes_on_in_any_pieces(echoes, piece):
 
 
 def test_commands_work_on_an_adapter_that_echoes_and_its_echo_is_no_reply():
-    with running_bus("baud=115200") as bus:
-        (adapter,) = [station for station in bus.rig.line.stations if station is not bus.rig.station]
-        adapter.hears_itself = True
+    with wired_bus() as bus:
+        bus.echoes = True
         assert rtdtx("config", "set", "unit", "K", "--port", bus.rs485).ok
         assert rtdtx("read", "--port", bus.rs485).ok.startswith("298.140 K")
-        assert "no reply" in rtdtx("read", "--port", bus.rs485, "--address", "9", "--timeout", "0.05").error
+        assert "no reply" in rtdtx("read", "--port", bus.rs485, "--address", "9").error
+
+
+@pytest.mark.parametrize("echoes", [False, True])
+@pytest.mark.parametrize("delays_s", [[1.5, 0.8], [2.5, 2, 1.5], [1.5, 1.5, 1.5, 0.9, 0.9]])
+def test_a_late_reply_is_never_taken_for_that_to_the_next_request(delays_s, echoes):
+    with wired_bus(board_name="pico-quad") as bus:
+        obey(bus, *(f"ch{number} temp {10 * number}" for number in range(1, 5)))
+        link = links.RtuLink(bus.rs485, links.Bus(), 1)
+        bus.echoes, bus.delays_s = echoes, delays_s + [0.1] * 9
+        assert [link.read(address, 1) for address in range(500, 504)] == [[100], [200], [300], [400]]
+
+
+def test_a_reply_that_an_earlier_program_left_on_its_way_is_not_used():
+    with wired_bus() as bus:
+        link = links.RtuLink(bus.rs485, links.Bus(), 1)
+        for stale in ("01 03 0000 0002", "01 04 0000 0001", "01 06 00F0 0000"):
+            bus.delays_s = [0.5, 0.6, 0.6]
+            bus.write(frame(stale))
+            assert link.read(111, 1) == [0x5254] and link.read(0, 1) == [250]
 
 
 def test_ports_are_listed_with_the_likely_ones_first(monkeypatch):

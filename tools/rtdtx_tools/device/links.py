@@ -11,6 +11,7 @@ from typing import TypeVar
 import serial
 from pymodbus.client import ModbusSerialClient, ModbusTcpClient
 from pymodbus.exceptions import ConnectionException, ModbusException
+from pymodbus.framer import FramerRTU
 from pymodbus.pdu import ModbusPDU
 
 from rtdtx.settings import schema
@@ -22,6 +23,8 @@ logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 _CONSOLE_TIMEOUT_S = 15
 _GATEWAY_WAIT_S = 1  # a gateway takes its own time to give up on a silent unit
 _NO_PATH, _NO_RESPONSE = 10, 11
+_READ, _EVENT_COUNTER, _WRITE = 3, 11, 16
+_MOST_STALE_BYTES = 2048
 _EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "busy"}
 _T = TypeVar("_T")
 
@@ -98,6 +101,7 @@ class RtuLink:
         self.timeout_s = timeout_s
         self.retries = retries
         self.has_heard = False  # any reply, a gateway's own too
+        self._unanswered: set[int] = set()  # the addresses from which a late reply may yet come
         self._client = self._open()
 
     def _open(self) -> ModbusSerialClient | ModbusTcpClient:
@@ -111,27 +115,41 @@ class RtuLink:
         self.bus = bus
         if not same_format:
             self.close()
+            self._unanswered.clear()
             self._client = self._open()
 
     def read(self, start: int, count: int) -> list[int]:
-        address = self.bus.address
-        return self._ask(lambda: self._client.read_holding_registers(start, count=count, device_id=address), 8)
+        def send() -> ModbusPDU:
+            reply = self._client.read_holding_registers(start, count=count, device_id=self.bus.address)
+            return _checked(reply, _READ, len(reply.registers) == count)
+
+        return self._ask(send, 8)
 
     def write(self, start: int, block: list[int]) -> None:
-        self._ask(lambda: self._client.write_registers(start, block, device_id=self.bus.address), 9 + 2 * len(block))
+        def send() -> ModbusPDU:
+            reply = self._client.write_registers(start, block, device_id=self.bus.address)
+            return _checked(reply, _WRITE, (reply.address, reply.count) == (start, len(block)))
+
+        self._ask(send, 9 + 2 * len(block))
 
     def _ask(self, send: Callable[[], ModbusPDU], length: int) -> list[int]:
         character_s = 12 / self.bus.baud
+        is_in_step = self.bus.address not in self._unanswered
         for _ in range(self.retries + 1):
             time.sleep(max(4 * character_s, 0.002))  # t3.5
             self._client.socket = self._port
             try:
                 self._port.timeout = self.timeout_s + (length + 6) * character_s
                 self._client.transaction.count_until_disconnect = 2  # silence is no reason to close the port
+                if not is_in_step:
+                    self._skip_late_replies()
+                    is_in_step = True
+                    time.sleep(max(4 * character_s, 0.002))
                 reply = send()
             except (ConnectionException, OSError) as error:
                 raise _unplugged(self.name) from error
             except ModbusException:
+                self._unanswered.add(self.bus.address)
                 continue
             self.has_heard = True
             return _registers(reply)
@@ -139,8 +157,34 @@ class RtuLink:
             f"no reply on {self.name} from {self.bus}; check the power, D0/D1 and those settings, or try `rtdtx scan`"
         )
 
+    def _skip_late_replies(self) -> None:
+        """An RTU reply does not say which request it answers, so a late one would put all the rest out of step.
+
+        Replies keep their order, so whatever comes before the answer to a request of another kind is stale.
+        """
+        address = self.bus.address
+        self._port.write(_with_crc(bytes([address, _EVENT_COUNTER])))
+        heard = b""
+        while len(heard) < _MOST_STALE_BYTES and (byte := self._port.read(1)):
+            heard += byte
+            for function, size in ((_EVENT_COUNTER, 8), (_EVENT_COUNTER | 0x80, 5)):
+                if heard.endswith(_with_crc(bytes([address, function]) + heard[2 - size : -2])):
+                    self._unanswered.discard(address)
+                    return
+        raise ModbusException("no reply")
+
     def close(self) -> None:
         self._port.close()
+
+
+def _with_crc(body: bytes) -> bytes:
+    return body + FramerRTU.compute_CRC(body).to_bytes(2)
+
+
+def _checked(reply: ModbusPDU, function: int, fits: bool) -> ModbusPDU:
+    if reply.function_code & 0x7F != function or not (fits or reply.isError()):
+        raise ModbusException("the reply is to another request")
+    return reply
 
 
 def _registers(reply: ModbusPDU) -> list[int]:
