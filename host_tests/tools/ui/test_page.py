@@ -228,6 +228,26 @@ def test_a_verification_outlives_a_reload_and_ends_in_a_record(person):
 
 
 @browser_test
+def test_a_planned_point_that_fails_cannot_be_dropped_to_make_a_pass(person, tmp_path):
+    (tmp_path / "plan.csv").write_text("Reference (C)\n25\n100\n", encoding="utf-8")
+    person.open("Verify")
+    person.choose("Tolerance class", "A")
+    person.type("Steady for at least", "0")
+    person.press("Begin")
+    person.drop(tmp_path / "plan.csv")
+    person.press("Use these 2 points", "Measure")
+    person.sees("1 to go")
+    person.press("Measure")
+    person.sees("Fail")
+    person.button("Take again").last.click()
+    person.sees("1 to go")
+    person.press("Finish with the record")
+    person.sees("Incomplete")
+    person.press("Start again", "Yes")
+    person.sees("What to judge by")
+
+
+@browser_test
 def test_the_self_test_reports_and_a_loop_check_keeps_its_banner_by_keyboard_alone(person, served):
     def tab_to(words):
         for _ in range(40):

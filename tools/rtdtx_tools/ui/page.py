@@ -75,7 +75,7 @@ class Page:
         """The beat comes last, so that a view that fails to draw leaves the page stale."""
         unit, sample = self._station.unit, self._station.live()
         name = self._wanted if unit or not _VIEWS[self._wanted][1].needs_unit else "connect"
-        shown = (name, unit.serial if unit and name != "connect" else "")
+        shown = (name, f"{unit.serial} {unit.firmware} {unit.converters}" if unit and name != "connect" else "")
         if shown != self._shown or not self._view:
             self._view = None
             self._main.clear()

@@ -33,8 +33,11 @@ class Tab:
     def say(self, text: str, is_error: bool = False) -> None:
         if not self.client.is_deleted:
             with self.client:
-                options = {"type": "negative", "timeout": 12_000, "close_button": "Close"} if is_error else {}
-                ui.notify(self.words(text), position="bottom", **options)  # type: ignore[arg-type]
+                if is_error:
+                    close = {"label": "Close", "color": "white", "noCaps": True}
+                    ui.notify(self.words(text), type="negative", timeout=12_000, actions=[close])
+                else:
+                    ui.notify(self.words(text))
 
     @contextmanager
     def reporting(self, task: Task | None = None) -> Iterator[None]:

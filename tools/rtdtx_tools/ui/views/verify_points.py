@@ -42,9 +42,10 @@ class PointsStep:
         if self._job.checks:
             self._draw_checks()
 
-    def _measure(self, point: Entry) -> None:
+    def _measure(self, point: Entry, is_planned: bool = False) -> None:
         view = self._view
-        self._job.measure(point, view.settle_s(), view.on_progress, view.station.is_cancelled)
+        check = self._job.measure(point, view.settle_s(), view.on_progress, view.station.is_cancelled)
+        self._task.measured[check] = point if is_planned else None
 
     def _draw_typed(self) -> None:
         job, typed = self._job, self._task.typed
@@ -69,7 +70,7 @@ class PointsStep:
 
     def _draw_planned(self, point: Entry) -> None:
         def measure(_: Transmitter) -> None:
-            self._measure(point)
+            self._measure(point, is_planned=True)
             self._task.to_do.remove(point)
 
         with card(f"The next point, as {point.stage}: {len(self._task.to_do)} to go"):
@@ -146,8 +147,16 @@ class PointsStep:
             if check.passed
             else partial(verdict, f"Fail {check.why}".strip(), "error"),
         ]
-        remove = self._view.step(partial(self._job.checks.remove, check))
-        return [*cells, partial(button, "Remove", remove, "quiet") if self._task.progress is None else ""]
+        task = self._task
+        if task.progress is not None or check not in task.measured or check.stage != self._job.stage:
+            return [*cells, ""]  # what a file says, or what was found before an adjustment, stays on record
+        label = "Take again" if task.measured[check] else "Remove"
+        return [*cells, partial(button, label, self._view.step(partial(self._remove, check)), "quiet")]
+
+    def _remove(self, check: Check) -> None:
+        self._job.checks.remove(check)
+        if point := self._task.measured[check]:
+            self._task.to_do.insert(0, point)
 
     def _finish(self) -> None:
         self._task.is_at_record = True

@@ -4,7 +4,7 @@ from rtdtx_tools.files import report
 from rtdtx_tools.files.details import NAMES, Details
 from rtdtx_tools.jobs.verify import Verification
 from rtdtx_tools.metrology.record import Record
-from rtdtx_tools.metrology.verification import Entry
+from rtdtx_tools.metrology.verification import Check, Entry
 from rtdtx_tools.ui.parts.columns import Source
 from rtdtx_tools.ui.workshop import Task
 
@@ -22,6 +22,7 @@ class Checking(Task):
         self.source: Source | None = None
         self.offered: list[Entry] = []  # the file's points, until the user has seen how it was read
         self.to_do: list[Entry] = []
+        self.measured: dict[Check, Entry | None] = {}  # with the planned point, if it was one
         self.is_at_record = False
         self.typed = {key: text for key, text in self.typed.items() if key not in _OF_ONE_RECORD}
 
