@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from statistics import median
 
 import numpy as np
@@ -62,19 +61,6 @@ class Fit:
     def unlikely(self) -> list[str]:
         """The coefficients that platinum does not have."""
         return [name for name, (low, high) in _LIKELY.items() if not low <= getattr(self, name) <= high]
-
-
-def read_constants(path: Path) -> dict[str, str]:
-    """The coefficients as text, if the file gives those."""
-    from rtdtx_tools.files import constants, table
-
-    return {name: each.text for name, each in constants.read_constants(table.read_document(path)).by_name.items()}
-
-
-def read_points(path: Path) -> list[Point]:
-    from rtdtx_tools.files import certificate, layout, table
-
-    return certificate.read_points(table.read_document(path), layout.Choices(), layout.Layout()).points
 
 
 def fit(points: list[Point], resolution_ohms: float = 0) -> Fit:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from rtdtx.curves.tolerance import Tolerance
 from rtdtx_tools.errors import UserError
@@ -83,13 +82,6 @@ class Judge:
         guard_k = uncertainty_k if self.guard_band and uncertainty_k else 0
         ohms, limit_k = self.element.ohms(celsius), self.limit_k(celsius)
         return Check(celsius, ohms, entry.reading_c, limit_k, remark, entry.stage, uncertainty_k, guard_k)
-
-    def read_points(self, path: Path) -> list[tuple[float, float | None]]:
-        """Each reference in C, with its reading if the file has those."""
-        from rtdtx_tools.files.layout import Choices
-        from rtdtx_tools.files.readings import read_entries
-
-        return [(each.reference_c, each.reading_c) for each in read_entries(path, self, Choices())[0]]
 
 
 def plain_limit(limit_k: float) -> Tolerance:
