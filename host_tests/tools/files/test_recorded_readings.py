@@ -2,6 +2,7 @@
 
 import random
 import re
+import zipfile
 
 import pytest
 
@@ -404,3 +405,38 @@ def test_shuffled_renamed_and_extra_columns_give_the_true_verdict_or_a_refusal(r
         assert (job.record().verdict == "pass") == passes, content
         judged += 1
     assert judged > count / 3
+
+
+HEAD, GOOD = ["Reference", "As found", "As left"], [50, 50.01, 50.02]
+
+
+@pytest.mark.parametrize("lost", ["#REF!", "#VALUE!", "=A2+0.9"])
+@pytest.mark.parametrize("place", ["column", "first row", "middle row", "last row"])
+def test_a_value_that_a_workbook_has_lost_is_not_taken_for_an_empty_cell(lost, place, tmp_path):
+    grids = {
+        "column": [[0, 0.05, lost], [100, 100.1, lost]],
+        "first row": [[lost] * 3, GOOD, GOOD],
+        "middle row": [GOOD, [lost] * 3, GOOD],
+        "last row": [GOOD, GOOD, [lost] * 3],
+    }
+    with pytest.raises(UserError, match="in place of a number; recalculate"):
+        load(write_workbook(tmp_path / "record.xlsx", {"Sheet": [HEAD, *grids[place]]}))
+
+
+def test_nor_is_one_in_an_ods_or_a_text_file(tmp_path, read):
+    path = write_workbook(tmp_path / "made.ods", {"Sheet": [HEAD, [0, 0.05, "#REF!"]]})
+    as_saved = b'xmlns:calcext="x" office:value-type="string" office:string-value="" calcext:value-type="error"'
+    with zipfile.ZipFile(path) as made, zipfile.ZipFile(tmp_path / "record.ods", "w") as saved:
+        for name in made.namelist():
+            saved.writestr(name, re.sub(rb'office:value-type="string"(?=><text:p>#)', as_saved, made.read(name)))
+    with pytest.raises(UserError, match="row 2: column 3 'As left' has '#REF!'"):
+        load(tmp_path / "record.ods")
+    with pytest.raises(UserError, match="line 3: column 1"):
+        read("Normal;Anzeige\n0;0,05\n#BEZUG!;#BEZUG!\n")
+
+
+def test_a_form_with_unused_formulas_is_read(tmp_path):
+    grid = [["Date", "=TODAY()"], [*HEAD, "Error"], [0, 0.05, "#DIV/0!", "=B3-A3"], [100, 100.1, "#N/A", "=B4-A4"]]
+    grid += [[None, None, None, "#VALUE!"], ["Mean", "=AVERAGE(B3:B4)"]]
+    job, _ = load(write_workbook(tmp_path / "record.xlsx", {"Sheet": grid}))
+    assert errors(job) == [(0, 0.05), (100, 0.1)]

@@ -7,7 +7,7 @@ from itertools import takewhile
 
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.headings import Word, meaning, stage_of, unit_of, words_of
-from rtdtx_tools.files.sheets import Row, Sheet, is_number
+from rtdtx_tools.files.sheets import Row, Sheet, is_lost, is_number
 from rtdtx_tools.metrology.its90 import fixed_point_c
 
 _SUMMARY = re.compile(r"mean|average|avg|mittel(wert)?|moyenne|total|summe")
@@ -50,7 +50,7 @@ def find_blocks(sheet: Sheet, where: str, exclude: Collection[int]) -> tuple[lis
 
 def _measures(heading: str) -> bool:
     said = meaning(heading)
-    return said.word != Word.ASIDE and (said.word != Word.UNKNOWN or bool(said.kind))
+    return said.word != Word.ASIDE and (said.word != Word.UNKNOWN or bool(said.kind)) and not is_lost(heading)
 
 
 def _is_labelled(row: Row) -> bool:
@@ -126,7 +126,9 @@ def _tails(rows: list[Row]) -> list[list[list[str]]]:
 
 
 def _is_damaged(row: Row, block: Block) -> bool:
-    """A last row in which no value can be read, such as (80.012) or 1OO."""
+    """A last row in which no value can be read, such as (80.012), 1OO or #REF!."""
+    if any(is_lost(row.cell(at)) for at in block.rows[-1].numeric[:1]):
+        return not _is_footer(row, block)
     return not row.numeric and any(
         re.fullmatch(r"\W?[+-]?\d[\dOolI.,]*\W?", row.cell(at)) for at in block.rows[-1].numeric
     )
@@ -141,7 +143,8 @@ def _open(pending: list[Row], first: Row, earlier: list[Block], least: int, deli
             return Block(above[-1].cells, "", [], above[-1:])
     while above and least > 1 and not _is_units(above[-1]) and _is_section(above[-1], delimiter):
         titles.append(above.pop())
-    if above and not _is_heading(above[-1], 1) and re.match(r"\W?[+-]?\d", above[-1].filled[0]):
+    start = above[-1].filled[0] if above else ""
+    if (is_lost(start) or re.match(r"\W?[+-]?\d", start)) and not _is_heading(above[-1], 1):
         if len(above[-1].filled) >= len(first.filled) and (len(above) > 1 or above[-1].numeric):
             return _with_bad_first_row(above, first, earlier, least, delimiter, where)
     if above and above[-1].numeric:

@@ -103,6 +103,12 @@ class Layout:
             name, role, unit = _parse_choice(text)
             for use in _named(uses, name):
                 use.role, use.is_chosen, use.remark, use.unit = role, True, "as chosen", unit or use.unit
+        for column in (use.column for use in uses if use.role != Role.NONE):
+            if line := column.lost_line:
+                raise UserError(
+                    f"{column.where(line)}: {column} has {dict(column.cells)[line]!r} in place of a number; "
+                    f"recalculate and save the file, or add --exclude {line} or --column {column.number}=none"
+                )
         return uses
 
     def leave_out_rest(

@@ -18,6 +18,7 @@ _SPACES = re.compile(
 )
 # But #DIV/0! is a lost value, and a lone # heads a column of row numbers.
 _COMMENT = re.compile(r"\s*#(?![A-Z/0#]+[!?]?\s*[,;\t|]|[A-Z/0#]+[!?]? +\d|[,;\t|])")
+_LOST = re.compile(r"#[A-Z]+[!?]|Err:\d+")
 _RULE = re.compile(r"[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*")
 _MAX_LINE = 10_000
 _MAX_ROWS = 20_000
@@ -54,6 +55,11 @@ def is_number(cell: str) -> bool:
         return False
     number, unit = numbers.split_unit(cell)
     return bool(_LOOKS_NUMERIC.fullmatch(number) and (not unit.strip("°") or unit_of(unit)))
+
+
+def is_lost(cell: str) -> bool:
+    """A spreadsheet's error, such as #REF!, or a formula that was saved without its result."""
+    return bool(_LOST.fullmatch(cell))
 
 
 def read_sheets(path: Path) -> list[Sheet]:

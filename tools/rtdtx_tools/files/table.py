@@ -11,7 +11,7 @@ from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import headings, numbers
 from rtdtx_tools.files.blocks import Block, find_blocks
 from rtdtx_tools.files.headings import OHMS_UNITS, TEMPERATURE_UNITS, Meaning, Word
-from rtdtx_tools.files.sheets import Row, Sheet, is_number, read_sheets
+from rtdtx_tools.files.sheets import Row, Sheet, is_lost, is_number, read_sheets
 from rtdtx_tools.metrology.its90 import fixed_point_c
 
 _NO_VALUE = re.compile(r"[-/.\s]*|n\.?/?a\.?|s\.?o\.?|entf.*", re.IGNORECASE)
@@ -62,6 +62,13 @@ class Column:
             self.meaning.word == Word.UNKNOWN or _POINT.search(self.heading) is not None
         )
         return is_plain and texts == [str(at) for at in range(1, len(texts) + 1)]
+
+    @property
+    def lost_line(self) -> int:
+        """The first whose value is lost, in a column that a result may rest on; 0 if there is none."""
+        said = self.meaning
+        is_measured = said.word not in _NOT_A_MEASUREMENT and (said.word != Word.UNKNOWN or said.kind)
+        return next((line for line, text in self.cells if is_lost(text)), 0) if is_measured else 0
 
     def where(self, line: int) -> str:
         return f"{self.path}, {self.place} {line}"

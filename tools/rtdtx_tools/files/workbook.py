@@ -15,6 +15,12 @@ _ZIP = b"PK\3\4"
 _OLE = b"\xd0\xcf\x11\xe0"
 _MAX_CELLS = 1_000_000  # of the rectangle around a sheet's cells, which the library holds in memory
 _NEVER_UNPACKED = re.compile(r"(xl/(media|printerSettings|theme)|Pictures|Thumbnails)/")
+# Not #DIV/0! or #N/A, which are what a form shows where nothing has been filled in.
+_XLSX_ERROR = re.compile(rb"""(<c\s[^<>]*?\bt=)"e"([^<>]*>(?:<f[^<>]*(?:/>|>[^<]*</f>))?<v>#(?!DIV|N/A))""")
+_XLSX_NO_RESULT = re.compile(
+    rb"""<c (r="\w+")(?![^<>]*\bt="str")[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"""
+)
+_ODS_ERROR = re.compile(rb"""<table:table-cell [^<>]*calcext:value-type="error"[^<>]*>(?=<text:p>(?!#DIV|#N/?[AV]))""")
 _ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
@@ -28,7 +34,7 @@ def read_sheets(path: Path, data: bytes) -> list[tuple[str, list[list[str]]]]:
 
     try:
         if data.startswith(_ZIP):
-            _check_unpacked(path, data)
+            data = _repacked(path, data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = []
         for name in (each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet):
@@ -57,21 +63,35 @@ def _check_cells(path: Path, rows: int, columns: int) -> None:
         raise UserError(f"{path} has a sheet of {rows} rows by {columns} columns; copy the table into a new workbook")
 
 
-def _check_unpacked(path: Path, data: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+def _repacked(path: Path, data: bytes) -> bytes:
+    """Checked for size, and with lost values as text: the library would give them as empty cells."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(packed, "w") as copy:
         parts = [each for each in archive.infolist() if not _NEVER_UNPACKED.match(each.filename)]
         if sum(each.file_size for each in parts) > MAX_FILE_BYTES:
             raise UserError(f"{path} is larger than the limit of 1 MB once unpacked; save the one sheet as CSV")
         for part in parts:
             with archive.open(part) as file:
                 content = file.read(MAX_FILE_BYTES + 1)  # a part that understates its size fails its checksum
-            if part.filename == "content.xml":
-                for rows, columns in _ods_extents(content):
-                    _check_cells(path, rows, columns)
-            elif places := re.findall(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""", content):
-                letters = max((each for each, _ in places), key=lambda each: (len(each), each))
-                columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-                _check_cells(path, max(int(row) for _, row in places), columns)
+            is_ods = part.filename == "content.xml"
+            for rows, columns in _ods_extents(content) if is_ods else _xlsx_extents(content):
+                _check_cells(path, rows, columns)
+            copy.writestr(part.filename, _with_errors_as_text(content))
+    return packed.getvalue()
+
+
+def _with_errors_as_text(content: bytes) -> bytes:
+    content = _XLSX_ERROR.sub(rb'\1"str"\2', content)
+    content = _XLSX_NO_RESULT.sub(rb'<c \1 t="str"><v>#FORMULA!</v></c>', content)
+    as_text = b'<table:table-cell office:value-type="string"'
+    return _ODS_ERROR.sub(lambda cell: as_text + b"".join(re.findall(rb' table:number-\S+"', cell[0])) + b">", content)
+
+
+def _xlsx_extents(content: bytes) -> Iterator[tuple[int, int]]:
+    if places := re.findall(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""", content):
+        letters = max((each for each, _ in places), key=lambda each: (len(each), each))
+        columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+        yield max(int(row) for _, row in places), columns
 
 
 def _ods_extents(content: bytes) -> Iterator[tuple[int, int]]:
