@@ -161,10 +161,11 @@ def _plot(record: Record) -> str:
             for passed, marker, colour in ((True, "o", "#111"), (False, "X", "#b3121b")):
                 shown = [each for each in record.stage(stage) if each.passed == passed and each.error_k is not None]
                 if shown:
+                    bars = [scale * (each.uncertainty_k or 0) for each in shown]
                     axes.errorbar(
                         [from_celsius(each.reference_c, record.unit) for each in shown],
                         [scale * (each.error_k or 0) for each in shown],
-                        [scale * (each.uncertainty_k or 0) for each in shown],
+                        bars if any(bars) else None,
                         fmt=marker,
                         color=colour,
                         markerfacecolor="white" if is_pair and stage == AS_FOUND else colour,

@@ -3,7 +3,8 @@
 import csv
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import accumulate
 from pathlib import Path
 
 from rtdtx_tools.errors import UserError
@@ -21,7 +22,8 @@ _COMMENT = re.compile(r"\s*#(?![A-Z/0#]+[!?]?\s*[,;\t|]|[A-Z/0#]+[!?]? +\d|[,;\t
 _LOST = re.compile(r"#[A-Z]+[!?]|Err:\d+")
 _RULE = re.compile(r"[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*")
 _MAX_LINE = 10_000
-_MAX_ROWS = 20_000
+_MAX_ROWS = 100_000
+_SAMPLE_CHARACTERS = 30_000  # from which the delimiter is chosen
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Sheet:
     delimiter: str = ""
 
 
+@lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     if not cell or len(cell) > 60:
         return False
@@ -74,10 +77,16 @@ def read_sheets(path: Path) -> list[Sheet]:
 
 
 def _from_text(path: Path) -> Sheet:
-    lines = [(number, line[:_MAX_LINE]) for number, line in enumerate(read_lines(path), 1) if not _RULE.fullmatch(line)]
+    lines = []
+    for number, line in enumerate(read_lines(path), 1):
+        if re.search(r"\d", line[_MAX_LINE:]) and not _COMMENT.match(line):
+            raise UserError(f"{path}, line {number} is longer than the limit of {_MAX_LINE} characters")
+        if not _RULE.fullmatch(line[:_MAX_LINE]):
+            lines.append((number, line[:_MAX_LINE]))
     comments = [Row(number, [line.strip()], line.strip()) for number, line in lines if _COMMENT.match(line)]
     lines = [(number, line) for number, line in lines if not _COMMENT.match(line)]
-    delimiter = max("\t;|, ", key=lambda each: _score(_split(lines[:500], each), each))
+    sample = lines[: sum(size <= _SAMPLE_CHARACTERS for size in accumulate(len(line) for _, line in lines[:500]))]
+    delimiter = max("\t;|, ", key=lambda each: _score(_split(sample, each), each))
     return Sheet("", _split(lines, delimiter), comments, delimiter)
 
 
