@@ -20,7 +20,6 @@ _ASSUMED_K = 0.005  # a point's standard uncertainty, where the certificate give
 _FINEST_K = 0.0005
 _COLD_C = -10  # above this, C changes the curve by less than 0.2 mK
 _SAME_POINT_K = 1
-_MAX_POINTS = 2000
 _OUTLIER_K = 0.02
 _OUTLIER_T = (50, 12, 7, 5.5, 5)  # studentized, by spare degrees of freedom
 _SHOWN_BEYOND_C = (-200, -50, 0, 100, 200, 400, 850)
@@ -67,8 +66,6 @@ def fit(points: list[Point], resolution_ohms: float = 0) -> Fit:
     """Weighted by the points' uncertainties. `resolution_ohms` is one step of the resistances' last digit."""
     if not points:
         raise UserError("no points are left to fit")
-    if len(points) > _MAX_POINTS:
-        raise UserError(f"there are {len(points)} points, and the limit is {_MAX_POINTS}")
     celsius = np.array([point.celsius for point in points], dtype=np.float64)
     ohms = np.array([point.ohms for point in points], dtype=np.float64)
     ohms_per_k = float(np.median(ohms / _design(celsius, "")[:, 0])) * 0.00385
@@ -163,13 +160,15 @@ def _fixed_by_points(celsius: _Array, ohms: _Array, sigmas: _Array, possible: st
 
 
 def _beyond(result: Fit, celsius: _Array, sigmas: _Array, fitted: str) -> tuple[tuple[float, float], ...]:
-    """Twice what the points' errors grow to, with what a coefficient left standard may be out by."""
+    """Twice what the points' errors grow to, with what a standard or unlikely coefficient may be out by."""
     far = np.array([each for each in _SHOWN_BEYOND_C if not celsius.min() - 10 <= each <= celsius.max() + 10], float)
-    influence = _design(far, fitted) @ np.linalg.pinv(_design(celsius, fitted) / sigmas[:, None])
+    trusted = "".join(name for name in fitted if name not in result.unlikely())
+    influence = _design(far, trusted) @ np.linalg.pinv(_design(celsius, trusted) / sigmas[:, None])
     squares = 4 * (influence**2).sum(axis=1)
-    for name in result.standard:
+    for name in (name for name in "abc" if name not in trusted):
         unseen = _term(far, name) - influence @ (_term(celsius, name) / sigmas)
-        squares += (result.r0 * _SPREAD[name] * unseen) ** 2
+        doubt = max(_SPREAD[name], abs(getattr(result, name) / _STANDARD[name] - 1))
+        squares += (result.r0 * doubt * unseen) ** 2
     slopes = [result.r0 * cvd(IEC_A, IEC_B, IEC_C).slope(each) for each in far]
     return tuple(zip(far.tolist(), (np.sqrt(squares) / slopes).tolist(), strict=True))
 
@@ -179,13 +178,14 @@ def _outlier(design: _Array, ohms: _Array, ohms_per_k: float) -> int | None:
     spare = design.shape[0] - design.shape[1] - 1
     if spare < 1:
         return None
-    whole, _ = _solve(design, ohms)
-    trials = [_solve(np.delete(design, at, 0), np.delete(ohms, at)) for at in range(len(ohms))]
-    gains = [whole - squares for squares, _ in trials]
+    whole, solution = _solve(design, ohms)
+    leverages = (design * np.linalg.pinv(design).T).sum(axis=1)
+    gains = (ohms - design @ solution) ** 2 / np.maximum(1 - leverages, 1e-9)  # in the sum of squares, without each
     # Of two cold points, C can absorb either. Blame the one that leaves the more ordinary probe.
-    equals = [at for at, gain in enumerate(gains) if gain >= 0.99 * max(gains)] or [0]
-    index = min(equals, key=lambda at: float(np.abs(trials[at][1] / trials[at][1][0] - 1).sum()))
-    miss = np.sqrt(max(gains[index], 0))
+    equals = np.flatnonzero(gains >= 0.99 * gains.max())[:10].tolist() or [0]
+    trials = {at: _solve(np.delete(design, at, 0), np.delete(ohms, at)) for at in equals}
+    index: int = min(equals, key=lambda at: float(np.abs(trials[at][1] / trials[at][1][0] - 1).sum()))
+    miss = np.sqrt(max(whole - trials[index][0], 0))
     scatter = np.sqrt(trials[index][0] / spare)
     stands_out = miss > scatter * _OUTLIER_T[min(spare, len(_OUTLIER_T)) - 1] and miss > _OUTLIER_K * ohms_per_k
     return index if stands_out else None
