@@ -244,3 +244,41 @@ def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_laid_out(tmp_path)
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "a.xlsx")
     assert "1048576 rows by 16384 columns" in rtdtx("fit", tmp_path / "a.xlsx").error
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Temp (°C),Nominal resistance (Ω),Measured resistance (Ω)\n"
+        + "".join(f"{t},{float(100 * oracle.IEC(t)):.3f},{ohms(t):.5f}\n" for t in CELSIUS),
+        "No.,Lab temperature (C),R with self-heating\n" + rows("{n},{t},{r}"),
+        "Sensor: Pt100, class B\nEispunktwiderstand 100,212\n" + LETTERS,
+        "R0 = 100.212(4)\nA = 3.9121(5)e-3\nB = -5.86(12)e-7\nC = -4.3e-12\n",
+    ],
+)
+def test_more_ways_to_print_the_same_probe(read, content):
+    assert_true(read(content))
+
+
+def test_fixed_points_by_name_alone(read):
+    named = {"Hg": -38.8344, "TPW": 0.01, "Ga": 29.7646, "In FP": 156.5985, "Sn FP": 231.928}
+    curve = read("Fixed point,Resistance\n" + "".join(f"{name},{ohms(t):.5f}\n" for name, t in named.items()))
+    assert [point.celsius for point in curve.fit.points] == list(named.values())
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Reference °C,Standard resistance Ω,Deviation Ω\n" + rows("{t},{table},{d}"),
+        "Reference °C,Resistance Ω,Deviation Ω\n" + rows("{t},{table},{d}"),
+    ],
+)
+def test_the_standard_curve_is_not_fitted_where_the_probe_is_in_the_deviations(read, content):
+    with pytest.raises(Question, match="--column 3=deviation"):
+        read(content)
+    assert_true(read(content, Choices(("3=deviation",))))
+
+
+def test_a_file_stuffed_with_coefficients_is_refused_early(read):
+    with pytest.raises(UserError, match="no certificate"):
+        read(("a 1 " * 100 + "\n") * 60)

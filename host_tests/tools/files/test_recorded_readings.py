@@ -440,3 +440,51 @@ def test_a_form_with_unused_formulas_is_read(tmp_path):
     grid += [[None, None, None, "#VALUE!"], ["Mean", "=AVERAGE(B3:B4)"]]
     job, _ = load(write_workbook(tmp_path / "record.xlsx", {"Sheet": grid}))
     assert errors(job) == [(0, 0.05), (100, 0.1)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Set point,Reference at immersion 100 mm,Reading\n121,120.2,121.05\n",
+        "Reference,Display,Room sensor reading\n20,20.05,20.9\n25,25.05,25.9\n",
+        "Reference,Reading,Retest date 1 March\n0,0.05,0.1\n50,50.05,50.1\n100,100.1,115\n",
+        "Reference,Reading,Retest date 1 March\n0,0.05,\n50,50.05,50.9\n100,100.1,100.9\n",
+    ],
+)
+def test_a_thermometer_under_a_misleading_heading_is_asked_about(read, content):
+    with pytest.raises(Question, match="follows the points"):
+        read(content)
+
+
+def test_the_surroundings_of_a_single_point_are_not(read):
+    job, _ = read("Reference,Reference stability,Ambient,Reading\n0.001,0.004,5.5,0.051\n")
+    assert errors(job) == [(0.001, 0.05)]
+
+
+@pytest.mark.parametrize(
+    "heading", ["Room temperature", "Probe temp", "Final temperature", "Reference (stabilised)", "Ref resolution 0.01"]
+)
+def test_the_only_column_that_can_be_the_reference_is(read, heading):
+    assert errors(read(f"{heading},Stabilised reading,Volts\n" + rows("{ref},{uut},24.1"))[0]) == TRUE
+
+
+@pytest.mark.parametrize("headings", ["As found,As left", "Limit,Reading", "UUT temperature,Error"])
+def test_but_not_one_that_is_surely_something_else(read, headings):
+    with pytest.raises(UserError, match="no column is the reference"):
+        read(headings + "\n0.15,0.05\n")
+
+
+@pytest.mark.parametrize(("heading", "verdict"), [("U (k=2)", "pass"), ("u (k = 1)", "fail"), ("U k=1.96", "pass")])
+def test_a_guard_band_is_the_expanded_uncertainty(read, heading, verdict):
+    assert read(f"Reference,Reading,{heading}\n0,0.11,0.03\n", guard_band=True)[0].record().verdict == verdict
+
+
+def test_the_end_of_a_very_long_line_is_not_dropped(read):
+    with pytest.raises(UserError, match="line 1 is longer"):
+        read("Reference" + ",20.0" * 2500 + "\nReading" + ",20.0" * 2499 + ",29.0\n")
+
+
+@pytest.mark.soak
+def test_a_log_of_a_whole_day_is_judged(read):
+    job, _ = read("Reference,Reading\n" + "20.0,20.1\n" * 86_399 + "20.0,21.0\n")
+    assert len(job.checks) == 86_400 and job.record().verdict == "fail"

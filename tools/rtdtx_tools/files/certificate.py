@@ -20,7 +20,7 @@ from rtdtx_tools.files.layout import (
 from rtdtx_tools.files.table import Column, Document, Table
 from rtdtx_tools.metrology.curves import FORMULAS, Element
 from rtdtx_tools.metrology.fitting import Point
-from rtdtx_tools.metrology.its90 import TRIPLE_POINT_C
+from rtdtx_tools.metrology.its90 import TRIPLE_POINT_C, fixed_point_c
 
 ROLES = tuple(role for role in Role if role not in (Role.READING, Role.AS_FOUND, Role.AS_LEFT))
 _IEC = FORMULAS["iec"]
@@ -89,6 +89,22 @@ def _by_probe(table: Table) -> list[Table]:
     return [table]
 
 
+def _lone_pair(uses: list[Use]) -> list[Use]:
+    """Where only two columns can hold the points, both are needed, whatever heads them."""
+    numeric = [use for use in uses if use.column.has_numbers]
+    measured = [
+        use
+        for use in numeric
+        if not use.column.counts_rows
+        and (
+            use.column.meaning.word not in _SETTLED
+            or (use.column.meaning.word == Word.ASIDE and use.column.meaning.kind)
+        )
+    ]
+    named = [use for use in uses if all(fixed_point_c(text) is not None for _, text in use.column.cells)]
+    return next((each for each in (measured, measured + named, numeric) if len(each) == 2), [])
+
+
 def may_hold_points(table: Table) -> bool:
     columns = [column for column in table.columns if column.has_numbers and column.meaning.word != Word.ASIDE]
     has_ohms = any(column.kind == "ohms" or column.meaning.word == Word.RATIO for column in columns)
@@ -102,14 +118,15 @@ class _Reader:
         self._uses = uses
         self._choices = choices
         self._r0, self._rtpw = r0, rtpw
+        self._is_tabulated = False  # the resistances are the standard curve's, so the probe is in the deviations
 
     def points(self) -> Points:
-        is_pair = sum(use.column.has_numbers for use in self._uses) == 2  # then both are needed, whatever heads them
+        pair = _lone_pair(self._uses)
         for use in self._open():
+            if use in pair and (use.column.meaning.word == Word.ASIDE or not use.column.has_numbers):
+                continue
             if not use.column.has_numbers and not use.column.kind:
                 use.leave_out("text")
-            elif is_pair and use.column.meaning.word == Word.ASIDE:
-                continue
             elif use.column.meaning.word in _SETTLED:
                 use.role = _SETTLED[use.column.meaning.word]
             elif use.column.title and use.column.counts_rows:
@@ -237,8 +254,10 @@ class _Reader:
         is_ratio = resistance.role == Role.W or resistance.column.meaning.word == Word.RATIO
         is_ratio = is_ratio and max(resistance.column.values()) < 5  # or the W is an omega in another font
         ohms = resistance.column.values() if is_ratio else resistance.column.ohms(unit)
+        step = resistance.column.resolution() * (1000 if unit == "kohm" else 0.001 if unit == "mohm" else 1)
+        self._is_tabulated = self._is_nominal(resistance) or (not is_ratio and _is_table(column, celsius, ohms, step))
         for use in self._with(Role.DEVIATION, Role.CORRECTION):
-            if not self._is_nominal(resistance):
+            if not self._is_tabulated:
                 use.remark = "not needed"
                 continue
             sign = 1 if use.role == Role.DEVIATION else -1
@@ -248,7 +267,6 @@ class _Reader:
                 ohms[at] += sign * change * (1 if use.unit in OHMS_UNITS else per_k)
         points = [Point(*each) for each in zip(column.lines, celsius, ohms, strict=True)]
         r0 = _platinum_r0(points, temperature)
-        step = resistance.column.resolution() * (1000 if unit == "kohm" else 0.001 if unit == "mohm" else 1)
         if not is_ratio and (abs(r0 - 1) > 0.03 or resistance.role == Role.RESISTANCE):
             resistance.role, resistance.unit = Role.RESISTANCE, unit
             return Points(points, step)
@@ -268,13 +286,13 @@ class _Reader:
     def _settle_rest(self, temperature: Use, resistance: Use, points: list[Point]) -> None:
         word = temperature.column.meaning.word
         is_sure = temperature.is_chosen or word == Word.STANDARD
-        has_nominal = any(self._is_nominal(use) for use in self._uses if use not in (temperature, resistance))
-        if has_nominal and not is_sure and _is_computed(points, temperature.column.resolution()):
+        others = [use for use in self._uses if use not in (temperature, resistance) and use.column.kind != "ohms"]
+        if any(map(self._is_nominal, others)) and not is_sure and _is_computed(points, temperature.column.resolution()):
             why = "is just what the standard curve makes of the resistance, so it may not be the true temperature"
             raise temperature.question(why, Role.REFERENCE, Role.NONE)
         deviations = [use for use in self._uses if use.column.meaning.word in (Word.DEVIATION, Word.CORRECTION)]
         for use in (use for use in deviations if not use.is_chosen):
-            if resistance.column.meaning.word == Word.NOMINAL and not resistance.is_chosen:
+            if self._is_tabulated and not resistance.is_chosen and _is_noticeable(use.column):
                 why = "may have to be added to the nominal resistance (deviation), or taken from it (correction)"
                 raise use.question(why, Role.DEVIATION, Role.CORRECTION, Role.NONE)
         for use in self._open():
@@ -307,7 +325,7 @@ class _Reader:
                 beside.role == Role.RESISTANCE and len(self._with(Role.UNCERTAINTY)) > 1
             )
             use.unit = use.unit or ("ohm" if is_of_ohms else "F" if temperature.unit == "F" else "K")
-            sizes = [abs(each) for each in column.differences(use.unit)]
+            sizes = [column.meaning.to_expanded * abs(each) for each in column.differences(use.unit)]
             if median(sizes) > (r0 * 0.00385 if use.unit in OHMS_UNITS else 1) * _MAX_UNCERTAINTY_K:
                 use.leave_out(
                     f"too large to be in {use.unit}; give its unit with --column {column.number}=uncertainty:mK"
@@ -369,6 +387,23 @@ def _is_like(use: Use, resistance: Use) -> bool:
 def _is_same_temperature(first: Column, second: Column) -> bool:
     step_k = first.resolution() + second.resolution()
     return all(abs(a - b) <= min(step_k, 0.1) + 1e-9 for a, b in zip(first.celsius(), second.celsius(), strict=True))
+
+
+def _is_table(temperatures: Column, celsius: list[float], ohms: list[float], step_ohms: float) -> bool:
+    """They lie on the standard curve to the last digit of whichever was worked out from the other."""
+    if min(ohms) <= 0 or not all(-210 <= each <= 970 for each in celsius):
+        return False
+    step_k = 0 if all(each.is_integer() for each in temperatures.readable().values()) else temperatures.resolution()
+    points = [Point(0, *each) for each in zip(celsius, ohms, strict=True)]
+    return _is_computed(points, (step_k + step_ohms / (0.0035 * ohms[0] / _IEC.ratio(celsius[0]))) / 2)
+
+
+def _is_noticeable(deviations: Column) -> bool:
+    """More than 10 mK of a Pt100."""
+    column = deviations.readable()
+    unit = column.meaning.unit if column.meaning.unit in ("mK", *OHMS_UNITS) else "K"
+    least = 0.004 if unit in OHMS_UNITS else 0.01
+    return any(abs(each) > least for each in column.differences(unit))
 
 
 def _is_computed(points: list[Point], step_k: float) -> bool:

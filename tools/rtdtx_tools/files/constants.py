@@ -40,6 +40,7 @@ _BARE_LABEL = re.compile(_LABEL)
 _NOT_THE_PROBES = re.compile(r"nominal|nenn|uncert|unsicher|incert|toler|standard|referen|normal|etalon|\bu ?\(")
 _UNQUOTED = re.compile(r'[^,".]*, *[+-]?\d+,\d+(e[+-]?\d+)?,*', re.IGNORECASE)  # a decimal comma among commas
 _SUB_RANGE = re.compile(r"(?:sub.?range|teilbereich|sous.domaine)\W*(\d\d?)\b(?! *(?:°|c\b|to|[.,]\d))")
+_MAX_PAIRS = 5000
 _USUAL = {"r0": (5, 10_000), "c": (1e-13, 5e-11), "beta": (0.05, 0.3)}
 
 
@@ -66,6 +67,7 @@ class Constants:
 def _folded(text: str) -> str:
     """Lower case, with superscripts and subscripts brought onto the line, and no accents."""
     text = re.sub(r"(?<=10)(?=[⁻⁰¹²³⁴-⁹])", "^", text)
+    text = re.sub(r"(?<=[.,]\d)(\d*)\(\d{1,3}\)", r"\1", text)  # 3.9112(5) has its uncertainty in brackets
     text = plain(unicodedata.normalize("NFKD", text)).lower()
     return "".join(each for each in text if not unicodedata.combining(each))
 
@@ -112,8 +114,14 @@ def _statements(sheet: Sheet) -> Iterator[tuple[Row, str]]:
             yield row, " ; ".join(f"{name} = {cell}" for name, cell in zip(names, cells, strict=False))
         else:
             names = []
-            is_split = sheet.delimiter != "," or not (re.search("[=:]", row.text) or _UNQUOTED.fullmatch(row.text))
+            is_split = sheet.delimiter != "," or not _has_decimal_comma(row)
             yield row, " ; ".join(filter(None, cells)) if is_split and sheet.delimiter != " " else _folded(row.text)
+
+
+def _has_decimal_comma(row: Row) -> bool:
+    """Whether a line of a file that is parted by commas may use one within a number."""
+    is_torn = _PAIR.fullmatch(_folded(row.filled[0][:500])) and re.match(r"[^,.]*\d,\d+(?![\d.])", row.text)
+    return bool(re.search("[=:]", row.text) or _UNQUOTED.fullmatch(row.text) or is_torn)
 
 
 def read_constants(document: Document, exclude: tuple[int, ...] = ()) -> Constants:
@@ -121,13 +129,18 @@ def read_constants(document: Document, exclude: tuple[int, ...] = ()) -> Constan
     understood = []
     lines = set()
     conflicts = {}
+    surplus = 0
     for sheet in document.sheets:
         sub_range = ""
         for row, text in _statements(sheet):
             if row.line in exclude:
                 continue
             text = re.sub(r"\(stays standard.*|#.*", "", text[:500])
-            matches = [each for each in _PAIR.finditer(text) if _is_meant(each, text)]
+            matches = list(_PAIR.finditer(text))
+            surplus += max(len(matches) - 2, 0)  # a point's units can look like two
+            if surplus > _MAX_PAIRS:
+                raise UserError(f"{document.path} has more than {_MAX_PAIRS} coefficients, so it is no certificate")
+            matches = [each for each in matches if _is_meant(each, text)]
             if heading := _SUB_RANGE.search(text):
                 sub_range = heading[1]
             for match in matches:

@@ -46,7 +46,7 @@ _LIMIT = _any(
 _SURROUNDINGS = _any(
     r"ambi[ae]n|\bamb\b|\broom\b|umgebung|raum|\blab temp|humid|feucht|hygro|\brh\b|pressure|druck|pression|baro",
     r"immers|eintauch|depth|tiefe|profondeur|self ?heat|eigenerw|echauff|insulation|isolat|^leads?\b|leitung",
-    r"\b(std?|standard) ?dev|standardabw|ecart type|\bsd\b|sigma|stabil|repeatab|wiederholb|repetab|hystere",
+    r"\b(std?|standard) ?dev|standardabw|ecart type|\bsd\b|sigma|stabili[td]|\bstabil$|repeatab|wiederholb|repetab|hystere",
     r"resolution|auflosung|coverage|erweiterungsf|elargissement|\b[ck] factor|facteur|sensitiv|empfindl|sensibil",
     r"residu|\btur\b|\btar\b|\bdr dt\b|excitation|messstrom",
 )
@@ -56,6 +56,7 @@ _BOOKKEEPING = _any(
     r"nummer|\b(run|cycle|line|row|seq|lfd|channel|kanal|voie|tag|order|batch|lot|model|type?|medium|count|samples)\b",
     r"\b(remarks?|notes?|comments?|status|pass|fail|verdict|due|certificate|operator|technician|method|location)\b",
     r"bemerk|remarque|bewertung|conform|current|strom|courant|voltage|spannung|tension|supply|^[nk]$",
+    r"\b(volts?|codes?|counts|adc|flow|rate|speed|stirr\w*|weight)\b",
 )
 _NUMBERED = _any(r"^(channel|kanal|voie|run|cycle|pos|position|serial|s ?n|no|nr|tag|item|line|series?) \w*\d\w*$")
 _DEVIATION = _any(r"\berr(or|eur)?s?\b|\bdev(iation)?s?\b|diff|abw|fehler|ecart|delta|δ|\bd[tr]\b|offset|\bbias\b")
@@ -96,9 +97,11 @@ _FOUND = _any(r"found|before|as received|\binitial|\bpre\b|\bvor(her)?\b|vorgefu
 _LEFT = _any(
     r"\b(as)?left\b|after|as returned|\bfinal|\bpost\b|\bnach(her)?\b(?! (din|iec|en|its))|\bapres\b|laisse|adjusted"
 )
+_SURE_READING = _any(_READING.pattern, _UNDER_TEST.pattern, _MEASURED.pattern, r"found|left|device")
 _TEMPERATURE = _any(r"temp(?!s\b)|^t ?(90|ref|std)?\b")
 _RESISTANCE = _any(r"resist|widerst|^r(td|t|ref|std)?\b")
 _UNIT_WORD = re.compile(r"[^\W_]+|\?|%")
+_ONE_SIGMA = re.compile(r"\bk\s*=\s*1(?:[.,]0+)?(?![\d.,])|\b1 ?(?:σ|sigma)", re.IGNORECASE)
 _COVERAGE = re.compile(r"\bk\s*=\s*\d[\d.,]*|\b95(\.\d+)? ?%", re.IGNORECASE)
 
 
@@ -111,8 +114,12 @@ class Meaning:
     is_corrected: bool = False
     names_device: bool = False
     is_bound: bool = False  # a lowest or highest value, which lies near the point without being a reading
+    names_standard: bool = False
+    names_reading: bool = False  # beyond doubt, which "sensor" or "final" is not
+    to_expanded: int = 1  # the factor that takes an uncertainty to k = 2
 
 
+@functools.lru_cache(maxsize=256)
 def unit_of(word: str) -> str:
     """C, F, K, mK, ohm, kohm, mohm, % or mA; empty for anything else."""
     word = word.strip("()[]/± ").removeprefix("in ").removeprefix("en ")
@@ -136,6 +143,7 @@ def stage_of(text: str) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def meaning(heading: str) -> Meaning:
+    to_expanded = 2 if _ONE_SIGMA.search(heading[:200]) else 1
     heading = _COVERAGE.sub(" ", heading[:200])
     spaced = re.sub(r"(?<!\bm)°", " deg", heading).replace("m°", "mdeg")
     unit_word = next((each for each in reversed(_UNIT_WORD.findall(spaced)) if unit_of(each)), "")
@@ -150,8 +158,10 @@ def meaning(heading: str) -> Meaning:
     kind = kind or ("temperature" if _TEMPERATURE.search(words) else "ohms" if _RESISTANCE.search(words) else None)
     stage = stage_of(heading)
     word = Word.ASIDE if unit == "%" and not words else _word(heading, words, kind, unit, stage)
-    marks = (bool(pattern.search(words)) for pattern in (_CORRECTED, _DEVICE, _BOUND))
-    return Meaning(word, kind, unit, stage, *marks)
+    is_corrected, device, is_bound, standard, reading = (
+        bool(pattern.search(words)) for pattern in (_CORRECTED, _DEVICE, _BOUND, _STANDARD, _SURE_READING)
+    )
+    return Meaning(word, kind, unit, stage, is_corrected, device, is_bound, standard, reading, to_expanded)
 
 
 def _word(heading: str, words: str, kind: str | None, unit: str, stage: str) -> Word:

@@ -132,8 +132,7 @@ class Roles:
             self._settle_references(self._open(Word.SOURCE))
         self._settle_vague()
         if not self._with(Role.REFERENCE, Role.NOMINAL):
-            rooms = [use for use in self._with(Role.NONE) if not use.is_chosen and "temp" in use.column.heading]
-            rest = [use for use in self._open() if use.column.kind] or self._open() or rooms
+            rest = [use for use in self._open() if use.column.kind] or self._open() or self._last_resorts()
             if len(rest) == 1:
                 rest[0].role = Role.REFERENCE
         if not self._with(Role.REFERENCE, Role.NOMINAL):
@@ -153,6 +152,20 @@ class Roles:
                 use.role = Role.REFERENCE
                 use.remark = "the nominal value, as no column gives a standard's" if self._judge.with_probe else ""
         self._keep_one_reading_a_stage()
+
+    def _last_resorts(self) -> list[Use]:
+        """Such as "Room temperature" or "Probe temperature", where nothing else could be the reference."""
+        found = []
+        for use in self._with(Role.NONE, *READINGS):
+            said = use.column.meaning
+            is_quantity = (said.kind or said.names_standard) and use.column.has_numbers and not said.is_bound
+            is_only_ohms = said.kind == "ohms" and len(self._uses) == 1
+            if is_quantity and not use.is_chosen and (is_only_ohms or not said.names_reading):
+                found.append(use)
+        if len(found) == 1:
+            found[0].remark = "no other column can be"
+            found[0].unit = found[0].unit or ("ohm" if found[0].column.meaning.kind == "ohms" else "")
+        return found
 
     def _settle_references(self, uses: list[Use]) -> None:
         if self._with(Role.REFERENCE):

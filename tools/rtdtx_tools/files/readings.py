@@ -209,8 +209,10 @@ class _Reader(Roles):
             if use.unit in ("%", "mA"):
                 use.leave_out(f"in {use.unit}")
                 continue
+            factor = use.column.meaning.to_expanded
+            use.remark = "doubled, for k = 2" if factor > 1 else use.remark
             for line, value in self._differences(use, reference).items():
-                found[line] = max(found.get(line, 0), abs(value))
+                found[line] = max(found.get(line, 0), factor * abs(value))
         return found
 
     def _check_deviation(self, use: Use, entries: list[Entry]) -> None:
@@ -275,20 +277,23 @@ class _Reader(Roles):
 
     def _check_left_out(self, entries: list[Entry]) -> None:
         """Whatever its heading seemed to say, a column that follows the points up and down is a thermometer."""
-        references = {entry.line: entry.reference_c for entry in entries}
-        if max(references.values()) - min(references.values()) < 3 * NEAR_K:
-            return
+        references = [entry.reference_c for entry in entries]
+        is_wide = max(references) - min(references) >= 3 * NEAR_K
         for use in self._with(Role.NONE):
-            said = use.column.meaning
+            said, column = use.column.meaning, use.column.readable()
             if said.word != Word.ASIDE or said.is_bound or use.is_chosen or use.unit in ("%", "mA"):
                 continue
             try:
-                values = dict(zip(use.column.lines, use.column.values(), strict=True))
+                values = dict(zip(column.lines, column.values(), strict=True))
             except UserError:
                 continue
             unit = use.unit if use.unit in TEMPERATURE_UNITS else self._with(Role.REFERENCE)[0].unit
-            gaps = [abs(to_celsius(values[line], unit) - celsius) for line, celsius in references.items()]
-            if 0 < max(gaps) < NEAR_K:
+            gaps = [(e, abs(to_celsius(values[e.line], unit) - e.reference_c)) for e in entries if e.line in values]
+            if not any(gap_k for _, gap_k in gaps) or 2 * sum(gap_k < NEAR_K for _, gap_k in gaps) <= len(entries):
+                continue
+            # Points close together are near many a column by chance, so there the heading must name one too.
+            is_named = said.names_standard or said.names_device or said.names_reading
+            if is_wide or (is_named and not all(self._stands(*each) for each in gaps)):
                 raise use.question("follows the points like a reading", Role.READING, Role.REFERENCE, Role.NONE)
 
     def _stands(self, entry: Entry, shift_k: float) -> bool:
