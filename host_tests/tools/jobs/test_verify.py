@@ -207,7 +207,8 @@ def test_the_usual_fields_come_from_a_file_and_options_win(folder):
 @pytest.mark.parametrize(
     ("due", "overdue"),
     [("2026-06-14", True), ("2026-06-15", False), ("2026-06", False), ("14.6.2026", True), ("01/07/2026", False),
-     ("05/31/2026", True), ("soon", False)],
+     ("05/31/2026", True), ("soon", False), ("14 June 2026", True), ("June 15th, 2026", False), ("Jun 2026", False),
+     ("31-May-26", True), ("3. März 2026", True), ("1er juillet 2026", False), ("05/2026", True), ("2026", False)],
 )  # fmt: skip
 def test_when_a_standard_is_overdue(due, overdue):
     assert Details(standard_due=due).is_standard_overdue(date(2026, 6, 15)) == overdue
@@ -280,3 +281,30 @@ def test_ten_points_found_and_left_with_every_field_print_on_one_page(folder):
     for path in paths.values():
         (page,) = pypdf.PdfReader(path).pages
         assert "400.060" in page.extract_text() and "Signature" in page.extract_text()
+
+
+def test_a_due_date_that_cannot_be_read_is_noted(folder):
+    _, record = recorded(rtdtx, write(folder, "Reference,Reading\n0,0\n"), *OFFLINE, "--standard-due", "Q3")
+    assert record["notices"] == ["the standard's due date, 'Q3', could not be compared with today"]
+
+
+def test_a_point_that_passed_before_an_adjustment_must_be_taken_again(folder):
+    desk = Desk(FAST)
+    assert box(desk, 100, 200)[1]["verdict"] == "pass"
+    (folder / "record.json").rename("found.json")
+    options = ("--class", "A", "--as-found", "found.json")
+    _, record = box(desk, 100, options=options)
+    assert record["verdict"] == "pass" and "count as they were found: 266.348 C" in record["notices"][0]
+    desk.plc.set("ch1.rref_ohms 430.1")
+    assert box(desk, 100, options=options)[1]["objections"] == [
+        "266.348 C was moved by the adjustment, and has no as-left reading"
+    ]
+    assert box(desk, 100, 200, options=options)[1]["verdict"] == "pass"
+
+
+def test_a_point_that_an_earlier_record_left_failing_is_not_forgotten(folder):
+    recorded(rtdtx, write(folder, "Reference,As found,As left\n0,0,0\n100,100,101\n"), *OFFLINE)
+    (folder / "record.json").rename("earlier.json")
+    for rows, verdict in (("0,0\n", "fail"), ("0,0\n100,100\n", "pass")):
+        again = write(folder, "Reference,Reading\n" + rows)
+        assert recorded(rtdtx, again, *OFFLINE, "--as-found", "earlier.json")[1]["verdict"] == verdict

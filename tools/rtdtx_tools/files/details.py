@@ -5,10 +5,13 @@ from dataclasses import dataclass, fields
 from datetime import date
 from pathlib import Path
 
+from rtdtx_tools.files.headings import words_of
 from rtdtx_tools.files.toml import read_entries
 
 # What a details file may also hold: the names of options, for how to judge.
 RULES = ("class", "limit", "uncertainty", "decision_rule", "unit")
+# How their names begin in English, German and French, without accents.
+_MONTHS = "jan feb|fev mar|mrz|maer apr|avr may|mai jun|juin jul|juil aug|aou sep oct|okt nov dec|dez".split()
 
 
 @dataclass(frozen=True)
@@ -27,20 +30,30 @@ class Details:
     remarks: str = ""
 
     def is_standard_overdue(self, today: date) -> bool:
-        """For 2027-03-31, 2027-03, 31.03.2027, and 31/03/2027 or 03/31/2027 if it is past either way."""
-        text = self.standard_due.strip()
-        if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)(?:[-/.](\d\d?))?", text):
-            dates = [(int(match[1]), int(match[2]), int(match[3] or 31))]
-        elif match := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\2(\d{4})", text):
-            first, second, year = int(match[1]), int(match[3]), int(match[4])
-            dates = [(year, second, first)] + ([(year, first, second)] if match[2] != "." else [])
-        else:
-            return False
-        possible = [each for each in dates if each[1] <= 12]
-        return bool(possible) and max(possible) < (today.year, today.month, today.day)
+        """Where day and month could be either way round, it must be past both ways."""
+        dates = possible_dates(self.standard_due)
+        return bool(dates) and max(dates) < (today.year, today.month, today.day)
 
 
 NAMES = tuple(each.name for each in fields(Details))
+
+
+def possible_dates(text: str) -> list[tuple[int, int, int]]:
+    """Each year, month and day that it may mean. Without a day, it lasts to the month's end."""
+    words = words_of(text)
+    numbers = [int(each) for each in re.findall(r"\d{1,9}", words)]
+    months = [month for month, name in enumerate(_MONTHS, 1) if re.search(rf"(?<![a-z])(?:{name})", words)]
+    if not numbers or len(numbers) + len(months) not in (2, 3):
+        return []
+    is_year_first = numbers[0] > 31
+    year = numbers.pop(0 if is_year_first else -1)
+    parts = [*months, *numbers, 31][:2]
+    if months or is_year_first or len(numbers) == 1:
+        orders = [parts]
+    else:
+        orders = [parts[::-1]] if "." in text else [parts, parts[::-1]]
+    year += 2000 * (year < 100)
+    return [(year, month, day) for month, day in orders if 1 <= month <= 12 and day <= 31]
 
 
 def read_details(path: Path) -> dict[str, str]:

@@ -14,7 +14,7 @@ from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import numbers, report
-from rtdtx_tools.files.details import Details
+from rtdtx_tools.files.details import Details, possible_dates
 from rtdtx_tools.files.layout import Choices, Layout
 from rtdtx_tools.files.readings import read_entries
 from rtdtx_tools.jobs.verify_criteria import Criteria, standard_element
@@ -24,7 +24,8 @@ from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, Check, Entry, 
 
 _LOOP_CHECK = "a loop check is running"
 _CLASS_VOID = codes.SENSOR_DIAGNOSTICS[codes.CLASS_VOID.bit_length() - 1]
-_CALIBRATION = (*CURVE, *LEADS, *TRIM, "rref_ohms")
+_ELECTRONICS = (*LEADS, "rref_ohms")
+_CALIBRATION = (*CURVE, *TRIM, *_ELECTRONICS)
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class Verification:
             self.judge = replace(self.judge, element=standard_element(self.judge.element))
         self._sources: list[str] = []
         self._notices: list[str] = []
+        self._is_adjusted = False  # since the as-found points, in a way that moves them
+        self._failed_since: list[Check] = []  # as left in an earlier record
         self._first = self._last = self._condition()
 
     def load(self, path: Path, choices: Choices | None = None) -> list[Entry]:
@@ -85,16 +88,15 @@ class Verification:
         """An earlier record's points become the as-found ones, and those from now on are as left."""
         earlier = report.read_record(path)
         for name in ("serial", "check", "channel"):
-            ours = self._facts(Details(), "")[name.title()]
-            if (earlier.get(name) or "") != ours:
-                raise UserError(
-                    f"{path} is another record: its {name} is {earlier.get(name)}, and this one's {ours or None}"
-                )
+            ours, theirs = self._facts(Details(), "")[name.title()] or "none", earlier.get(name) or "none"
+            if theirs != ours:
+                raise UserError(f"{path} is another record: its {name} is {theirs}, and this one's {ours}")
         try:
-            found = [each for each in earlier["points"] if each["stage"] == AS_FOUND]
-            self.checks += [self._rejudged(each) for each in found]
+            points = [(each["stage"], self._rejudged(each)) for each in earlier["points"]]
         except (KeyError, TypeError, ValueError) as error:
             raise UserError(f"{path} is damaged: its points cannot be read") from error
+        self.checks += [check for stage, check in points if stage == AS_FOUND]
+        self._failed_since = [check for stage, check in points if stage != AS_FOUND and not check.passed]
         self.stage = AS_LEFT
         self._note_source(f"as found from {path.name} of {earlier.get('date')}")
         self._notices += [f"as found, {each}" for each in earlier.get("objections") or ()]
@@ -175,13 +177,21 @@ class Verification:
             found.append(
                 "the class latch is set: the probe has been outside its class's range, so the class no longer holds"
             )
-        if any(each.stage == AS_LEFT for each in self.checks):
-            for check in (each for each in deciding(self.checks) if each.stage == AS_FOUND and not each.passed):
-                found.append(f"{self._temperature(check.reference_c)} failed as found, and has no as-left reading")
-        return found
+        for check in self._not_taken_again(self.checks):
+            if not check.passed or self._is_adjusted:
+                why = "was moved by the adjustment" if check.passed else "failed as found"
+                found.append(f"{self._temperature(check.reference_c)} {why}, and has no as-left reading")
+        for check in self._not_taken_again(self._failed_since):
+            found.append(
+                f"{self._temperature(check.reference_c)} failed in the earlier record, and was not taken again"
+            )
+        return list(dict.fromkeys(found))
 
     def notices(self, details: Details | None = None) -> list[str]:
         found = list(self._notices)
+        if not self._is_adjusted and (kept := [each for each in self._not_taken_again(self.checks) if each.passed]):
+            points = ", ".join(self._temperature(each.reference_c) for each in kept)
+            found.append(f"with no as-left reading, these count as they were found: {points}")
         if self._first and self._last and self._last.is_class_void:
             if not self.criteria.bath and not self._first.is_class_void:
                 found.append("the box took it outside its class's range; undo that with `rtdtx command clear-latches`")
@@ -196,6 +206,8 @@ class Verification:
             found.append(f"a trim is in force: {self._trim()}")
         if details and details.is_standard_overdue(self.started.date()):
             found.append(f"the standard was due for calibration on {details.standard_due}")
+        elif details and details.standard_due and not possible_dates(details.standard_due):
+            found.append(f"the standard's due date, {details.standard_due!r}, could not be compared with today")
         if self.judge.uncertainty_k and any(each.limit_k < self.judge.uncertainty_k for each in self.checks):
             found.append("the standard's uncertainty is larger than the limit")
         return found
@@ -217,6 +229,11 @@ class Verification:
 
     def file_name(self) -> str:
         return f"verify-{self._device.serial if self._device else 'record'}-{self.started:%Y%m%d-%H%M%S}.html"
+
+    def _not_taken_again(self, checks: list[Check]) -> list[Check]:
+        """None until there is an as-left point."""
+        left = [each for each in self.checks if each.stage == AS_LEFT]
+        return deciding(left + [each for each in checks if each.stage == AS_FOUND])[len(left) :] if left else []
 
     def _condition(self) -> Condition | None:
         if not self._device:
@@ -286,7 +303,10 @@ class Verification:
 
     def _note_changes(self, before: dict[str, str]) -> None:
         now = self._shown_settings()
-        changes = [f"{name} {before[name]} to {now[name]}" for name in now if before.get(name, now[name]) != now[name]]
+        changed = [name for name in now if before.get(name, now[name]) != now[name]]
+        keys = {*(_CALIBRATION if self.criteria.bath else _ELECTRONICS)} - {"cable_c"}
+        self._is_adjusted |= any(name.removeprefix(self._prefix) in keys for name in changed)
+        changes = [f"{name} {before[name]} to {now[name]}" for name in changed]
         self._notices += [f"adjusted between as found and as left: {', '.join(changes)}"] if changes else []
 
     def _temperature(self, celsius: float) -> str:
