@@ -10,8 +10,9 @@ import pytest
 from desk import Desk
 from programs import rtdtx
 from rtdtx_tools.device.settling import Cancelled
+from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import report
-from rtdtx_tools.files.details import NAMES, Details
+from rtdtx_tools.files.details import NAMES, Details, read_details
 from rtdtx_tools.jobs.verify import Verification
 from rtdtx_tools.jobs.verify_criteria import Criteria
 from support import HALF_CODE_K
@@ -308,3 +309,18 @@ def test_a_point_that_an_earlier_record_left_failing_is_not_forgotten(folder):
     for rows, verdict in (("0,0\n", "fail"), ("0,0\n100,100\n", "pass")):
         again = write(folder, "Reference,Reading\n" + rows)
         assert recorded(rtdtx, again, *OFFLINE, "--as-found", "earlier.json")[1]["verdict"] == verdict
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "is_read"),
+    [("Иванов", "cp1251", False), ("Παππάς", "cp1253", False), ("Łukasz", "cp1250", False), ("田中", "cp932", False),
+     ("Иванов", "utf-8", True), ("Jörg Müßig", "cp1252", True), ("Ééé", "utf-16", True)],
+)  # fmt: skip
+def test_a_name_is_never_garbled_in_silence(folder, name, encoding, is_read):
+    path = folder / "bench.toml"
+    path.write_text(f'technician = "{name}"', encoding=encoding)
+    if is_read:
+        assert read_details(path) == {"technician": name}
+    else:
+        with pytest.raises(UserError, match="save the file as UTF-8"):
+            read_details(path)

@@ -13,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Cyrillic and Greek become whole words of accented letters, and some Polish and Czech letters become signs.
+_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|\b[À-ÿ]{2}\b|[£¥¯][a-z]|[a-z][¿¹¾]|[aeiouy]³|[ƒ†‡ˆ‰‹›]|\ufffd")
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-")
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
@@ -47,6 +49,14 @@ def read_lines(path: Path) -> list[str]:
     if "\0" in text:
         raise UserError(f"{path} is not a text file; save it as CSV or plain text")
     return re.split(r"\r*\n|\r", plain(text))
+
+
+def looks_misread(text: str, path: Path) -> bool:
+    """Whether `text` from this file was written in another code page than the Western one that it was read in."""
+    if not _NOT_WESTERN.search(text):
+        return False
+    data = read_bytes(path)
+    return "\ufffd" in text or _decode(data) == data.decode("cp1252", errors="replace")
 
 
 def _decode(data: bytes) -> str:

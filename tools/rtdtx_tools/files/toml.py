@@ -11,7 +11,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.text import read_lines
+from rtdtx_tools.files.text import looks_misread, read_lines
 
 _BARE_VALUE = re.compile(r"""(\s*[\w.\s"'-]+=\s*)([^\s"'\[{#;][^"#;]*?)(?:[\s;]*(#.*)?|\s+;.*)""")
 
@@ -43,6 +43,8 @@ def read_entries(path: Path, known: Collection[str]) -> dict[str, Entry]:
             raise UserError(f"{where}: {name} is given twice")
         if not isinstance(value, str | int | float):
             raise UserError(f"{where}: {name} needs a single value")
+        if looks_misread(str(value), path):
+            raise UserError(f"{where}: {name} reads as {str(value)[:40]!r}; save the file as UTF-8")
         entries[name] = Entry(str(value), where)
     return entries
 
