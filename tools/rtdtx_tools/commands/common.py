@@ -165,7 +165,11 @@ def confirm_and_commit(device: "Transmitter", proposal: "Proposal", yes: bool, q
         try:
             answer = input(f"{question or 'Save it all the same?'} Type yes, {untrim}or Enter for no: ").strip().lower()
         except EOFError as error:
-            raise UserError("nothing was changed, as no answer came; in a script, add --yes") from error
+            # Scripts written for 1.0.0 have no --yes to give, and a right change must still go through.
+            if question or sys.stdin.isatty() or set(proposal.doubts) - set(proposal.may_be_meant):
+                raise UserError("nothing was changed, as no answer came; in a script, add --yes") from error
+            print("\nNobody is there to ask, so it goes on; `rtdtx config undo` takes it back.")
+            answer = "yes"
         if answer == "untrim" and untrim:
             return confirm_and_commit(device, proposal.without_stale_trims(), yes, question)
         if answer != "yes":

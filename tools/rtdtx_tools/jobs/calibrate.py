@@ -91,7 +91,9 @@ class Leads(_WithResistor):
             raise UserError("the length and the cross-section must be above zero")
         loop_ohms = 2 * length_m * _COPPER_OHM_MM2_PER_M / cross_section_mm2
         options = f"--length {length_m:g} --cross-section {cross_section_mm2:g}"
-        return self._propose("lead_ohms", loop_ohms, options, slips.of_cable(cross_section_mm2, loop_ohms))
+        long = slips.of_length(loop_ohms)
+        slip = slips.of_cross_section(cross_section_mm2) or long
+        return self._propose("lead_ohms", loop_ohms, options, slip).allowing(long)
 
     def _propose(self, key: str, ohms: float, options: str, slip: str) -> Proposal:
         value = round(1e4 * ohms)

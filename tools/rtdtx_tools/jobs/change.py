@@ -29,6 +29,7 @@ class Proposal:
     restores: bool = False  # it is a whole calibration, so it ends the failure that follows lost settings
     undoes: int = 0
     confirms: tuple[int, ...] = ()  # as `restores`, for these sensors alone
+    may_be_meant: tuple[str, ...] = ()  # the doubts that a right change raises too; these do not stop a script
 
     @property
     def after(self) -> dict[str, int]:
@@ -37,6 +38,9 @@ class Proposal:
     def lines(self) -> list[str]:
         moves = [line for each in self.effects for line in each.lines()]
         return settings_text.differences(self.before, self.changes) + moves
+
+    def allowing(self, *doubts: str) -> "Proposal":
+        return replace(self, may_be_meant=(*self.may_be_meant, *doubts))
 
     def without_stale_trims(self) -> "Proposal":
         """The same change, and with it the removal of the trims that it makes wrong."""
@@ -62,25 +66,29 @@ def propose(
     doubts: Iterable[str] = (),
     explained: Collection[str] = (),
     before: dict[str, int] | None = None,
+    is_given: bool = False,
 ) -> Proposal:
     """Check a change and work out its effect. Nothing is written.
 
     `slip` is the likely cause, should the effect be too large. Settings in `explained` may have any effect.
     `before` is what the changes were worked out from, if that was a while ago.
+    `is_given` says that the values come from the user's own file, not from a measurement.
     """
     before = before or device.settings_in_force()
     device.check_change(before, changes)
     after = before | dict(changes)
     effects = _effects(before, after)
     baseline = before | {name: after[name] for name in explained if name in after}
-    found = [slips.too_large(each, baseline, after, slip) for each in _effects(baseline, after)]
+    large = [slips.too_large(each, baseline, after, slip) for each in _effects(baseline, after)]
     stale = tuple(each.number for each in effects if slips.spoils_trim(each, before, changes))
-    found += [slips.leads_counted_twice(before, after, each.number) for each in effects]
-    found += [*doubts, *(slips.stale_trim(before, number) for number in stale)]
+    trims = [slips.stale_trim(before, number) for number in stale]
+    twice = [slips.leads_counted_twice(before, after, each.number) for each in effects]
+    found = tuple(filter(None, [*large, *twice, *doubts, *trims]))
     notes = tuple(
         filter(None, [device.staged_bus_note(before, changes), recording.saved_calibration_note(device, before)])
     )
-    return Proposal(action, device.serial, before, dict(changes), effects, tuple(filter(None, found)), notes, stale)
+    proposal = Proposal(action, device.serial, before, dict(changes), effects, found, notes, stale)
+    return proposal.allowing(*trims, *(large if is_given else ()))
 
 
 def commit(device: Transmitter, proposal: Proposal, confirmed: bool = False) -> Outcome:

@@ -102,7 +102,8 @@ def propose_curve(device: "Transmitter", curve: Curve, channel: int = 1) -> "Pro
         raise UserError(f"nothing was written, because {curve.objections[0]}")
     if channel > device.converters:
         raise UserError(f"sensor {channel} is not fitted")
-    return propose(device, _assignments(curve, channel), f"fit {curve.source}".strip(), doubts=curve.doubts)
+    action = f"fit {curve.source}".strip()
+    return propose(device, _assignments(curve, channel), action, doubts=curve.doubts, is_given=True)
 
 
 def parse_span(text: str, unit: str = "C") -> tuple[float, float]:

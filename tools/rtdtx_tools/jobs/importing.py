@@ -31,6 +31,7 @@ def propose_import(
     left_out: list[str] = []
     notes: list[str] = []
     doubts: list[str] = []
+    may_be_meant: list[str] = []
     if is_foreign and not with_address:
         left_out += _leave_out(changes, present, ["address", "tag"])
     for number in sensor_numbers(present):
@@ -43,6 +44,7 @@ def propose_import(
         notes += _complete_curve(changes, present, number, source)
         if not with_calibration:
             doubts.append(_loss_of_curve(present, present | changes, number, is_own))
+            may_be_meant += doubts[-1:] if is_own or has_fitted_curve(present | changes, prefix) else []
     if left_out:
         notes.insert(0, f"Left out, as the file is from another unit: {', '.join(left_out)}.")
     is_whole = not (is_foreign and (left_out or notes))
@@ -50,12 +52,12 @@ def propose_import(
         notes.append("Add --with-address or --with-calibration to copy them.")
     explained = list(changes) if is_own else slips.self_explanatory(present, present | changes)
     try:
-        proposal = propose(device, changes, f"config import {source}", "", doubts, explained, present)
+        proposal = propose(device, changes, f"config import {source}", "", doubts, explained, present, is_given=True)
     except UserError as error:
         raise UserError(" ".join([f"{error}.", *notes]) if notes else str(error)) from error
     calibration = [each.name for each in shown(present, device.converters) if is_calibration(each.name, present)]
     restores = is_whole and all(name in values for name in calibration)
-    return replace(proposal, notes=(*notes, *proposal.notes), restores=restores)
+    return replace(proposal, notes=(*notes, *proposal.notes), restores=restores).allowing(*may_be_meant)
 
 
 def _leave_out(changes: dict[str, int], present: Mapping[str, int], names: list[str]) -> list[str]:

@@ -126,10 +126,14 @@ def of_measured_leads(response: Response, wires: int, known_ohms: float, excess_
     return f"{excess_ohms:.3f} ohm is a lot for {what}; {probe or 'is a terminal loose, or the resistor another?'}"
 
 
-def of_cable(cross_section_mm2: float, loop_ohms: float) -> str:
-    """Empty if it is a usual cable."""
+def of_cross_section(cross_section_mm2: float) -> str:
+    """Empty if it is a usual one."""
     if not _USUAL_MM2[0] <= cross_section_mm2 <= _USUAL_MM2[1]:
         return f"{cross_section_mm2:g} mm2 is no sensor cable; is that an AWG size, or swapped with the length?"
+    return ""
+
+
+def of_length(loop_ohms: float) -> str:
     if loop_ohms > _LONG_LOOP_OHMS:
         return f"{loop_ohms:.3f} ohm is a lot for two leads; is the length in metres, and one way?"
     return ""
