@@ -177,3 +177,10 @@ def test_ports_are_listed_with_the_likely_ones_first(monkeypatch):
             (bus.rs485, "Virtual transmitter, RS-485"),
             ("COM1", "Built-in port"),
         ]
+
+
+def test_bus_settings_that_would_cut_a_unit_off_are_refused_before_they_are_written():
+    with running_bus("baud=115200", units=2) as bus:
+        assert "address 2 is in use" in rtdtx("config", "set", "address=2", "--port", bus.tcp).error
+        assert "over USB" in rtdtx("config", "set", "baud=9600", "--port", bus.tcp).error
+        assert rtdtx("config", "get", "address", "--port", bus.tcp).ok == "1\n"

@@ -118,6 +118,19 @@ class RtuLink:
             self._unanswered.clear()
             self._client = self._open()
 
+    def is_answered(self, bus: Bus) -> bool:
+        """Whether any device replies there, if only with an exception."""
+        own = self.bus
+        self.switch(bus)
+        try:
+            with suppress(ExceptionReply):
+                self.read(0, 1)
+        except NoReply:
+            return False
+        finally:
+            self.switch(own)
+        return True
+
     def read(self, start: int, count: int) -> list[int]:
         def send() -> ModbusPDU:
             reply = self._client.read_holding_registers(start, count=count, device_id=self.bus.address)

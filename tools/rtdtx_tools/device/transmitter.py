@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rtdtx.curves import sensors
@@ -198,6 +198,16 @@ class Transmitter:
                 "bus settings were written over Modbus and not applied, and this would apply them all; "
                 f"give {', '.join(unnamed)} too, or drop them first with `rtdtx command restart`"
             )
+
+    def check_reachable(self, before: dict[str, int], wanted: dict[str, int]) -> None:
+        """Over Modbus, refuses bus settings that would take this transmitter, or another, off the bus."""
+        link, old, new = self.link, Bus.from_settings(before), Bus.from_settings(wanted)
+        if not isinstance(link, RtuLink) or old == new:
+            return
+        if ports.is_modbus_tcp(link.name) and replace(new, address=old.address) != old:
+            raise UserError("a gateway keeps its own baud rate and parity, so change those over USB")
+        if new.address not in (old.address, link.bus.address) and link.is_answered(new):
+            raise UserError(f"address {new.address} is in use on this bus; choose another, or see `rtdtx scan`")
 
     def change(self, changes: dict[str, int], before: dict[str, int] | None = None) -> dict[str, int]:
         """Check the whole, write it, save it, read it back. Returns the settings as they were.

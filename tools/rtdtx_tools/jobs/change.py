@@ -77,6 +77,7 @@ def propose(
     before = before or device.settings_in_force()
     device.check_change(before, changes)
     after = before | dict(changes)
+    device.check_reachable(before, after)
     effects = _effects(before, after)
     baseline = before | {name: after[name] for name in explained if name in after}
     large = [slips.too_large(each, baseline, after, slip) for each in _effects(baseline, after)]
