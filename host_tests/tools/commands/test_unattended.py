@@ -43,7 +43,7 @@ def test_a_change_that_may_be_right_goes_on_with_a_warning_but_enter_declines_it
         (FITTED, "config import template.toml", ""),
         ("ch1.wires=2", "calibrate leads --length 25 --cross-section 24", ""),
         ("ch1.wires=2 ch1.rref_ohms=426.33", "calibrate leads --length 25 --cross-section 0.5", ""),
-        ("period_ms=20", "calibrate trim --at -25 --settle 0", "\n"),
+        ("period_ms=20", "calibrate trim --at 20 --settle 0", "\n"),
     ],
 )
 def test_a_slip_stops_it(start, command, typed):

@@ -84,4 +84,4 @@ def test_coefficients_that_a_file_leaves_out_are_the_standards_and_not_the_units
 def test_a_file_of_no_unit_may_say_what_is_connected_but_a_large_correction_needs_a_yes(lines, is_doubted, tmp_path):
     desk, file = Desk(), tmp_path / "written.toml"
     file.write_text(f"[ch1]\n{lines}\n")
-    assert desk.run("config", "import", file).status == is_doubted == (not desk.rig.flash_log)
+    assert desk.run("config", "import", file, typed="\n").status == is_doubted == (not desk.rig.flash_log)

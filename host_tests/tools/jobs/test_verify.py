@@ -313,7 +313,7 @@ def test_a_point_that_an_earlier_record_left_failing_is_not_forgotten(folder):
 
 @pytest.mark.parametrize(
     ("name", "encoding", "is_read"),
-    [("Иванов", "cp1251", False), ("Παππάς", "cp1253", False), ("Łukasz", "cp1250", False), ("田中", "cp932", False),
+    [("Иванов", "cp1251", False), ("Παππάς", "cp1253", False), ("Łukasz", "cp1250", False), ("张伟", "gbk", False),
      ("Иванов", "utf-8", True), ("Jörg Müßig", "cp1252", True), ("Ééé", "utf-16", True)],
 )  # fmt: skip
 def test_a_name_is_never_garbled_in_silence(folder, name, encoding, is_read):

@@ -217,10 +217,10 @@ def test_an_old_trim_is_not_left_under_a_new_curve_without_a_word():
 
 
 def test_an_unlikely_coefficient_counts_in_how_far_the_curve_may_be_out():
-    result = fitting.fit([fitting.Point(0, *each) for each in ((0, 100.031), (100, 138.752), (200, 175.947))])
+    result = fitting.fit([Point(0, *each) for each in ((0, 100.031), (100, 138.752), (200, 175.947))])
     assert dict(result.beyond)[400] > 4  # 138.572 was meant, which makes 4.3 K there
 
 
 def test_an_outlier_is_found_among_thousands_of_points():
-    points = [fitting.Point(at, at / 20, float(100 * oracle.IEC(at / 20)) + 0.1 * (at == 1234)) for at in range(5000)]
+    points = [Point(at, at / 20, float(100 * oracle.IEC(at / 20)) + 0.1 * (at == 1234)) for at in range(5000)]
     assert fitting.fit(points).outlier.line == 1234

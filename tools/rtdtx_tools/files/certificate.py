@@ -95,11 +95,8 @@ def _lone_pair(uses: list[Use]) -> list[Use]:
     measured = [
         use
         for use in numeric
+        if (said := use.column.meaning).word not in _SETTLED or (said.word == Word.ASIDE and said.kind)
         if not use.column.counts_rows
-        and (
-            use.column.meaning.word not in _SETTLED
-            or (use.column.meaning.word == Word.ASIDE and use.column.meaning.kind)
-        )
     ]
     named = [use for use in uses if all(fixed_point_c(text) is not None for _, text in use.column.cells)]
     return next((each for each in (measured, measured + named, numeric) if len(each) == 2), [])

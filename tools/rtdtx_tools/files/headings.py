@@ -46,7 +46,8 @@ _LIMIT = _any(
 _SURROUNDINGS = _any(
     r"ambi[ae]n|\bamb\b|\broom\b|umgebung|raum|\blab temp|humid|feucht|hygro|\brh\b|pressure|druck|pression|baro",
     r"immers|eintauch|depth|tiefe|profondeur|self ?heat|eigenerw|echauff|insulation|isolat|^leads?\b|leitung",
-    r"\b(std?|standard) ?dev|standardabw|ecart type|\bsd\b|sigma|stabili[td]|\bstabil$|repeatab|wiederholb|repetab|hystere",
+    r"\b(std?|standard) ?dev|standardabw|ecart type|\bsd\b|sigma|stabili[td]|\bstabil$",
+    r"repeatab|wiederholb|repetab|hystere",
     r"resolution|auflosung|coverage|erweiterungsf|elargissement|\b[ck] factor|facteur|sensitiv|empfindl|sensibil",
     r"residu|\btur\b|\btar\b|\bdr dt\b|excitation|messstrom",
 )

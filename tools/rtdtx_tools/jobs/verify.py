@@ -182,9 +182,7 @@ class Verification:
                 why = "was moved by the adjustment" if check.passed else "failed as found"
                 found.append(f"{self._temperature(check.reference_c)} {why}, and has no as-left reading")
         for check in self._not_taken_again(self._failed_since):
-            found.append(
-                f"{self._temperature(check.reference_c)} failed in the earlier record, and was not taken again"
-            )
+            found.append(f"{self._temperature(check.reference_c)} failed in the earlier record, and has no new reading")
         return list(dict.fromkeys(found))
 
     def notices(self, details: Details | None = None) -> list[str]:
