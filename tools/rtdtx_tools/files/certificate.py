@@ -17,8 +17,17 @@ from rtdtx_tools.files.layout import (
     chosen_tables,
     which_table,
 )
+from rtdtx_tools.files.point_values import (
+    is_computed,
+    is_like,
+    is_near,
+    is_noticeable,
+    is_same_temperature,
+    is_table,
+    platinum_r0,
+)
 from rtdtx_tools.files.table import Column, Document, Table
-from rtdtx_tools.metrology.curves import FORMULAS, Element
+from rtdtx_tools.metrology.curves import FORMULAS
 from rtdtx_tools.metrology.fitting import Point
 from rtdtx_tools.metrology.its90 import TRIPLE_POINT_C, fixed_point_c
 
@@ -160,12 +169,12 @@ class _Reader:
         resistance = resistance or self._best(resistances, _RESISTANCES, Role.RESISTANCE)
         if not resistance:  # only the table's or the standard's resistance has a unit
             named = [use for use in bare if use.column.meaning.word in _RESISTANCES[0][:4] and resistances]
-            resistance = self._one([use for use in named if _is_near(use, resistances[0])], Role.RESISTANCE)
+            resistance = self._one([use for use in named if is_near(use, resistances[0])], Role.RESISTANCE)
         resistance = resistance or self._one(ratios, Role.W) or self._one(resistances, Role.RESISTANCE)
         bare = [use for use in bare if use is not resistance]
         temperature = self._one(self._with(Role.REFERENCE), Role.REFERENCE)
         if resistance:
-            named = [use for use in bare if use.column.meaning.word != Word.UNKNOWN and not _is_near(use, resistance)]
+            named = [use for use in bare if use.column.meaning.word != Word.UNKNOWN and not is_near(use, resistance)]
             temperature = temperature or self._temperature(temperatures + named)
         elif not temperature and len(bare) != 1:
             named = [use for use in bare if use.column.meaning.word in (Word.STANDARD, Word.NOMINAL, Word.SOURCE)]
@@ -206,7 +215,7 @@ class _Reader:
     def _one(uses: list[Use], role: Role) -> Use | None:
         if len(uses) > 1 and len({use.unit for use in uses}) == len(uses) and role == Role.REFERENCE:
             first, *others = sorted(uses, key=lambda use: use.unit != "C")
-            if all(_is_same_temperature(first.column, other.column) for other in others):
+            if all(is_same_temperature(first.column, other.column) for other in others):
                 for other in others:
                     other.leave_out(f"the same as column {first.column.number}")
                 return first
@@ -238,7 +247,7 @@ class _Reader:
         if use.unit in TEMPERATURE_UNITS:
             return use.unit
         temperatures = [each for each in self._uses if each.column.kind == "temperature" or each is use]
-        units = {each.unit for each in temperatures if _is_near(use, each)} & set(TEMPERATURE_UNITS)
+        units = {each.unit for each in temperatures if is_near(use, each)} & set(TEMPERATURE_UNITS)
         return units.pop() if len(units) == 1 else bare_unit(self._document, temperatures, self._choices) or "C"
 
     def _checked(self, temperature: Use, resistance: Use) -> Points:
@@ -252,7 +261,7 @@ class _Reader:
         is_ratio = is_ratio and max(resistance.column.values()) < 5  # or the W is an omega in another font
         ohms = resistance.column.values() if is_ratio else resistance.column.ohms(unit)
         step = resistance.column.resolution() * (1000 if unit == "kohm" else 0.001 if unit == "mohm" else 1)
-        self._is_tabulated = self._is_nominal(resistance) or (not is_ratio and _is_table(column, celsius, ohms, step))
+        self._is_tabulated = self._is_nominal(resistance) or (not is_ratio and is_table(column, celsius, ohms, step))
         for use in self._with(Role.DEVIATION, Role.CORRECTION):
             if not self._is_tabulated:
                 use.remark = "not needed"
@@ -263,7 +272,7 @@ class _Reader:
                 per_k = ohms[at] * _IEC.slope(celsius[at]) / _IEC.ratio(celsius[at])
                 ohms[at] += sign * change * (1 if use.unit in OHMS_UNITS else per_k)
         points = [Point(*each) for each in zip(column.lines, celsius, ohms, strict=True)]
-        r0 = _platinum_r0(points, temperature)
+        r0 = platinum_r0(points, temperature)
         if not is_ratio and (abs(r0 - 1) > 0.03 or resistance.role == Role.RESISTANCE):
             resistance.role, resistance.unit = Role.RESISTANCE, unit
             return Points(points, step)
@@ -284,26 +293,26 @@ class _Reader:
         word = temperature.column.meaning.word
         is_sure = temperature.is_chosen or word == Word.STANDARD
         others = [use for use in self._uses if use not in (temperature, resistance) and use.column.kind != "ohms"]
-        if any(map(self._is_nominal, others)) and not is_sure and _is_computed(points, temperature.column.resolution()):
+        if any(map(self._is_nominal, others)) and not is_sure and is_computed(points, temperature.column.resolution()):
             why = "is just what the standard curve makes of the resistance, so it may not be the true temperature"
             raise temperature.question(why, Role.REFERENCE, Role.NONE)
         deviations = [use for use in self._uses if use.column.meaning.word in (Word.DEVIATION, Word.CORRECTION)]
         for use in (use for use in deviations if not use.is_chosen):
-            if self._is_tabulated and not resistance.is_chosen and _is_noticeable(use.column):
+            if self._is_tabulated and not resistance.is_chosen and is_noticeable(use.column):
                 why = "may have to be added to the nominal resistance (deviation), or taken from it (correction)"
                 raise use.question(why, Role.DEVIATION, Role.CORRECTION, Role.NONE)
         for use in self._open():
             said = use.column.meaning.word
             if said == Word.OF_STANDARD and not temperature.column.meaning.is_corrected:
                 raise use.question("may have to be added to the temperature", Role.REFERENCE_CORRECTION, Role.NONE)
-            if said == Word.UNKNOWN and not is_sure and _is_near(use, temperature, 5):
+            if said == Word.UNKNOWN and not is_sure and is_near(use, temperature, 5):
                 raise use.question("may be the true temperature", Role.REFERENCE, Role.NONE)
             is_probes = resistance.is_chosen or resistance.column.meaning.word in _RESISTANCES[0][:4]
             if (
                 said not in (Word.NOMINAL, Word.STANDARD)
                 and not is_probes
                 and said != Word.RATIO
-                and _is_like(use, resistance)
+                and is_like(use, resistance)
             ):
                 raise use.question("may be the probe's resistance", Role.RESISTANCE, Role.NONE)
             use.leave_out({Word.NOMINAL: "nominal", Word.RATIO: "W; the resistance is given"}.get(said, ""))
@@ -338,71 +347,3 @@ class _Reader:
             in_k = parts.get(False, {}).get(point.line, 0)
             found.append(replace(point, uncertainty_k=(in_ohms**2 + in_k**2) ** 0.5 or None))
         return found
-
-
-def _platinum_r0(points: list[Point], temperature: Use) -> float:
-    column = temperature.column
-    for point in points:
-        if not -210 <= point.celsius <= 970 or point.ohms <= 0:
-            raise UserError(
-                f"{column.where(point.line)}: {point.celsius:g} C and {point.ohms:g} ohm is no "
-                "point of a platinum probe; check the units in the heading"
-            )
-    # A wrong unit or swapped columns puts most points far off any platinum curve.
-    r0s = [point.ohms / _IEC.ratio(point.celsius) for point in points]
-    r0 = median(r0s)
-    astray = [point for point, each in zip(points, r0s, strict=True) if abs(each / r0 - 1) > 0.02]
-    if 2 * len(astray) >= len(points):
-        raise UserError(
-            f"{column.where(astray[0].line)}: the points do not follow a platinum "
-            "curve; if the temperatures are in F or K, say so in the heading, or with --unit"
-        )
-    return r0
-
-
-def _is_near(first: Use, second: Use, within: float = 0) -> bool:
-    """Most of their numbers agree within 2 %, and `within` more."""
-    try:
-        ours, theirs = (
-            dict(zip(c.lines, c.values(), strict=True)) for c in (first.column.readable(), second.column.readable())
-        )
-    except UserError:
-        return False
-    near = [abs(ours[line] - theirs[line]) <= within + 0.02 * abs(theirs[line]) for line in ours if line in theirs]
-    return 2 * sum(near) > len(near)
-
-
-def _is_like(use: Use, resistance: Use) -> bool:
-    """Near it, or in proportion to it as another probe's resistance would be."""
-    column = use.column.readable()
-    if column.kind == "temperature" or len(column.cells) < 2 or column.lines != resistance.column.lines:
-        return column.kind != "temperature" and _is_near(use, resistance)
-    ratios = [ours / theirs for ours, theirs in zip(column.values(), resistance.column.values(), strict=True) if theirs]
-    return min(column.values()) > 5 and max(ratios) < 1.03 * min(ratios)
-
-
-def _is_same_temperature(first: Column, second: Column) -> bool:
-    step_k = first.resolution() + second.resolution()
-    return all(abs(a - b) <= min(step_k, 0.1) + 1e-9 for a, b in zip(first.celsius(), second.celsius(), strict=True))
-
-
-def _is_table(temperatures: Column, celsius: list[float], ohms: list[float], step_ohms: float) -> bool:
-    """They lie on the standard curve to the last digit of whichever was worked out from the other."""
-    if min(ohms) <= 0 or not all(-210 <= each <= 970 for each in celsius):
-        return False
-    step_k = 0 if all(each.is_integer() for each in temperatures.readable().values()) else temperatures.resolution()
-    points = [Point(0, *each) for each in zip(celsius, ohms, strict=True)]
-    return _is_computed(points, (step_k + step_ohms / (0.0035 * ohms[0] / _IEC.ratio(celsius[0]))) / 2)
-
-
-def _is_noticeable(deviations: Column) -> bool:
-    """More than 10 mK of a Pt100."""
-    column = deviations.readable()
-    unit = column.meaning.unit if column.meaning.unit in ("mK", *OHMS_UNITS) else "K"
-    least = 0.004 if unit in OHMS_UNITS else 0.01
-    return any(abs(each) > least for each in column.differences(unit))
-
-
-def _is_computed(points: list[Point], step_k: float) -> bool:
-    element = Element("pt", _IEC, float(f"{points[0].ohms / _IEC.ratio(points[0].celsius):.2g}"))
-    return all(abs(element.celsius(point.ohms) - point.celsius) <= step_k + 0.001 for point in points)
