@@ -207,9 +207,6 @@ def _print_verdict(record: "Record", output: Path) -> None:
         print(f"It fails because {objection}.")
     verdicts = record.stage_verdicts()
     if len(verdicts) > 1:
-        print(
-            f"As found {verdicts['found']}, as left {verdicts['left']}.".replace("pass", "passes").replace(
-                "fail", "fails"
-            )
-        )
+        verbs = {"pass": "passes", "fail": "fails"}
+        print(f"As found {verbs[verdicts['found']]}, as left {verbs[verdicts['left']]}.")
     print(f"{record.verdict.upper()}. Wrote {output}.")
