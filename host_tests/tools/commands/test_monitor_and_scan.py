@@ -136,3 +136,9 @@ def test_lists_of_addresses():
     for text in ("", "0", "1-248", "1-2-3", "one", "5-"):
         with pytest.raises(UserError, match="address"):
             scan.parse_addresses(text)
+
+
+@pytest.mark.parametrize("line", ["monitor --interval", "scan --timeout", "sim --noise"])
+def test_nan_is_within_no_options_range(line):
+    result = rtdtx(*line.split(), "nan")
+    assert result.status == 2 and "not a number" in result.err

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
+from rtdtx_tools.commands.checks import not_nan
 from rtdtx_tools.commands.common import with_target
 from rtdtx_tools.commands.scan import parse_addresses
 from rtdtx_tools.errors import UserError
@@ -35,7 +36,9 @@ _Trend = deque[tuple[float, float | None]]
 def monitor(
     target: "Target",
     log: Annotated[Path | None, typer.Option("--csv", help="Also log to this new file.")] = None,
-    interval: Annotated[float, typer.Option(min=0.02, max=86400, help="Seconds between readings.")] = 1,
+    interval: Annotated[
+        float, typer.Option(min=0.02, max=86400, callback=not_nan, help="Seconds between readings.")
+    ] = 1,
     count: Annotated[int | None, typer.Option(min=1, help="Stop after this many. Default: at Ctrl-C.")] = None,
     addresses: Annotated[str | None, typer.Option(help="Follow several units on one bus, such as 1-3,7.")] = None,
 ) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from rtdtx_tools.commands.checks import not_nan
 from rtdtx_tools.commands.common import Json, Port, assignments, note
 from rtdtx_tools.errors import UserError
 
@@ -17,7 +18,9 @@ def scan(
     baud: Annotated[list[str] | None, typer.Option(help="Only this rate; may be repeated.")] = None,
     parity: Annotated[list[str] | None, typer.Option(help="Only this parity; may be repeated.")] = None,
     everything: Annotated[bool, typer.Option("--all", help="Try the other formats after a find too.")] = False,
-    timeout: Annotated[float, typer.Option(min=0.01, max=10, help="Seconds to wait for each address.")] = 0.06,
+    timeout: Annotated[
+        float, typer.Option(min=0.01, max=10, callback=not_nan, help="Seconds to wait for each address.")
+    ] = 0.06,
     as_json: Json = False,
 ) -> None:
     """Find transmitters across addresses, baud rates and parities, likely ones first."""

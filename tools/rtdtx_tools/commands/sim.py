@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rtdtx_tools.commands.checks import not_nan
 from rtdtx_tools.commands.common import BoardName, ConfigFile, Runtime, note
 from rtdtx_tools.errors import UserError
 
@@ -22,7 +23,7 @@ def sim(
     micropython: Runtime = None,
     config: ConfigFile = None,
     celsius: Annotated[str, typer.Option(help="The temperature to start at.")] = "25",
-    noise: Annotated[float, typer.Option(min=0, max=100, help="Converter noise, in codes rms.")] = 0,
+    noise: Annotated[float, typer.Option(min=0, max=100, callback=not_nan, help="Converter noise, in codes rms.")] = 0,
     sockets: Annotated[bool, typer.Option("--socket", help="Offer loopback sockets, as on Windows.")] = False,
     strict_baud: Annotated[bool, typer.Option("--strict-baud", help="Ignore a master at another rate.")] = False,
     tcp: Annotated[
