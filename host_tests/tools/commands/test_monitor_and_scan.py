@@ -97,6 +97,12 @@ def test_monitor_logs_each_of_eight_sensors_in_its_own_columns_with_names_as_tex
     assert (row["tag"], row["ch8_name"]) == ("'+1+1", '\'@Öl,"x"')
 
 
+def test_the_log_says_which_sensor_reads_ohms(watch):
+    with wired_bus("unit=F ch2.sensor=ohms", board_name="pico-quad") as bus:
+        (row,), _ = watch(bus, [], "--port", bus.rs485)
+    assert [row[key] for key in ("unit", "ch1_unit", "ch2_unit")] == ["F", "F", "ohm"]
+
+
 def test_a_tag_or_name_adds_no_column_with_two_sensors(watch):
     with running_bus("tag=TT-1 ch2.name=spare", board_name="pico-dual") as bus:
         (row,), _ = watch(bus, [])

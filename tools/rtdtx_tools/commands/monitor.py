@@ -106,7 +106,7 @@ class _Log:
         known = follower.known
         most = max(known[each].converters if each in known else len(schema.PREFIXES) for each in follower.addresses)
         has_many = most > _FEW_SENSORS
-        suffixes = ["", "_ohms", "_fault"] + ["_health", "_name"] * has_many
+        suffixes = ["", "_ohms", "_fault"] + ["_unit", "_health", "_name"] * has_many
         sensors = [f"ch{number}{suffix}" for number in range(1, max(most, _FEW_SENSORS) + 1) for suffix in suffixes]
         which = ["address", "serial", "tag"] if names_units else ["tag"] * has_many
         columns = ["time", *which, "temperature", "unit", "health", "sample", *sensors, "note"]
@@ -127,7 +127,7 @@ class _Log:
         for sensor in result.sensors:
             name = f"ch{sensor.number}"
             row |= {name: sensor.temperature, name + "_ohms": sensor.ohms, name + "_fault": sensor.fault}
-            row |= {name + "_health": sensor.health, name + "_name": _as_text(sensor.name)}
+            row |= {name + "_unit": sensor.unit, name + "_health": sensor.health, name + "_name": _as_text(sensor.name)}
         self._writer.writerow(row | {"note": "; ".join(["contact restored"] * was_in_gap + result.diagnostics)})
 
 
