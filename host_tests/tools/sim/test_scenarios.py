@@ -57,6 +57,7 @@ def test_a_scenario_as_people_and_spreadsheets_write_it(steps_of, text):
         ("1 ch2 break", "one sensor"),
         ("0 wires 2\n1 fault force+ broken", "line 2"),
         ("1 temp 5000", "must be from"),
+        ("1 unit 2 unplug", "there are disconnect and connect"),
         ("1 unit 2", "does nothing"),
         ("9999999999 break", "limit of a year"),
     ],

@@ -69,6 +69,8 @@ class Plant:
 
 
 def _apply(rig: Rig, line: str) -> str:
+    if line in ("unplug", "plug"):
+        raise UserError(f"{line} is for all the ports at once; for one unit there are disconnect and connect")
     if line not in ("connect", "disconnect"):
         return controls.apply(rig, line)
     others = [each for each in rig.line.stations if each is not rig.station]
