@@ -56,7 +56,8 @@ def chromium():
     with sync_playwright() as playwright:
         path = shutil.which("chromium") or shutil.which("chromium-browser")
         # Playwright passes --no-sandbox unless told otherwise, and only root needs that.
-        browser = playwright.chromium.launch(executable_path=path, chromium_sandbox=os.geteuid() != 0)
+        frugal = ["--disable-gpu", "--disable-software-rasterizer", "--disable-smooth-scrolling"]
+        browser = playwright.chromium.launch(executable_path=path, chromium_sandbox=os.geteuid() != 0, args=frugal)
         yield browser
         browser.close()
 
