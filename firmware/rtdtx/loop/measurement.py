@@ -98,8 +98,11 @@ class Measurement:
             self.output.configure_limits(values.unit)
         if every & ~(setting.CIRCUIT | setting.LIMITS | setting.UNIT_LIMITS):
             self._note_status(values)
-        if every != setting.CIRCUIT:  # which shows with the next sample
             self.publish_now()
+        elif every != setting.CIRCUIT and not self._is_gathering:
+            # What a PLC may write on every scan shows after the reply, and never as part of a scan.
+            self.publisher.begin(False)
+            self.due_us = self._ticks_us()
 
     def _configure_channel(self, channel: Channel, values: "Values", facts: int) -> None:
         number = channel.index + 1

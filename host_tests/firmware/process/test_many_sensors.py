@@ -8,7 +8,7 @@ import struct
 import pytest
 
 from paths import DOCS
-from support import HALF_CODE_K, start
+from support import HALF_CODE_K, start, write_request
 
 CELSIUS = [20, 70, 30, 90, 40, 10, 60, 50]
 DRIFT, LEAD_HIGH, FURTHER_SENSOR, SDO_HELD = 0x80, 0x2000, 0x4000, 0x8000
@@ -221,3 +221,12 @@ def test_a_median_without_a_majority_is_out_of_specification_and_blames_nobody(t
         probe.celsius = celsius
     plc.run(2)
     assert (plc.health, plc["diagnostics"], plc["outvoted"]) == (2, DRIFT, 0)
+
+
+def test_a_limit_written_on_every_scan_publishes_no_half_scan():
+    plc = start("output=difference", "pico-quad")
+    for probe in plc.rig.probes:
+        probe.ramp_k_per_s = 5
+    for number in range(300):
+        plc.ask(write_request(610, [number % 2]))
+    assert -1 < plc["minimum"] <= plc["maximum"] < 1
