@@ -64,6 +64,14 @@ MUTANTS = (
     ("a later format overwritten", "settings/keeper.py", "if self.store.newer and all(", "if False and all("),
     ("operate allowing everything", "settings/keeper.py", "and not declared.facts & setting.OPERABLE", "and False"),
     ("a float with swapped words taken", "registers/writes.py", " or (exponent < 107 and (exponent or mantissa))", ""),
+    ("a wrong parity confirmed", "modbus/link.py", "self.checks_format = is_wanted", "self.checks_format = False"),
+    ("an answer before the first sample", "loop/transmitter.py", "self.link.is_muted = True", "pass"),
+    ("a pulse on the default-bus jumper", "loop/housekeeping.py", "if jumper_has_moved and self._jumper_had_moved:", "if jumper_has_moved:"),
+    ("a pulse on the write-protect jumper", "board/jumper.py", "if self._pin() != level:", "if False:"),
+    ("a collection that waits for a reply", "loop/garbage.py", "has_replied or not is_polled", "has_replied"),
+    ("one bad frame counted twice", "modbus/link.py", "if not self._has_counted_error:", "if True:"),
+    ("no console under an impatient master", "loop/transmitter.py", "state == HOLDING and wait_us > _CHORE_US", "False"),
+    ("no allowance for a noisy ramp", "sampling/judge.py", "_RAMP_CODES = const(48)", "_RAMP_CODES = const(0)"),
 )  # fmt: skip
 # The same for tools/rtdtx_tools.
 TOOL_MUTANTS = (
@@ -79,6 +87,7 @@ LIKELY = {
     "device/settling.py": "tools/device/test_settling.py",
     "device/following.py": "tools/commands/test_monitor_and_scan.py",
     "jobs/importing.py": "tools/jobs/test_importing.py",
+    "board/jumper.py": "firmware/loop",
     "registers/words.py": "firmware/curves",
 }
 
