@@ -282,3 +282,13 @@ def test_the_standard_curve_is_not_fitted_where_the_probe_is_in_the_deviations(r
 def test_a_file_stuffed_with_coefficients_is_refused_early(read):
     with pytest.raises(UserError, match="no certificate"):
         read(("a 1 " * 100 + "\n") * 60)
+
+
+def test_a_correction_that_is_not_the_probes_own_is_asked_about(read):
+    head = "Temperature °C,Resistance Ω,Correction K\n"
+    of_bath = head + "".join(f"{each['s']},{each['r']},{each['t'] - each['s']:.2f}\n" for each in values())
+    with pytest.raises(Question, match="--column 3=reference-correction"):
+        read(of_bath)
+    assert_true(read(of_bath, Choices(("3=reference-correction",))))
+    own = "".join(f"{each['t']},{each['r']},{each['t'] - each['shown']:.2f}\n" for each in values() if each["s"] <= 100)
+    assert read(head + own).fit.r0 == pytest.approx(R0, abs=0.001)

@@ -22,6 +22,7 @@ from rtdtx_tools.files.point_values import (
     is_like,
     is_near,
     is_noticeable,
+    is_probes_error,
     is_same_temperature,
     is_table,
     platinum_r0,
@@ -290,8 +291,8 @@ class _Reader:
         return self._rtpw or self._r0 * step
 
     def _settle_rest(self, temperature: Use, resistance: Use, points: list[Point]) -> None:
-        word = temperature.column.meaning.word
-        is_sure = temperature.is_chosen or word == Word.STANDARD
+        is_sure = temperature.is_chosen or temperature.column.meaning.word == Word.STANDARD
+        is_corrected = temperature.column.meaning.is_corrected
         others = [use for use in self._uses if use not in (temperature, resistance) and use.column.kind != "ohms"]
         if any(map(self._is_nominal, others)) and not is_sure and is_computed(points, temperature.column.resolution()):
             why = "is just what the standard curve makes of the resistance, so it may not be the true temperature"
@@ -301,21 +302,25 @@ class _Reader:
             if self._is_tabulated and not resistance.is_chosen and is_noticeable(use.column):
                 why = "may have to be added to the nominal resistance (deviation), or taken from it (correction)"
                 raise use.question(why, Role.DEVIATION, Role.CORRECTION, Role.NONE)
-        for use in self._open():
-            said = use.column.meaning.word
-            if said == Word.OF_STANDARD and not temperature.column.meaning.is_corrected:
+            said = use.column.meaning
+            is_open = said.word == Word.CORRECTION and not (said.names_device or is_sure or is_corrected)
+            if is_open and is_noticeable(use.column) and not is_probes_error(use.column, points):
                 raise use.question("may have to be added to the temperature", Role.REFERENCE_CORRECTION, Role.NONE)
-            if said == Word.UNKNOWN and not is_sure and is_near(use, temperature, 5):
+        for use in self._open():
+            word = use.column.meaning.word
+            if word == Word.OF_STANDARD and not is_corrected:
+                raise use.question("may have to be added to the temperature", Role.REFERENCE_CORRECTION, Role.NONE)
+            if word == Word.UNKNOWN and not is_sure and is_near(use, temperature, 5):
                 raise use.question("may be the true temperature", Role.REFERENCE, Role.NONE)
             is_probes = resistance.is_chosen or resistance.column.meaning.word in _RESISTANCES[0][:4]
             if (
-                said not in (Word.NOMINAL, Word.STANDARD)
+                word not in (Word.NOMINAL, Word.STANDARD)
                 and not is_probes
-                and said != Word.RATIO
+                and word != Word.RATIO
                 and is_like(use, resistance)
             ):
                 raise use.question("may be the probe's resistance", Role.RESISTANCE, Role.NONE)
-            use.leave_out({Word.NOMINAL: "nominal", Word.RATIO: "W; the resistance is given"}.get(said, ""))
+            use.leave_out({Word.NOMINAL: "nominal", Word.RATIO: "W; the resistance is given"}.get(word, ""))
 
     def _with_uncertainties(self, points: list[Point], temperature: Use) -> list[Point]:
         """One of the temperature and one of the resistance add in quadrature."""

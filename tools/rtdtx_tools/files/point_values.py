@@ -65,7 +65,7 @@ def is_table(temperatures: Column, celsius: list[float], ohms: list[float], step
     if min(ohms) <= 0 or not all(-210 <= each <= 970 for each in celsius):
         return False
     step_k = 0 if all(each.is_integer() for each in temperatures.readable().values()) else temperatures.resolution()
-    points = [Point(0, *each) for each in zip(celsius, ohms, strict=True)]
+    points = [Point(*each) for each in zip(temperatures.lines, celsius, ohms, strict=True)]
     return is_computed(points, (step_k + step_ohms / (0.0035 * ohms[0] / _IEC.ratio(celsius[0]))) / 2)
 
 
@@ -78,5 +78,20 @@ def is_noticeable(deviations: Column) -> bool:
 
 
 def is_computed(points: list[Point], step_k: float) -> bool:
+    return all(error_k <= step_k + 0.001 for error_k in _errors_k(points).values())
+
+
+def is_probes_error(corrections: Column, points: list[Point]) -> bool:
+    """As large as the probe's departure from the standard curve; or in ohms, which no temperature takes."""
+    column, errors_k = corrections.readable(), _errors_k(points)
+    if column.meaning.kind == "ohms":
+        return True
+    unit = column.meaning.unit if column.meaning.unit in ("mK", "F") else "K"
+    sizes_k = zip(column.lines, column.differences(unit), strict=True)
+    return all(abs(abs(size_k) - errors_k[line]) <= 0.06 for line, size_k in sizes_k)
+
+
+def _errors_k(points: list[Point]) -> dict[int, float]:
+    """By line, how far each lies from the standard curve."""
     element = Element("pt", _IEC, float(f"{points[0].ohms / _IEC.ratio(points[0].celsius):.2g}"))
-    return all(abs(element.celsius(point.ohms) - point.celsius) <= step_k + 0.001 for point in points)
+    return {point.line: abs(element.celsius(point.ohms) - point.celsius) for point in points}
