@@ -106,7 +106,7 @@ class SensorType:
 
 # A sensor's place in this list is its code in registers and in flash: add at the end.
 SENSORS = (
-    SensorType("none", "", 0, "Sensor 2 is not used"),
+    SensorType("none", "", 0, "The input is not used; not for sensor 1"),
     SensorType("pt100", "iec", 100, "IEC 60751", True),
     SensorType("pt500", "iec", 500, "IEC 60751", True),
     SensorType("pt1000", "iec", 1000, "IEC 60751", True),
