@@ -1,9 +1,12 @@
 """`rtdtx ui`."""
 
+import gc
 import importlib.util
 import signal
+import sys
 import threading
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -56,9 +59,21 @@ def ui(
         note("Whoever has this address can change the transmitter. Ctrl-C ends the page.")
         if not no_browser:
             threading.Thread(target=webbrowser.open, args=(door.address,), daemon=True).start()
-        try:
+        with _importing_quickly():
             from rtdtx_tools.ui import server
-        except ImportError as error:
-            raise UserError(f"{_NEEDS_EXTRA} ({error})") from error
         for warning in server.serve(door, target, simulation):
             note(f"warning: {warning}")
+
+
+@contextmanager
+def _importing_quickly() -> Iterator[None]:
+    """Without collecting garbage, and without aiohttp, which Socket.IO takes for its optional client."""
+    gc.disable()
+    sys.modules.setdefault("aiohttp", None)  # type: ignore[arg-type]
+    try:
+        yield
+    except ImportError as error:
+        raise UserError(f"{_NEEDS_EXTRA} ({error})") from error
+    finally:
+        gc.freeze()
+        gc.enable()
