@@ -77,11 +77,11 @@ def commission(command, control, port, folder):
         return command(*arguments, "--port", port, "--timeout", 5)
 
     def settled_reading():
-        run("monitor", "--count", 4, "--interval", 0.1).ok  # noqa: B018
+        run("monitor", "--count", 4, "--interval", 0.2).ok  # noqa: B018
         return json.loads(run("read", "--json").out)
 
-    assert "Saved" in run("config", "set", "period_ms", 50, "word_order", "cdab", "alarm.high_c", 70).ok
-    assert run("config", "get", "period_ms").ok == "50\n" and "ch2.averaging" in run("config", "show").ok
+    assert "Saved" in run("config", "set", "period_ms", 100, "word_order", "cdab", "alarm.high_c", 70).ok
+    assert run("config", "get", "period_ms").ok == "100\n" and "ch2.averaging" in run("config", "show").ok
     control("temp 80")
     reading = settled_reading()
     assert (round(reading["temperature"], 1), reading["health"], reading["alarms"]) == (80, 0, ["high"])
