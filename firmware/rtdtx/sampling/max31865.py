@@ -122,7 +122,7 @@ class Max31865:
         self.continuous = period_us < sample_us
         # A cycle stops continuous conversion, so run as long as still lets two failed checks in a
         # row come within a second of the fault.
-        self._run_us = max(_FAILURE_DEADLINE_US - 3 * sample_us - period_us, 100_000)
+        self._run_us = max(_FAILURE_DEADLINE_US - 2 * sample_us - _SCHEDULING_US - period_us, 100_000)
 
     def set_limits(self, low_code: int, high_code: int) -> None:
         """Codes at or beyond these raise a threshold bit."""
