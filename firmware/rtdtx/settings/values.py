@@ -53,8 +53,10 @@ class Values:
         if name in self.unit:
             return self.unit[name]
         number, setting = schema.find(name)
-        if not setting or number >= len(self.groups):
+        if not setting:
             raise KeyError(name)
+        if number >= len(self.groups):
+            return sensors.NONE if setting.key == "sensor" else setting.default
         return self.groups[number][setting.key]
 
     def __iter__(self) -> "Iterator[str]":
