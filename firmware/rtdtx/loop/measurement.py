@@ -4,7 +4,7 @@ from array import array
 
 from rtdtx.loop.publisher import Publisher
 from rtdtx.process.channel import Channel
-from rtdtx.process.output import Output
+from rtdtx.process.output import DIFFERENCE, Output
 from rtdtx.registers import addresses
 from rtdtx.registers.snapshot import Snapshot
 from rtdtx.sampling import codes
@@ -24,7 +24,7 @@ _STAGGER_US = const(8000)  # between two sensors' slots, so that their work does
 _GATHERING_US = const(12_000)  # how long a scan waits for a sample that is behind its slot
 _LONGEST_GATHERING_US = const(290_000)  # and for one that is being confirmed
 _PATIENT_PERIOD_MS = const(400)  # at shorter periods, that would cost the other sensors their rate
-_STARVED_MS = const(400)  # past two periods
+_STARVED_MS = const(320)  # past two periods, and the snapshot's patience
 _PROGRESS_MS = const(3000)  # past the period
 
 
@@ -292,6 +292,12 @@ class Measurement:
         elif not self._is_gathering:
             self._is_gathering = True
             self._gathering_since_us = now_us
+            if self.output.mode == DIFFERENCE and self._period_ms >= _PATIENT_PERIOD_MS and bit <= 2:
+                # A sample outside its slot, as after a fault, must not be set against one a period old.
+                other = self.acquisitions[2 - bit]
+                other.is_watch = False
+                if other.is_waiting and not (acquisition.channel.finding or other.channel.fault):
+                    self._due_us[2 - bit] = now_us
             wait_us = _GATHERING_US + self._stagger_us * (self._count - 1 - acquisition.channel.index)
             self._publish_at_us = ticks_add(now_us, wait_us)
 

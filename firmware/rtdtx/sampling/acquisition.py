@@ -33,6 +33,7 @@ class Acquisition:
         self.is_fresh = False  # the channel holds a sample that is not yet published
         self.is_resting = True
         self.is_waiting = False  # for its next slot
+        self.is_watch = False  # or for a look between slots
         self.sampled_at_ms = 0
         self._ticks_us = hardware.ticks_us
         self._ticks_ms = hardware.ticks_ms
@@ -55,7 +56,7 @@ class Acquisition:
         self.is_resting = not (measuring and self.channel.sensor)
         self.steps = self._rest() if self.is_resting else self._run()
         self.due_us = self.slot_us = now_us
-        self.is_waiting = False
+        self.is_waiting = self.is_watch = False
         self.sampled_at_ms = self._ticks_ms()
 
     def set_limits(self) -> None:
@@ -91,7 +92,6 @@ class Acquisition:
     def _run(self) -> "Iterator[int]":
         channel = self.channel
         chip = self.chip
-        is_watch = False
         for wait_us in chip.samples():
             if not channel.has_table and (wait_us == SAMPLE_READY or wait_us > _CONVERTING_US):
                 # The first conversion is no witness, so the table can be built while it runs.
@@ -104,7 +104,7 @@ class Acquisition:
                 continue
             yield 0
             now_ms = self._ticks_ms()
-            if is_watch and not channel.judge.finding:
+            if self.is_watch and not channel.judge.finding:
                 channel.note_asides(chip)
             else:
                 channel.accept(chip, now_ms, ticks_diff(now_ms, self.sampled_at_ms))
@@ -121,8 +121,8 @@ class Acquisition:
             elif wait_us <= 0:
                 wait_us = wait_us % self._period_us or self._period_us
                 self.slot_us = ticks_add(now_us, wait_us)
-            is_watch = wait_us > _LONGEST_UNWATCHED_US and channel.judge.wires > 2 and not channel.finding
-            if is_watch:
+            self.is_watch = wait_us > _LONGEST_UNWATCHED_US and channel.judge.wires > 2 and not channel.finding
+            if self.is_watch:
                 wait_us = _WATCH_US
             elif chip.continuous and not chip.running:
                 wait_us = 0

@@ -230,3 +230,19 @@ def test_a_limit_written_on_every_scan_publishes_no_half_scan():
     for number in range(300):
         plc.ask(write_request(610, [number % 2]))
     assert -1 < plc["minimum"] <= plc["maximum"] < 1
+
+
+@pytest.mark.parametrize("event", ["a short", "a new reference"])
+def test_a_sample_outside_its_slot_is_not_set_against_an_old_one(event):
+    plc = start("output=difference period_ms=10000", "pico-dual")
+    for probe in plc.rig.probes:
+        probe.ramp_k_per_s = 1
+    plc.run(15)
+    if event == "a short":
+        plc.rig.probes[1].fault = "short"
+        plc.run(2.5)
+        plc.rig.probes[1].fault = None
+    else:
+        plc.set("ch2.rref_ohms 430.001")
+    plc.run(20)
+    assert -0.5 < plc["minimum"] <= plc["maximum"] < 0.5 and plc.health == 0
