@@ -61,3 +61,9 @@ def test_show_fits_the_terminal_and_breaks_no_word(columns, monkeypatch):
     text = Desk("ch1.sensor=sama-pt100-padded").run("config", "show").ok
     assert max(map(len, text.splitlines())) < columns
     assert all(each.help in " ".join(text.split()) for each in schema.BUS + schema.GENERAL)
+
+
+@pytest.mark.parametrize("command", ["read --timeout", "calibrate trim --settle", "deploy --timeout"])
+def test_nan_is_no_number_of_seconds(command):
+    result = Desk().run(*command.split(), "nan")
+    assert result.status == 2 and "not a number" in result.err

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from rtdtx_tools.commands.checks import not_nan
 from rtdtx_tools.commands.common import BoardName, ConfigFile, Port, Runtime, check_new_file
 from rtdtx_tools.errors import UserError
 
@@ -35,7 +36,9 @@ def build(
 def deploy(
     port: Port = None,
     board_name: Annotated[str | None, typer.Option("--board", help="Also replace its board file.")] = None,
-    timeout: Annotated[float, typer.Option(min=1, max=600, help="Seconds to wait for each stage.")] = 30,
+    timeout: Annotated[
+        float, typer.Option(min=1, max=600, callback=not_nan, help="Seconds to wait for each stage.")
+    ] = 30,
 ) -> None:
     """Update a running transmitter over USB, keeping its settings and calibration."""
     from rich.console import Console

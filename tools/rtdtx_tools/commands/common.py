@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from rtdtx_tools.commands.checks import not_nan
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
@@ -35,7 +36,8 @@ Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not wait for Enter, a
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 Channel = Annotated[int, typer.Option("--channel", "-c", min=1, max=8, help="Which sensor.")]
 Settle = Annotated[
-    float, typer.Option(min=0, max=3600, help="Fewest seconds to be steady for; under 10 skips the proof.")
+    float,
+    typer.Option(min=0, max=3600, callback=not_nan, help="Fewest seconds to be steady for; under 10 skips the proof."),
 ]
 BoardName = Annotated[str, typer.Option("--board", help="Such as pico, pico-dual or pico-octo, or a board file.")]
 Runtime = Annotated[Path | None, typer.Option("--micropython", help="The stock MicroPython UF2.")]
@@ -49,7 +51,9 @@ def _target(
     baud: Annotated[str, typer.Option(help="1200 to 115200.", rich_help_panel=_PANEL)] = "19200",
     parity: Annotated[str, typer.Option(help="even, odd or none.", rich_help_panel=_PANEL)] = "even",
     stop_bits: Annotated[str, typer.Option(help="auto, 1 or 2.", rich_help_panel=_PANEL)] = "auto",
-    timeout: Annotated[float, typer.Option(min=0.01, max=600, help="Seconds.", rich_help_panel=_PANEL)] = 1.0,
+    timeout: Annotated[
+        float, typer.Option(min=0.01, max=600, callback=not_nan, help="Seconds.", rich_help_panel=_PANEL)
+    ] = 1.0,
 ) -> "Target":
     from rtdtx_tools.device.links import Bus
     from rtdtx_tools.device.transmitter import Target
