@@ -52,7 +52,7 @@ _FIRST_CABLE_US = const(400)
 _LONGEST_CABLE_US = const(20_000)  # charges 2 uF through 4300 ohm; 1,000 m of cable has about 0.6
 _POLL_US = const(1500)
 _SCHEDULING_US = const(6000)  # what the loop may add to the waits of one sample
-_FAILURE_DEADLINE_US = const(980_000)
+_FAILURE_DEADLINE_US = const(995_000)
 
 
 @micropython.viper
