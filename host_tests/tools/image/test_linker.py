@@ -179,6 +179,17 @@ def test_a_class_that_is_listed_as_built_once_may_not_be_built_again(tmp_path, m
         build(tmp_path)
 
 
+def test_a_program_that_imports_from_the_paths_of_1_0_0_links(tmp_path):
+    (tmp_path / "entry.py").write_text(
+        "import rtdtx.fixed as fixed\nfrom rtdtx import registers\nfrom rtdtx.compat import const\n"
+        "from rtdtx.measure import codes\nfrom rtdtx.registers import COMMAND, words\nN = const(7)\n"
+        "def main(): return fixed.divide(N, 2), registers.HEALTH, codes.FAILURE, COMMAND, words.SWAP_BYTES"
+    )
+    linked = {}
+    exec(linker.link(tmp_path / "entry.py"), linked)
+    assert linked["main"]() == (4, 1, 4, 200, 2)
+
+
 def test_a_changed_file_is_linked_again(tmp_path):
     assert "return 41" in build(tmp_path, "def main(): return 41").source
     (tmp_path / "entry.py").write_text("def main(): return 42")

@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import runpy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,8 @@ class _Loader:
         self._package = package
         self._modules: dict[str, _Module] = {}
         self._imported: set[str] = set()
+        table = package / "old_paths.py"
+        self._moved: dict[str, tuple[str, ...]] = runpy.run_path(str(table))["MOVED"] if table.is_file() else {}
 
     def read(self, module: _Module, path: Path) -> None:
         statements = self._parse(path)
@@ -68,7 +71,7 @@ class _Loader:
             rules.check(self.tree, statement)
             if isinstance(statement, ast.Import | ast.ImportFrom):
                 for alias in statement.names:
-                    self._bind(module, alias.asname or alias.name, self._import(statement, alias), statement)
+                    self._bind(module, alias.asname or alias.name, self._import(module, statement, alias), statement)
                 continue
             for name in bound_names(statement):
                 self._bind(module, name, f"{module.name}:{name}", statement)
@@ -97,7 +100,7 @@ class _Loader:
         if name in ("__getattr__", "__dir__", "__path__") or (hasattr(builtins, name) and not is_special(name)):
             raise self.tree.error(at, f"{name} is one of Python's own names; choose another")
 
-    def _import(self, statement: ast.Import | ast.ImportFrom, alias: ast.alias) -> "str | _Module":
+    def _import(self, importer: _Module, statement: ast.Import | ast.ImportFrom, alias: ast.alias) -> "str | _Module":
         is_from = isinstance(statement, ast.ImportFrom)
         source = str(statement.module) if isinstance(statement, ast.ImportFrom) else alias.name
         if source.split(".")[0] != self._package.name:
@@ -107,9 +110,11 @@ class _Loader:
             return self._from_runtime(source, alias.name if is_from else "", statement)
         if not is_from and not alias.asname:
             raise self.tree.error(statement, f"write `from ... import ...`, or `import {source} as ...`")
-        module = self._module(source, statement)
-        if is_from and alias.name not in module.names and self._path_of(f"{source}.{alias.name}"):
-            module = self._module(f"{source}.{alias.name}", statement)
+        moved = {} if importer.name else self._moved  # only an entry can be an older program
+        module = self._module_as_released(source, moved, statement)
+        inner = f"{source}.{alias.name}"
+        if is_from and alias.name not in module.names and (inner in moved or self._path_of(inner)):
+            module = self._module_as_released(inner, moved, statement)
             is_from = False
         if not module.is_loaded:
             raise self.tree.error(statement, f"{module.name} is still being imported: the imports form a cycle")
@@ -124,6 +129,13 @@ class _Loader:
             names = [ast.alias(name or source, spelling)]
             self.tree.statements.append(placed(ast.ImportFrom(source, names, 0) if name else ast.Import(names), at))
         return spelling
+
+    def _module_as_released(self, name: str, moved: dict[str, tuple[str, ...]], at: ast.stmt) -> _Module:
+        """With the names that have moved out of it."""
+        if name not in moved:
+            return self._module(name, at)
+        homes = [self._module(each, at) for each in (*reversed(moved[name]), name) if self._path_of(each)]
+        return _Module(name, {key: meaning for home in homes for key, meaning in home.names.items()}, True)
 
     def _module(self, name: str, at: ast.stmt) -> _Module:
         if "." in name:
