@@ -1,4 +1,4 @@
-"""Compiles the linked source, with three changes that only MicroPython would notice."""
+"""Compiles the linked source, with a few changes that only MicroPython would notice."""
 
 import ast
 import io
@@ -18,18 +18,20 @@ _EXTENSIBLE = "array|binascii|errno|hashlib|io|json|machine|os|select|struct|tim
 _ONE_BYTE_NAMES = 126  # of 128; the first two are the file's and the module's
 _LONGEST_INTERNED = 255
 _HEADER_SIZE = 4
+_TRIM_CLASS = "del __module__, __qualname__"  # no program may read these, and each takes a place in the class's table
 _SINGLETONS, _STR, _BYTES, _TUPLE = range(5), 5, 6, 10  # kinds of constant, in py/persistentcode.h
 
 
 class CompileError(Exception):
-    def __init__(self, complaint: str) -> None:
+    def __init__(self, complaint: str, compiled: str) -> None:
         super().__init__(complaint.strip().rpartition("\n")[2])
         found = re.search(r"line (\d+)", complaint)
-        self.line = int(found[1]) - 1 if found else None  # of the source as it was given
+        lines = compiled.split("\n")[1 : int(found[1])] if found else []
+        self.line = sum(line.strip() != _TRIM_CLASS for line in lines)  # of the source as it was given; 0 if unknown
 
 
 def for_micropython(source: str) -> str:
-    """The same lines, after one more."""
+    source = re.sub(r"^( *)class \w+.*:$", rf"\g<0>\n\1    {_TRIM_CLASS}", source, flags=re.MULTILINE)
     source = re.sub(rf"^import ({_EXTENSIBLE})$", r"import \1 as \1", source, flags=re.MULTILINE)
     source = re.sub(rf"^(import|from) ({_EXTENSIBLE}) ", r"\1 u\2 ", source, flags=re.MULTILINE)
     # Names are numbered as the compiler meets them, so show it the commonest first, in a line that never runs.
@@ -54,11 +56,12 @@ def _names_in_bytecode(source: str) -> Iterator[str]:
 def compile_source(source: str) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "linked.py"
-        path.write_text(for_micropython(source), encoding="utf-8")
+        source = for_micropython(source)
+        path.write_text(source, encoding="utf-8")
         process = mpy_cross.run("-march=armv6m", "-O3", "-s", path.name, str(path), stderr=subprocess.PIPE, text=True)
         _, complaint = process.communicate()
         if process.returncode:
-            raise CompileError(complaint)
+            raise CompileError(complaint, source)
         return _intern_strings(path.with_suffix(".mpy").read_bytes())
 
 
