@@ -31,16 +31,21 @@ class CompileError(Exception):
 
 
 def for_micropython(source: str) -> str:
-    source = re.sub(r"^( *)class \w+.*:$", rf"\g<0>\n\1    {_TRIM_CLASS}", source, flags=re.MULTILINE)
-    source = re.sub(rf"^import ({_EXTENSIBLE})$", r"import \1 as \1", source, flags=re.MULTILINE)
-    source = re.sub(rf"^(import|from) ({_EXTENSIBLE}) ", r"\1 u\2 ", source, flags=re.MULTILINE)
+    nodes = walk(ast.parse(source))
+    lines = source.split("\n")
+    for node in nodes:
+        if isinstance(node, ast.ClassDef):
+            lines[node.lineno - 1] += f"\n{' ' * node.col_offset}    {_TRIM_CLASS}"
+        elif isinstance(node, ast.Import | ast.ImportFrom) and not node.col_offset:
+            line = re.sub(r"^import (\w+)$", r"import \1 as \1", lines[node.lineno - 1])
+            lines[node.lineno - 1] = re.sub(rf"^(import|from) ({_EXTENSIBLE}) ", r"\1 u\2 ", line)
+    source = "\n".join(lines)
     # Names are numbered as the compiler meets them, so show it the commonest first, in a line that never runs.
-    commonest = [name for name, _ in Counter(_names_in_bytecode(source)).most_common(_ONE_BYTE_NAMES - 1)]
+    commonest = [name for name, _ in Counter(_names_in_bytecode(nodes)).most_common(_ONE_BYTE_NAMES - 1)]
     return f"if not __name__: {''.join(f'__name__.{name};' for name in commonest)}pass\n{source}"
 
 
-def _names_in_bytecode(source: str) -> Iterator[str]:
-    nodes = walk(ast.parse(source))
+def _names_in_bytecode(nodes: list[ast.AST]) -> Iterator[str]:
     local = {
         name for node in nodes if isinstance(node, Function | Comprehension) for name in bound_names(*inside(node))
     }
