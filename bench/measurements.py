@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -108,11 +109,21 @@ def _under_full_load(board_name: str, baud: int, slowdown: float) -> tuple[Instr
     return rig, plc
 
 
-def _poll_and_count(rig: EmulatedTransmitter, plc: Plc, polls: int, grid_s: float) -> tuple[Replies, float, float]:
-    """The replies; the conversions read a second, of all chips; and the stream's good lines a second.
+def _rate_over_periods(times_s: list[float]) -> float:
+    """From the first event to the last, which is a whole number of periods of 100 ms."""
+    return (len(times_s) - 1) / round(times_s[-1] - times_s[0], 1)
 
-    Each rate is taken from the first event to the last, over a time that is rounded to `grid_s`.
-    """
+
+def _rate_over_runs(times_s: list[float]) -> float:
+    """From the end of the first pause for a wiring check to the end of the last."""
+    first, *_, last = [index for index in range(1, len(times_s)) if times_s[index] - times_s[index - 1] > 0.06]
+    return (last - first) / (times_s[last] - times_s[first])
+
+
+def _poll_and_count(
+    rig: EmulatedTransmitter, plc: Plc, polls: int, rate: Callable[[list[float]], float]
+) -> tuple[Replies, float, float]:
+    """The replies; the conversions read a second, of all chips; and the stream's good lines a second."""
     times_s: list[list[float]] = [[] for _ in range(len(rig.chips) + 1)]
     before = [chip.conversions - chip.unread_conversions for chip in rig.chips]
     is_polling = True
@@ -132,14 +143,14 @@ def _poll_and_count(rig: EmulatedTransmitter, plc: Plc, polls: int, grid_s: floa
     look()
     polled = plc.poll(32, polls, random.Random(polls))
     is_polling = False
-    *chips, stream = [(len(each) - 1) / (grid_s * round((each[-1] - each[0]) / grid_s)) for each in times_s]
+    *chips, stream = map(rate, times_s)
     return polled, sum(chips), stream
 
 
 def eight_sensors(baud: int, slowdown: float) -> list[Figure]:
     rig, plc = _under_full_load("pico-octo", baud, slowdown)
     collections = len(rig.collections_us)
-    polled, rate, lines = _poll_and_count(rig, plc, 300, 0.1)
+    polled, rate, lines = _poll_and_count(rig, plc, 300, _rate_over_periods)
     longer = plc.poll(125, 21, random.Random(125))
     collections = len(rig.collections_us) - collections
     slice_us = int.from_bytes(plc.master.ask(request(4, BY_NAME["longest_slice_us"].address, 1))[3:5])
@@ -183,7 +194,7 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
     order = full_load(rig.board)["word_order"]
     figures = []
     waits_us = []
-    met_a_save = 0
+    met_a_save_ms = []
     for name in ("alarm.high_c_x10", "ch8.alarm.high_c", "ch8.cable_c"):
         register = BY_NAME[name]
         latencies_us = []
@@ -194,10 +205,11 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
             operations = len(rig.flash_log)
             rig.clock.run(0.09 + scan % 10 / 1000)  # drifts across the sensors' slots
             is_answered = plc.master.ask(write, 400_000) == frame(write[:6])
+            latency_us = plc.master.latency_us if is_answered else math.inf
             if len(rig.flash_log) != operations:
-                met_a_save += 1
+                met_a_save_ms.append(latency_us / 1000)
                 continue
-            latencies_us.append(plc.master.latency_us if is_answered else math.inf)
+            latencies_us.append(latency_us)
             waits_us.append((plc.master.sent_until_us, plc.master.last_heard_us))
         title = f"Writes, {baud}: slowest of {_WRITES} to {name}"
         figures.append(at_most(title, max(latencies_us) / 1000, "ms", _target(slowdown, 10, 15), 1))
@@ -206,7 +218,15 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
     collection_ms = max(end - start for start, end in rig.collections_us) / 1000
     return [
         *figures,
-        at_most(f"Writes, {baud}: left out, having met a flash save", met_a_save, "", None),
+        at_most(f"Writes, {baud}: left out, having come during or just after a save", len(met_a_save_ms), "", None),
+        at_most(
+            f"Writes, {baud}: slowest of those",
+            max(met_a_save_ms, default=0),
+            "ms",
+            None,
+            1,
+            math.inf not in met_a_save_ms,
+        ),
         Figure(f"Writes, {baud}: collections before a reply", f"{within} of {len(runs)}", "0", not within),
         at_most(f"Writes, {baud}: a collection", collection_ms, "ms", None),
     ]
@@ -215,7 +235,7 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
 def two_sensors(baud: int, slowdown: float) -> list[Figure]:
     rig, plc = _under_full_load("pico-dual", baud, slowdown)
     unread = sum(chip.unread_conversions for chip in rig.chips)
-    polled, rate, lines = _poll_and_count(rig, plc, 300, 0.001)
+    polled, rate, lines = _poll_and_count(rig, plc, 300, _rate_over_runs)
     lost = sum(chip.unread_conversions for chip in rig.chips) - unread
     name = f"Two sensors at 20 ms, {baud}: "
     return [
