@@ -214,7 +214,7 @@ class Judge:
         if not is_borne_out:
             self._still_samples = 0
             if self.wires == 2 or not self._is_straight(code):
-                return _DOUBT
+                return self._consider_bend(code) if self._is_suspect and self._count == _MOST_CONVERSIONS else _DOUBT
             self._rise = 1000 * (code - old) // max(ticks_diff(now_ms, self._old_ms), 1)
             self._has_crept = self._has_crept or self._was_short
             return _FLOATING
@@ -230,6 +230,15 @@ class Judge:
         needed = 1000 * code // max(ticks_diff(now_ms, self._judged_ms), 1)
         self._rise = rise
         return _FLOATING if rise >= max(needed - _RISE_NOISE, 2 * _RISE_NOISE) else _BELIEVE
+
+    def _consider_bend(self, code: int) -> int:
+        """A suspect that changes pace was mended, or ran into a rail. Standing still from here will tell."""
+        first = 3 * (self._older_code - self._opening_code)
+        if self._has_crept and min(first, 0) - _RAMP_CODES <= (code - self._older_code) <= max(first, 0) + _RAMP_CODES:
+            return _DOUBT  # it has only slowed down
+        self._was_short = self._has_crept = False
+        self._rise = 0
+        return _FLOATING
 
     def _consider_suspect(self, code: int, rise: int, is_back: bool, now_ms: int) -> int:
         leap = 1000 * (code - self._suspect_code) // max(ticks_diff(now_ms, self._suspect_ms), 1)
