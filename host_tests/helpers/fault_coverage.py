@@ -79,7 +79,7 @@ The worst time from a lasting fault's onset to a failure that stays, in seconds,
 {table(("Fault", *(f"{ms:,} ms" for ms in PERIODS_MS)), [*times, ("From any mend back to health 0", *recovery)])}
 
 In {latched:,} cells the failure outlasted the mend. A sense lead without its 10 Mohm had crept into the range, and its
-mend proved nothing: the reading hardly moved, or it was RTDIN- and the probe is below -40 C.
+mend could not be told from more creeping. Most are RTDIN- with the probe below -40 C.
 Unplug the probe for two seconds, or restart.
 
 """

@@ -155,7 +155,7 @@ def watch_s(cell):
     if floats_an_input(cell.wires, cell.fault):
         if is_pulled_up(cell):  # it settles with a time constant of 1 to 3 s
             return {20: 5, 100: 8, 1000: 15, 10_000: 15}[cell.period_ms]
-        if cell.fault == "rtdin+ broken" and cell.cable_m > 100 and cell.leakage_na == 2 and cell.period_ms >= 1000:
+        if cell.fault == "rtdin+ broken" and cell.cable_m > 100 and cell.leakage_na == 2:
             return 260  # the slowest creep of all needs this long to cross the range
         return {20: 10, 100: 15, 1000: 130, 10_000: 130}[cell.period_ms]
     return cell.period_ms / 1000 + 2
