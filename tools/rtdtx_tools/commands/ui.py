@@ -17,7 +17,7 @@ from rtdtx_tools.errors import UserError
 if TYPE_CHECKING:
     from rtdtx_tools.device.transmitter import Target
 
-_NEEDS_EXTRA = "the page needs NiceGUI; install it with: pip install 'rtdtx[ui]'"
+_NEEDS_EXTRA = "the page needs the extra ui: pip install 'nicegui>=4.2,<5', or in the checkout pip install '.[ui]'"
 
 
 @with_target
