@@ -115,7 +115,9 @@ class Link:
             return left_us if left_us > 0 else self._finish_sending(now_us)
         count = self._uart.any()
         if count:
-            return self._receive(count, now_us)
+            return self._receive(
+                count, now_us, self._hardware.seen_us if count == self._timed_count else self._ticks_us()
+            )
         self._empty_us = now_us
         if state == IDLE:
             if self.checks_format:
@@ -144,8 +146,7 @@ class Link:
             self._forget_frame()
         return 0
 
-    def _receive(self, count: int, before_us: int) -> int:
-        seen_us = self._hardware.seen_us if count == self._timed_count else self._ticks_us()
+    def _receive(self, count: int, before_us: int, seen_us: int) -> int:
         is_all = count <= MAX_FRAME
         if not is_all:
             count = MAX_FRAME
