@@ -193,7 +193,8 @@ class Transmitter:
         if self.link.may_have_written:
             self.link.may_have_written = False
             self._garbage.note_change()
-        if self._garbage.is_due(has_replied, self.housekeeping.unanswered_ms < _REPLY_SOON_MS):
+        is_reply_near = self.link.is_muted or self.housekeeping.unanswered_ms < _REPLY_SOON_MS
+        if self._garbage.is_due(has_replied, is_reply_near):
             self._garbage.collect()
         elif self.console.has_work and self._garbage.has_room():
             store = self.keeper.store
