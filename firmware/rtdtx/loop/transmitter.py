@@ -57,7 +57,7 @@ class Transmitter:
         self.console = Console(hardware, keeper, self.commands, Server(self.map, True), reports, measurement.snapshot)
         self._hardware = hardware
         self._resets = history
-        self._has_replied = self._is_saving = False
+        self._has_replied = self._has_collected_to_save = False
         self._may_have_chores = True
         self.steps = self._run()
         keeper.listeners.append(self._configure)
@@ -209,13 +209,13 @@ class Transmitter:
     def _save_part(self) -> None:
         # A collection within a part would make a waiting request too old to answer. A large file needs
         # long buffers, which half a heap of scattered holes may not hold.
-        if not (self._is_saving or len(self.measurement.acquisitions) <= 2 and self._garbage.has_room()):
-            self._is_saving = True
+        if not (self._has_collected_to_save or len(self.measurement.acquisitions) <= 2 and self._garbage.has_room()):
+            self._has_collected_to_save = True
             self._garbage.collect()
             return
         self._hardware.feed_watchdog()
         self.keeper.save_part()
-        self._is_saving = self.keeper.timer.due
+        self._has_collected_to_save = False
         self._garbage.note_change()
         self.link.discard_overrun()
 
