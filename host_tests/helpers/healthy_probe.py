@@ -11,6 +11,7 @@ RAMP_K_PER_S = 20
 LOW_C, HIGH_C = -190, 800  # with 100 ohm of leads, two wires reach the reference not far above
 WRONG_K = 2
 STEP_LATE_S = 0.25  # beyond the period
+SLOWEST_STEP_LATE_S = 0.3  # the manual's one exception: three conversions of 84 ms after a continuous one
 RAMP_LATE_S = 0.5  # every sample of a ramp is confirmed, and then shown until the next has been
 
 
@@ -53,6 +54,12 @@ def complaints(plant, seconds, rest_s):
     high_c = 650 if (plant.wires, plant.board) == (2, "pt100") else HIGH_C
     course, found, event = Course(chance.uniform(LOW_C, high_c)), [], "the start"
     ramp_end_s = -math.inf
+    is_slowest = (
+        plant.wires > 2
+        and plant.board != "pt100"
+        and (plant.period_ms, plant.mains_hz, plant.cable_m) == (20, 50, 1000)
+    )
+    step_late_s = SLOWEST_STEP_LATE_S if is_slowest else STEP_LATE_S
 
     def look(time_s, health, fault, celsius):
         if time_s < 1 and fault == NO_SAMPLE:
@@ -60,7 +67,7 @@ def complaints(plant, seconds, rest_s):
         if health != GOOD:
             found.append(f"{time_s:.3f} s: health {health}, fault {fault}, after {event}")
             return
-        late_s = period_s + (RAMP_LATE_S if time_s < ramp_end_s + period_s + RAMP_LATE_S else STEP_LATE_S)
+        late_s = period_s + (RAMP_LATE_S if time_s < ramp_end_s + period_s + RAMP_LATE_S else step_late_s)
         low_c, top_c = course.span(time_s - late_s, time_s)
         if not low_c - WRONG_K <= celsius <= top_c + WRONG_K:
             found.append(f"{time_s:.3f} s: {celsius} C for {low_c:.1f} to {top_c:.1f}, after {event}")
