@@ -485,6 +485,8 @@ def test_the_end_of_a_very_long_line_is_not_dropped(read):
 
 
 @pytest.mark.soak
+@pytest.mark.soak
 def test_a_log_of_a_whole_day_is_judged(read):
-    job, _ = read("Reference,Reading\n" + "20.0,20.1\n" * 86_399 + "20.0,21.0\n")
-    assert len(job.checks) == 86_400 and job.record().verdict == "fail"
+    rows = sized(3600, 86_400)
+    job, _ = read("Reference,Reading\n" + "20.0,20.1\n" * (rows - 1) + "20.0,21.0\n")
+    assert len(job.checks) == rows and job.record().verdict == "fail"
