@@ -3,6 +3,7 @@
 import csv
 import http.client
 import io
+import itertools
 import json
 import re
 import signal
@@ -28,6 +29,7 @@ pytestmark = pytest.mark.xdist_group("browser")
 browser_test = pytest.mark.browser
 ROOM = re.compile(r"24\.99|25\.0")
 A_VALUE = re.compile(r"\d\.\d\d")
+TAGS = itertools.count(100)
 MARKUP = "<img src=x>{{7}}"
 
 
@@ -50,10 +52,12 @@ def visitor(browser, served):
 
 @pytest.fixture
 def person(visitor, served):
+    tag = f"TT-{next(TAGS)}"  # which shows once the page has read the new settings
     with on_the_bus(served) as device:
         device.command(commands.DEFAULTS)
-        device.change(settings("period_ms=200"))
+        device.change(settings(f"period_ms=200 tag={tag}"))
     visitor.open("Live")
+    visitor.sees(tag, ".identity")
     visitor.sees(ROOM, ".process")
     yield visitor
     assert not visitor.errors
@@ -137,7 +141,7 @@ def test_an_exported_file_can_be_edited_and_imported_and_its_text_stays_text(per
     exported = person.download("Export the settings")
     assert tomllib.loads(exported)["period_ms"] == 200
     path = tmp_path / "<i>unit.toml"
-    path.write_text(re.sub(r'(?m)^(tag|name) = ""', rf'\1 = "{MARKUP}"', exported), encoding="utf-8")
+    path.write_text(re.sub(r'(?m)^(tag|name) = "[^"]*"', rf'\1 = "{MARKUP}"', exported), encoding="utf-8")
     person.drop(path)
     person.sees(MARKUP, ".dialog")
     person.write()
