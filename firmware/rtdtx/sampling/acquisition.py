@@ -76,13 +76,14 @@ class Acquisition:
     def _weigh(self, chip: Max31865) -> int:
         return self.channel.judge.weigh(chip, self._ticks_ms())
 
-    def _build_table(self) -> "Iterator[int]":
-        channel = self.channel
-        if channel.sensor and channel.sensor.custom:
-            for wait_us in channel.sensor.custom.fill(channel.sensor.curve, channel.nodes):
-                self.sampled_at_ms = self._ticks_ms()  # this is progress too, for the watchdog
-                yield wait_us
-        channel.has_table = True
+    def _build_table(self, filling: "Iterator[int]", since_us: int, for_us: int) -> "Iterator[int]":
+        """For that long; or to the end, given SAMPLE_READY."""
+        for wait_us in filling:
+            self.sampled_at_ms = self._ticks_ms()  # this is progress too, for the watchdog
+            yield wait_us
+            if 0 < for_us <= ticks_diff(self._ticks_us(), since_us):
+                return
+        self.channel.has_table = True
 
     def _rest(self) -> "Iterator[int]":
         while True:
@@ -92,11 +93,16 @@ class Acquisition:
     def _run(self) -> "Iterator[int]":
         channel = self.channel
         chip = self.chip
+        custom = channel.sensor.custom if channel.sensor and not channel.has_table else None
+        filling = custom.fill(channel.sensor.curve, channel.nodes) if custom and channel.sensor else iter(())
+        conversions = 0
         for wait_us in chip.samples():
             if not channel.has_table and (wait_us == SAMPLE_READY or wait_us > _CONVERTING_US):
-                # The first conversion is no witness, so the table can be built while it runs.
+                # The judge first needs the table for its third conversion, so it is built while they run.
+                conversions += 1
                 now_us = self._ticks_us()
-                yield from self._build_table()
+                yield 0
+                yield from self._build_table(filling, now_us, wait_us if conversions < 3 else SAMPLE_READY)
                 if wait_us > 0:
                     wait_us = max(wait_us - ticks_diff(self._ticks_us(), now_us), 0)
             if wait_us != SAMPLE_READY:
