@@ -149,7 +149,7 @@ class Max31865:
         Every one-shot conversion has a fault cycle before and after it. This is one flat generator,
         because starting another would allocate.
         """
-        self.responding = self.running = False
+        self.responding = self.running = is_owed = False
         while True:
             if not self.responding:
                 self.shut_down()
@@ -185,7 +185,13 @@ class Max31865:
                     self._write_config(_BIAS | _CLEAR_FAULTS)
                     yield self._settle_us + self.cable_us
                 else:
-                    yield _CYCLE_US + self._settle_us + self.cable_us
+                    asked_us = self._ticks_us()
+                    if is_owed:  # the last of a run, handed over while the next one's cycle settles
+                        is_owed = False
+                        yield SAMPLE_READY
+                        yield max(_CYCLE_US + self._settle_us + self.cable_us - self._waited_us(asked_us), 0)
+                    else:
+                        yield _CYCLE_US + self._settle_us + self.cable_us
                     self._read(_BIAS)
                     next_us = self._fit_cable(cable_us) if self._registers[8] or cable_us != self.cable_us else 0
                     if next_us < 0:
@@ -219,6 +225,7 @@ class Max31865:
                         request = ENOUGH
                         break
                     if not self._take(config):
+                        self.running = False
                         # DRDY has failed, so do it again without.
                         self._arm()
                         request = AGAIN
@@ -239,13 +246,15 @@ class Max31865:
                     # Timed afresh, as the datasheet leaves open whether a clear restarts the conversion.
                     asked_us = self._ticks_us()
                     self.checked = False
+                is_owed = self.running
                 self.running = False
                 if not request:
                     break
                 if not has_result:
                     self._write_config(_BIAS | _CLEAR_FAULTS)
-            self._write_config(0)
-            yield SAMPLE_READY
+            if not is_owed:
+                self._write_config(0)
+                yield SAMPLE_READY
 
     def _arm(self) -> None:
         if not (self._has_limits and self.drdy_works and self.responding):
