@@ -161,7 +161,7 @@ class Max31865:
                 yield self._settle_us
             start = _AUTO if self.continuous else _ONE_SHOT
             request = AGAIN
-            has_result = False
+            has_result = is_further = False
             cable_us = self.cable_us
             while True:
                 if self._open_us or cable_us:
@@ -179,6 +179,9 @@ class Max31865:
                         self._write_config(_BIAS | _CLEAR_FAULTS)
                         yield self._settle_us
                         continue
+                    if is_further:
+                        yield 0  # weighing it is a slice's work
+                    is_further = True
                     request = self.referee(self)
                     if not request:
                         break
