@@ -143,8 +143,8 @@ def _poll_and_count(
     look()
     polled = plc.poll(32, polls, random.Random(polls))
     is_polling = False
-    *chips, stream = map(rate, times_s)
-    return polled, sum(chips), stream
+    *chips, stream = times_s  # two chips need not pause together, so the stream may have no pauses
+    return polled, sum(map(rate, chips)), (len(stream) - 1) / (stream[-1] - stream[0])
 
 
 def eight_sensors(baud: int, slowdown: float) -> list[Figure]:
