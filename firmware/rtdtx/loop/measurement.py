@@ -303,9 +303,8 @@ class Measurement:
 
     def _is_worth_waiting(self, now_us: int) -> bool:
         """Without a sound sensor's sample, the scan would mix this period with the last."""
-        if self._period_ms < _PATIENT_PERIOD_MS:
-            return False
-        if ticks_diff(now_us, self._gathering_since_us) >= _LONGEST_GATHERING_US:
+        longest_us = _LONGEST_GATHERING_US if self._period_ms >= _PATIENT_PERIOD_MS else 900 * self._period_ms
+        if ticks_diff(now_us, self._gathering_since_us) + _GATHERING_US > longest_us:
             return False
         for acquisition in self.acquisitions:
             channel = acquisition.channel
