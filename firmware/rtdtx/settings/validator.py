@@ -7,7 +7,7 @@ from rtdtx.sampling import codes
 from rtdtx.settings import schema, setting
 from rtdtx.settings.values import grouped
 from rtdtx.support import refusal
-from rtdtx.support.compat import TYPE_CHECKING, const
+from rtdtx.support.compat import TYPE_CHECKING
 from rtdtx.support.refusal import Refused
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from rtdtx.settings.values import Change, Values
 
-MS_A_SENSOR = const(10)  # of the period, for each sensor in use
+_SHORTEST_PERIOD_MS = (20, 20, 20, 50, 50, 100, 100, 100, 100)  # that the core holds, by the sensors in use
 
 
 def check(values: "Values | dict[str, int]", changed: "Iterable[str]", converters: int) -> None:
@@ -105,7 +105,7 @@ def _check_selection(values: "Values") -> None:
     for index, own in enumerate(values.groups[1:]):
         fitted |= (own["sensor"] != sensors.NONE) << index
         ohms |= (own["sensor"] == sensors.OHMS) << index
-    shortest_ms = MS_A_SENSOR * _count(fitted)
+    shortest_ms = _SHORTEST_PERIOD_MS[_count(fitted)]
     if unit["period_ms"] < shortest_ms:
         reason = "%d sensors need %d ms or more" % (_count(fitted), shortest_ms)
         raise Refused(refusal.COMBINATION, reason, "period_ms")

@@ -111,7 +111,8 @@ def test_the_median_of_three_outvotes_the_one_that_drifts_and_says_which():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ("period_ms 79", "8 sensors need 80 ms or more"),
+        ("period_ms 99", "8 sensors need 100 ms or more"),
+        ("period_ms 49 ch5.sensor none ch6.sensor none ch7.sensor none ch8.sensor none", "4 sensors need 50 ms"),
         ("output median output_sensors 1,2", "three sensors"),
         ("output mean output_sensors 1,5 ch5.sensor none", "not in use"),
         ("output highest ch6.sensor ohms", "cannot compare"),
