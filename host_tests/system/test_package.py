@@ -11,10 +11,13 @@ from programs import running_sim
 from rtdtx_tools.image import runtime
 
 
-def test_the_wheel_carries_the_firmware_and_the_boards(tmp_path):
+def test_the_wheel_carries_the_firmware_the_boards_and_the_page(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     site = tmp_path / "site"
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
+    page = ["ui/static/page.js", "ui/static/page.css", "ui/parts/chart.js"]
+    page += [f"data/docs/wiring-{wires}.svg" for wires in (2, 3, 4)]
+    assert [name for name in page if not (site / "rtdtx_tools" / name).is_file()] == []
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
 
     def python(*arguments):
