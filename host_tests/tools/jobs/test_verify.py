@@ -251,6 +251,23 @@ def test_the_job_step_by_step():
     assert job.record().stage_verdicts() == {"found": "fail", "left": "pass"}
 
 
+def test_an_adjustment_does_not_pass_on_the_points_from_before_it():
+    desk = Desk(FAST)
+    job = Verification(desk.device, Criteria(bath=True, limit="0.2"))
+    assert job.measure(job.typed_point("25"), 0).passed
+    desk.plc.set("ch1.trim_offset_k 5")
+    job.begin_as_left()
+    assert job.record().verdict == "incomplete"
+
+
+def test_the_record_tells_of_a_failed_point_that_was_taken_out():
+    job = Verification(Desk(FAST).device, Criteria(bath=True, limit="0.2"))
+    for typed in ("25", "26"):
+        job.remove(job.measure(job.typed_point(typed), 0))
+    (notice,) = job.record().notices
+    assert notice.startswith("a failed point was taken out: 26.000 C") and not job.checks
+
+
 def full_record(folder):
     desk = Desk(f"{FAST} ch1.trim_offset_k=0.05 ch1.class=A")
     job = Verification(desk.device, Criteria(bath=True, uncertainty="0.03", guard_band=True))

@@ -252,6 +252,24 @@ def test_a_planned_point_that_fails_cannot_be_dropped_to_make_a_pass(person, tmp
 
 
 @browser_test
+def test_a_calibration_after_the_last_point_leaves_the_check_unfinished(person, served):
+    person.open("Verify")
+    person.choose("Tolerance class", "A")
+    person.type("Steady for at least", "0")
+    person.press("Begin")
+    person.type("The box", "109.735", then="Enter")  # 25 C in IEC 60751
+    person.sees("Pass", "table")
+    with on_the_bus(served) as device:
+        device.change(settings("ch1.rref_ohms=435 tag=adjusted"))
+    person.sees("adjusted", ".identity")
+    person.press("Finish with the record")
+    person.sees("This check is out of date: ch1.rref_ohms")
+    person.sees("Incomplete")
+    person.press("Start again", "Yes")
+    person.sees("What to judge by")
+
+
+@browser_test
 def test_the_self_test_reports_and_a_loop_check_keeps_its_banner_by_keyboard_alone(person, served):
     def tab_to(words):
         for _ in range(40):

@@ -1,7 +1,7 @@
 """One verification: `load` a file or `measure` point by point, then take the `record`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -47,7 +47,7 @@ class Verification:
     def __init__(self, device: Transmitter | None, criteria: Criteria, channel: int = 1) -> None:
         self.criteria = criteria
         self.channel = channel
-        self.checks: list[Check] = []  # remove one to take the point again
+        self.checks: list[Check] = []
         self.stage = AS_FOUND  # of typed points
         self.layout = Layout()
         self.started = datetime.now().astimezone()
@@ -159,6 +159,20 @@ class Verification:
         self.checks.append(self.judge.check_entry(replace(entry, reading_c=reading_c), fault))
         return self.checks[-1]
 
+    def remove(self, check: Check) -> None:
+        """A mistyped point, or one to take again. The record tells of one that had failed."""
+        self.checks.remove(check)
+        if not check.passed:
+            self._notices.append(f"a failed point was taken out: {self.describe(check)}")
+
+    def has_as_left_points(self) -> bool:
+        return any(each.stage == AS_LEFT for each in self.checks)
+
+    def changed_setting(self, present: Mapping[str, int]) -> str:
+        """One of the calibration that is no longer as the points are measured with, or nothing."""
+        names = (self._prefix + key for key in _CALIBRATION if key != "cable_c")  # a PLC may keep that up to date
+        return next((name for name in names if present[name] != self._values[name]), "")
+
     def describe(self, check: Check) -> str:
         unit, scale = ("F", 1.8) if self.criteria.unit == "F" else ("K", 1)
         found = "no reading"
@@ -213,6 +227,8 @@ class Verification:
     def record(self, details: Details | None = None, stopped: str = "") -> Record:
         """At any time, even with the transmitter gone. `stopped` says why it is not finished."""
         details = details or Details()
+        if not stopped and self.stage == AS_LEFT and not self.has_as_left_points():
+            stopped = "no point was taken as left"
         return Record(
             self.judge,
             list(self.checks),
@@ -251,10 +267,8 @@ class Verification:
     def _check_unchanged(self, device: Transmitter) -> None:
         if device.present_serial() != device.serial:
             raise UserError(f"this is no longer the transmitter {device.serial}")
-        present = device.settings()
-        for name in (self._prefix + key for key in _CALIBRATION if key != "cable_c"):  # a PLC may keep that up to date
-            if present[name] != self._values[name]:
-                raise UserError(f"{name} was changed during the check")
+        if name := self.changed_setting(device.settings()):
+            raise UserError(f"{name} was changed during the check")
 
     def _electronics_c(self, shown_c: float) -> float:
         """What it would show without the probe's own trim and curve."""

@@ -52,6 +52,10 @@ class Verify(TaskView[Checking]):
             text(f"{kind}: {wording.sensor_title(unit, task.job.channel)}", "grows", "h2")
             if task.progress is None:
                 button("Start again", self._start_again, "quiet")
+        if name := task.job.changed_setting(unit.settings):
+            can_go_on = task.job.checks and not task.job.has_as_left_points()
+            advice = "Go on as left from the points, or start again" if can_go_on else "Start again"
+            notice(f"This check is out of date: {name} has changed since it began. {advice}.", "warning")
         for each in task.job.objections():
             notice(self.tab.words(f"It cannot pass: {each}"), "error")
         for each in task.job.notices(task.details()):

@@ -10,7 +10,7 @@ from rtdtx_tools.files.layout import Choices
 from rtdtx_tools.files.numbers import from_celsius
 from rtdtx_tools.files.readings import ROLES
 from rtdtx_tools.jobs.verify import Verification
-from rtdtx_tools.metrology.verification import AS_FOUND, Check, Entry
+from rtdtx_tools.metrology.verification import Check, Entry
 from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.parts.columns import Source, draw_corrections, draw_source
 from rtdtx_tools.ui.parts.task_view import TaskView
@@ -131,7 +131,7 @@ class PointsStep:
             if self._task.progress is None:
                 with box("actions"):
                     button("Finish with the record", view.step(self._finish), "main")
-                    if job.stage == AS_FOUND and not self._task.to_do:
+                    if not (job.has_as_left_points() or self._task.to_do):
                         button("It has been adjusted: go on as left", view.job(lambda _: job.begin_as_left()))
 
     def _row(self, check: Check) -> list[Cell]:
@@ -154,9 +154,11 @@ class PointsStep:
         return [*cells, partial(button, label, self._view.step(partial(self._remove, check)), "quiet")]
 
     def _remove(self, check: Check) -> None:
-        self._job.checks.remove(check)
+        self._job.remove(check)
         if point := self._task.measured[check]:
             self._task.to_do.insert(0, point)
 
     def _finish(self) -> None:
+        unit = self._view.station.unit
+        self._task.changed_setting = self._job.changed_setting(unit.settings) if unit else ""
         self._task.is_at_record = True

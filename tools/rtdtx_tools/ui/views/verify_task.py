@@ -24,6 +24,7 @@ class Checking(Task):
         self.to_do: list[Entry] = []
         self.measured: dict[Check, Entry | None] = {}  # with the planned point, if it was one
         self.is_at_record = False
+        self.changed_setting = ""  # between the last point and the record
         self.typed = {key: text for key, text in self.typed.items() if key not in _OF_ONE_RECORD}
 
     def details(self) -> Details:
@@ -31,6 +32,8 @@ class Checking(Task):
 
     def record(self) -> Record | None:
         stopped = f"{len(self.to_do)} of the planned points were not measured" if self.to_do else ""
+        if self.changed_setting:
+            stopped = f"{self.changed_setting} was changed during the check"
         return self.job.record(self.details(), stopped) if self.job and self.job.checks else None
 
     def printable(self) -> str:
