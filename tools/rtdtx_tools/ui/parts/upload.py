@@ -23,7 +23,6 @@ def drop_zone(tab: Tab, invitation: str, take: Callable[[Path], Awaitable[None]]
     """`invitation` is markup, so never a user's text."""
 
     async def receive(event: events.UploadEventArguments) -> None:
-        upload.reset()  # or the same file could not be chosen again
         with tab.reporting():
             await take(tab.workshop.keep(event.file.name, await event.file.read()))
 
@@ -32,4 +31,6 @@ def drop_zone(tab: Tab, invitation: str, take: Callable[[Path], Awaitable[None]]
 
     upload = ui.upload(auto_upload=True, max_file_size=MAX_FILE_BYTES, on_upload=receive, on_rejected=reject)
     upload.props("flat").add_slot("header", _FACE % invitation)
+    # Or the same file could not be chosen again. Any sooner, it would abort the upload that has just arrived.
+    upload.on("finish", upload.reset, [])
     upload.on("failed", lambda: tab.say("The file did not arrive; try again.", is_error=True), [])
