@@ -145,6 +145,8 @@ def _show_sensor(gauge: _Gauge, sensor: SensorReading, sample: Sample) -> None:
     if sensor.fault:
         check = sample.registers.get(f"ch{sensor.number}.failed_check") if sensor.fault == codes.CONVERTER else 0
         advice = codes.CONVERTER_CHECKS[check] if check else sensor.advice
+        if sensor.fault == codes.NO_SAMPLE and sample.has_lost_settings:
+            advice = "it does not measure until its settings are restored or confirmed"
         reasons, health = [f"{sensor.fault_name.capitalize()}: {advice}"], codes.FAILURE
     else:
         lead = f"lead {sensor.lead_ohms:.2f} Ω" if sensor.lead_ohms else ""
