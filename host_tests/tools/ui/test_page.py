@@ -23,7 +23,11 @@ from programs import rtdtx
 from rtdtx.settings import commands
 from rtdtx_tools.device.links import Bus, RtuLink
 from rtdtx_tools.device.transmitter import Target, connect
+from rtdtx_tools.files import board
+from rtdtx_tools.sim import plant
+from rtdtx_tools.sim.flash import Files
 from rtdtx_tools.sim.presets import settings
+from rtdtx_tools.sim.realtime import Simulation
 
 pytestmark = pytest.mark.xdist_group("browser")
 browser_test = pytest.mark.browser
@@ -204,6 +208,38 @@ def test_a_trim_beyond_reason_needs_a_yes_and_a_wait_can_be_stopped(person, serv
 
 
 @browser_test
+def test_a_sensor_that_reads_ohms_is_trimmed_in_ohms(person, served):
+    with on_the_bus(served) as device:
+        device.change(settings("ch2.sensor=ohms"))
+    person.sees(re.compile(r"109\.7\d\s*Ω"), ".sensor-2 .live .value")
+    person.open("Calibrate")
+    person.choose("Sensor", "Sensor 2")
+    person.tile("Trim in a bath")
+    person.type("Steady for at least", "0")
+    person.press("Measure")
+    person.sees(re.compile(r"Steady at 109\.7\d+ Ω"))
+    person.type("True resistance", "0.11 kohm", then="Enter")
+    person.press("Review the trim")
+    person.sees(re.compile(r"Trim offset\s+0 Ω\s+0\.2\d+ Ω"))
+    person.press("Start again")
+    person.sees("What is to be calibrated?")
+
+
+@browser_test
+def test_a_wrong_file_is_refused_for_its_own_reason_each_time(person, tmp_path):
+    person.open("Settings")
+    person.press("Export and import")
+    path = tmp_path / "unit.toml"
+    for name in ("colour", "flavour"):
+        path.write_text(f"{name} = 1\n", encoding="utf-8")
+        person.page.wait_for_function("!document.querySelector('.q-uploader__file')")
+        person.drop(path)
+        person.sees(name)
+    assert "did not arrive" not in person.page.inner_text("body")
+    person.page.reload()
+
+
+@browser_test
 def test_a_verification_outlives_a_reload_and_ends_in_a_record(person):
     person.open("Verify")
     person.choose("Tolerance class", "A")
@@ -319,6 +355,25 @@ def test_no_value_looks_live_while_unplugged_or_while_rtdtx_hangs_or_the_socket_
     is_blank_then_back("Not live", lambda: served.process.send_signal(signal.SIGCONT))
     person.page.evaluate("void socket.disconnect()")
     is_blank_then_back("Not live", lambda: person.page.evaluate("void socket.connect()"))
+
+
+@browser_test
+def test_lost_settings_have_a_banner_and_no_value_until_they_are_confirmed(browser, tmp_path):
+    (rig,) = plant.build(board.load("pico"), settings("ch1.trim_offset_k=1"))
+    rig.clock.run(1)
+    with Simulation(rig, keeps_time=True).in_background() as simulation:
+        for folder in "ab":
+            Files(rig._image).littlefs.remove(f"/{folder}/settings.bin")
+        simulation.control("power")
+        with running_ui(tmp_path, "--port", simulation.usb, "--timeout", "20") as served:
+            person = Person(browser, served.address)
+            person.sees("The stored settings were lost", ".top")
+            person.sees("until its settings are restored or confirmed", ".sensor-1")
+            person.sees_no(A_VALUE, ".gauges")
+            person.press("Confirm", "Yes")
+            person.sees(ROOM, ".process")
+            person.sees_no("were lost", ".top")
+            person.page.close()
 
 
 @browser_test

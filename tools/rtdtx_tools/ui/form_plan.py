@@ -46,7 +46,19 @@ _LABELS = {
 }
 
 
-def unit_of(setting: Setting) -> str:
+def reads_ohms(values: Mapping[str, int], number: int) -> bool:
+    """Of that sensor; 0 is the process value."""
+    if not number:
+        kinds = {values[prefix + "sensor"] for prefix in schema.PREFIXES} - {sensors.NONE}
+        source = schema.BY_NAME["output"].show(values["output"]) + ".sensor"
+        return kinds == {sensors.OHMS} or values.get(source) == sensors.OHMS
+    return values[f"ch{number}.sensor"] == sensors.OHMS
+
+
+def unit_of(setting: Setting, values: Mapping[str, int] | None = None) -> str:
+    """Given the `values`, it knows the limits and trims that are in ohms."""
+    if values and setting.key in (*LIMIT_KEYS, *TRIM[:2]) and reads_ohms(values, setting.sensor):
+        return "Ω"
     return _UNITS.get(setting.key.rpartition("_")[2], "") if "_" in setting.key else ""
 
 
@@ -58,7 +70,7 @@ def label(setting: Setting) -> str:
 def hint(setting: Setting) -> str:
     """Its help, unless that only repeats the label."""
     if setting.key in LIMIT_KEYS:
-        return "A temperature, or off"
+        return "A value, or off"
     return "" if label(setting).lower() in setting.help.lower() and len(setting.help.split()) <= 3 else setting.help
 
 
@@ -66,8 +78,9 @@ def full_label(setting: Setting) -> str:
     return f"Sensor {setting.sensor}: {label(setting)}" if setting.sensor else label(setting)
 
 
-def shown(setting: Setting, value: int) -> str:
-    return f"{setting.show(value)} {'' if value == UNSET else unit_of(setting)}".strip() or "(empty)"
+def shown(setting: Setting, values: Mapping[str, int]) -> str:
+    value = values[setting.name]
+    return f"{setting.show(value)} {'' if value == UNSET else unit_of(setting, values)}".strip() or "(empty)"
 
 
 def groups(number: int, own: Collection[str]) -> dict[str, list[Setting]]:

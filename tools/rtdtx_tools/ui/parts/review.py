@@ -17,8 +17,7 @@ from rtdtx_tools.ui.workshop import Task
 def draw_changes(before: dict[str, int], after: dict[str, int]) -> None:
     changed = [each for each in schema.SETTINGS if after.get(each.name) != before.get(each.name)]
     rows = [
-        (form_plan.full_label(each), *(form_plan.shown(each, values[each.name]) for values in (before, after)))
-        for each in changed
+        (form_plan.full_label(each), *(form_plan.shown(each, values) for values in (before, after))) for each in changed
     ]
     if rows:
         table(("Setting", "Now", "New"), rows)

@@ -7,7 +7,7 @@ from rtdtx_tools.device.settling import DEFAULT_WINDOW_S, Progress
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.numbers import parse_number
-from rtdtx_tools.ui import wording
+from rtdtx_tools.ui import form_plan, wording
 from rtdtx_tools.ui.parts.chart import BLUE, Chart, room
 from rtdtx_tools.ui.parts.widgets import Redrawn, box, button, card, entry, notice, text
 from rtdtx_tools.ui.tab import Tab, View
@@ -42,8 +42,12 @@ class TaskView(View, Generic[_Task]):
     def draw_error(self) -> None:
         notice(self.tab.words(self.task.error), "error")
 
-    def draw_settling(self) -> None:
-        self._settling = _Settling(self.station.cancel)
+    def reads_ohms(self, number: int) -> bool:
+        unit = self.station.unit
+        return bool(unit and form_plan.reads_ohms(unit.settings, number))
+
+    def draw_settling(self, number: int) -> None:
+        self._settling = _Settling(self.station.cancel, "Ω" if self.reads_ohms(number) else "°C")
 
     def draw_settle_time(self) -> None:
         entry("Steady for at least", self.task.typed, "settle", "Under 10 s skips the proof").props("suffix=s")
@@ -93,7 +97,8 @@ class TaskView(View, Generic[_Task]):
 
 
 class _Settling:
-    def __init__(self, stop: Callable[[], None]) -> None:
+    def __init__(self, stop: Callable[[], None], unit: str) -> None:
+        self._unit = unit
         self._count = 0
         with card("Waiting for a steady reading"):
             with box("stack live"):
@@ -107,7 +112,7 @@ class _Settling:
             return
         self._count, last = len(samples), samples[-1]
         in_ohms = last.celsius is None
-        value = last.fault if last.celsius is None else f"{wording.figure(last.celsius, 3)} °C"
+        value = last.fault if last.celsius is None else f"{wording.figure(last.celsius, 3)} {self._unit}"
         self._state.text = f"{last.elapsed_s:.0f} s: {value}, {last.ohms:.3f} Ω"
         if last.slope_k_per_min is not None:
             slope = f"{last.slope_k_per_min:+z.3f} ±{last.hidden_k_per_min:.3f} K/min"
@@ -117,6 +122,6 @@ class _Settling:
         middle = last.ohms if last.celsius is None else last.celsius
         self._chart.draw(
             {"type": "value", "name": "seconds", "min": 0, "max": 10 * (1 + last.elapsed_s // 10)},
-            {"name": "Ω" if in_ohms else "°C"},
+            {"name": "Ω" if in_ohms else self._unit},
             [{"type": "line", "data": points, "color": BLUE, "symbolSize": 3}, room(0, middle - 0.05, middle + 0.05)],
         )

@@ -47,7 +47,7 @@ class Calibrate(TaskView[Calibrating]):
                 button("Start again", self.step(task.reset), "quiet")
         self.draw_error()
         if task.progress is not None:
-            self.draw_settling()
+            self.draw_settling(task.number)
         elif task.outcome:
             self._draw_done()
         elif task.proposal:

@@ -16,6 +16,7 @@ class MeasureStep:
     def __init__(self, view: TaskView[Calibrating]) -> None:
         self._view = view
         self._task = view.task
+        self._in_ohms = view.reads_ohms(view.task.number)
 
     def draw(self) -> None:
         job = self._task.job
@@ -81,12 +82,17 @@ class MeasureStep:
                     (str(number), *(wording.figure(each, 3) for each in (point.untrimmed_c, point.true_c)))
                     for number, point in enumerate(job.points, 1)
                 ]
-                table(("Point", "Read without a trim, °C", "True, °C"), rows, (1, 2))
+                unit = "Ω" if self._in_ohms else "°C"
+                table(("Point", f"Read without a trim, {unit}", f"True, {unit}"), rows, (1, 2))
             if task.settled:
                 return self._draw_true_temperature(job, task.settled, view.job(measure, WAITING))
             if len(job.points) < 2:
                 second = f"For a second point, move the probe to a bath at least {MIN_TRIM_SPAN_K} K away."
-                text(second if job.points else "Put the probe in the bath, beside the reference thermometer.")
+                first = "Put the probe in the bath, beside the reference thermometer."
+                if self._in_ohms:
+                    first = "Connect a known resistance."
+                    second = f"For a second point, connect one at least {MIN_TRIM_SPAN_K} Ω away."
+                text(second if job.points else first)
                 with box("fields"):
                     view.draw_settle_time()
             with box("actions"):
@@ -97,14 +103,20 @@ class MeasureStep:
                     button(label, view.job(measure, WAITING), kind).classes("first")
 
     def _draw_true_temperature(self, job: Trim, settled: Settled, again: Action) -> None:
+        label, hint = "True temperature", "In °C, unless it ends in F or K"
+        question = "°C. What does the reference thermometer show?"
+        if self._in_ohms:
+            label, hint, question = "True resistance", "In Ω", "Ω. What is the true resistance?"
+
         def add(_: Transmitter) -> None:
-            job.add(settled, parse_temperature(self._task.typed.get("true", ""), "the true temperature"))
+            typed, name = self._task.typed.get("true", ""), f"the {label.lower()}"
+            job.add(settled, parse_ohms(typed, name) if self._in_ohms else parse_temperature(typed, name))
             self._task.settled, self._task.typed["true"] = None, ""
 
         act = self._view.job(add)
-        text(f"Steady at {wording.figure(settled.celsius or 0, 3)} °C. What does the reference thermometer show?")
+        text(f"Steady at {wording.figure(settled.celsius or 0, 3)} {question}")
         with box("fields"):
-            entry("True temperature", self._task.typed, "true", "In °C, unless it ends in F or K", act).classes("first")
+            entry(label, self._task.typed, "true", hint, act).classes("first")
         with box("actions"):
             button("Take this point", act, "main")
             button("Measure again", again)

@@ -75,9 +75,7 @@ class Settings(View):
             field = ui.select(options, label=form_plan.label(setting), validation={}).props(f"{FIELD} options-dense")
         else:
             field = ui.input(form_plan.label(setting), validation={}).props(f"{FIELD} debounce=300 autocomplete=off")
-        field.props.update(
-            {"hint": form_plan.hint(setting), "suffix": form_plan.unit_of(setting), "name": setting.name}
-        )
+        field.props.update({"hint": form_plan.hint(setting), "name": setting.name})
         field.without_auto_validation()  # which would wipe the error
         field.on_value_change(lambda event: self._edit(setting, event.value or ""))
         return field
@@ -119,6 +117,7 @@ class Settings(View):
         field.value = self._typed.get(name, wording.text_of(self._unit, name))
         self._is_filling = False
         error = wording.sentence(draft.errors.get(name, ""))
+        field.props["suffix"] = form_plan.unit_of(setting, draft.values)
         field.error = error or None
         field.classes(**{"add" if name in draft.changes else "remove": "changed"})
         field.set_enabled(form_plan.is_writable(setting, self._unit))

@@ -32,7 +32,7 @@ class PointsStep:
         task = self._task
         self._view.draw_error()
         if task.progress is not None:
-            self._view.draw_settling()
+            self._view.draw_settling(self._job.channel)
         elif task.source:
             self._draw_file(task.source)
         elif task.to_do:
