@@ -268,6 +268,13 @@ def test_the_record_tells_of_a_failed_point_that_was_taken_out():
     assert notice.startswith("a failed point was taken out: 26.000 C") and not job.checks
 
 
+def test_the_record_of_an_ohms_sensor_says_so_and_is_never_in_fahrenheit():
+    device = Desk(f"{FAST} ch1.sensor=ohms").device
+    assert "is in ohms" in Verification(device, Criteria(limit="0.5")).record().notices[0]
+    with pytest.raises(Exception, match="reads ohms"):
+        Verification(device, Criteria(limit="0.5", unit="F"))
+
+
 def full_record(folder):
     desk = Desk(f"{FAST} ch1.trim_offset_k=0.05 ch1.class=A")
     job = Verification(desk.device, Criteria(bath=True, uncertainty="0.03", guard_band=True))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-from rtdtx.curves import tolerance
+from rtdtx.curves import sensors, tolerance
 from rtdtx.sampling import codes
 from rtdtx.settings import schema
 from rtdtx_tools.device import settling
@@ -63,6 +63,10 @@ class Verification:
             self.judge = replace(self.judge, element=standard_element(self.judge.element))
         self._sources: list[str] = []
         self._notices: list[str] = []
+        if self._chosen[self._prefix + "sensor"] == sensors.OHMS:
+            if criteria.unit == "F":
+                raise UserError("this sensor reads ohms, so its record cannot be in F")
+            self._notices.append("this sensor reads ohms: every figure that is marked C or K is in ohms")
         self._is_adjusted = False  # since the as-found points, in a way that moves them
         self._failed_since: list[Check] = []  # as left in an earlier record
         self._first = self._last = self._condition()
