@@ -24,7 +24,8 @@ export default {
   methods: {
     draw() {
       if (!this.chart || !this.options) return;
-      this.chart.setOption(JSON.parse(this.options), { replaceMerge: ["series"] });
+      // Lazily, so that reading the points and painting them fall into two frames.
+      this.chart.setOption(JSON.parse(this.options), { replaceMerge: ["series"], lazyUpdate: true });
     },
   },
 };
