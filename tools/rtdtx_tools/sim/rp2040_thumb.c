@@ -212,6 +212,8 @@ u32 run(State *s) {
             if (kind == 1) {
                 (void)SUBTRACT(r[target], source);
             } else if (kind == 3) { /* BX, BLX */
+                /* The emulator has its own reading of BX PC, BLX PC and BLX LR, and both paths must agree. */
+                if (op == 0x4778 || op == 0x47F8 || op == 0x47F0) goto decline;
                 if (d || IS_EXCEPTION_RETURN(source)) goto decline;
                 if (op & 0x80) r[LR] = next | 1;
                 next = source & ~1u;
