@@ -1,4 +1,5 @@
 import shutil
+import signal
 
 import pytest
 from hypothesis import settings
@@ -12,6 +13,8 @@ HAS_CHROMIUM = bool(shutil.which("chromium") or shutil.which("chromium-browser")
 
 
 def pytest_configure(config):
+    # A shell starts background jobs with Ctrl-C ignored, and tests press it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     config.addinivalue_line("markers", "emulated: needs the stock MicroPython runtime")
     config.addinivalue_line("markers", "browser: needs Chromium")
     config.addinivalue_line("markers", "soak: runs at full size in `make soak`")
