@@ -89,7 +89,7 @@ def test_generated_console_lines(part):
         ):
             assert plc.rig.clock.now_us() < deadline_us, line
             plc.run(0.005)
-        reply = plc.rig.usb_take().decode("ascii").splitlines()[:-2]
+        reply = plc.rig.usb_take().decode("utf-8").splitlines()[:-2]
         if reply[-1:] != ["ok"] or reply[0].startswith(("reply 8", "reply 9")):
             assert before.items() <= keeper.values.items(), line
         assert not reply or reply[-1] == "ok" or (len(reply) == 1 and reply[0].startswith("error: ")), line
@@ -112,7 +112,8 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
     clock, probe, chip = plc.rig.clock, plc.probe, plc.chip
     causes = [name for name, wirings in FAULTS.items() if 4 in wirings and name != "rtdin+ broken"]
     applied = [(0, 25)]
-    polls = good = faults = 0
+    polls = good = blends = held = faults = 0
+    wrong_health = []
     mend_at_us = changed_us = 0
     while clock.now_us() < 3600e6 * hours:
         now_us = clock.now_us()
@@ -148,16 +149,27 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
         health, _, thousandths = struct.unpack(">Hfi", reply[3:-2])
         now_us = clock.now_us()
         is_broken = bool(probe.fault or chip.frozen or chip.miso)
-        if now_us - changed_us > 3e6:
-            assert health == (4 if is_broken else 0)
+        if now_us - changed_us > 3e6 and health != (4 if is_broken else 0):
+            # A second jump leaves the first unconfirmed, so the old value is rightly held and marked.
+            steps = sum(time_us > now_us - 3e6 for time_us, _ in applied)
+            is_held = health == 1 and not is_broken and steps > 1
+            held += is_held
+            if not is_held:
+                wrong_health.append((now_us, health, probe.fault, now_us - changed_us, applied[-2:]))
         if health == 0:
             good += 1
             ends_us = [time_us for time_us, _ in applied[1:]] + [now_us]
             recent = [celsius for (_, celsius), end_us in zip(applied, ends_us, strict=True) if end_us > now_us - 1.3e6]
-            assert min(abs(thousandths / 1000 - celsius) for celsius in recent) <= HALF_CODE_K
+            shown_c = thousandths / 1000
+            off_k = min(abs(shown_c - celsius) for celsius in recent)
+            if off_k > HALF_CODE_K:  # a conversion that spans a step is a mean of both sides
+                blends += 1
+                assert min(recent) < shown_c < max(recent) and off_k <= 2
     chip.misuse.clear()  # noise on the wires can make the driver misread the notch
-    assert plc.rig.boots == 1 and good > polls / 2 and faults > 5
+    assert not wrong_health
+    assert plc.rig.boots == 1 and good > polls / 2 and faults > 5 and blends + held <= good / 1000
     print(f"{clock.now_us() / 86_400e6:.1f} days, {polls} polls, {faults} faults, {good} readings with health 0")
+    print(f"{blends} of them spanned a step; {held} others were held after two steps")
 
 
 @pytest.mark.parametrize("baud", [19200, 115200])
