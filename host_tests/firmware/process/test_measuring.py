@@ -387,3 +387,17 @@ def test_one_reply_never_mixes_two_samples():
             struct.unpack_from(kind, data, 2 * address) for kind, address in ((">fi", 2), (">i", 36), (">i", 68))
         )
         assert whole == first - second and single == near(whole / 1000, 1e-5)
+
+
+def test_a_wiring_fault_that_reads_just_outside_the_class_does_not_trip_the_latch_between_two_checks():
+    plc = start(
+        "period_ms=20 ch1.wires=2 ch1.lead_ohms=1.6 ch1.class=A ch1.class_min_c=24.6",
+        before_boot=lambda plc: setattr(plc.probe, "lead_ohms", 0.8),
+    )
+    plc.probe.fault = "rtdin- low"  # it shorts out part of a lead, which is about 1 K
+    plc.run(0.1)
+    assert plc["diagnostics"] == BEYOND_CLASS
+    plc.run(2)
+    plc.probe.fault = None
+    plc.run(2)
+    assert plc.health == 0

@@ -195,3 +195,11 @@ def test_noise_at_the_hot_end_of_a_long_cable_does_not_fail_a_ramp(rate, wires):
     plc.run(5)
     plc.probe.ramp_k_per_s = rate
     assert {health for _, health in watch(plc, 18)} == {0}
+
+
+@pytest.mark.parametrize("leakage_na", [0.3, 2])
+def test_between_long_periods_a_broken_sense_lead_is_seen_before_it_has_crept_into_the_range(leakage_na):
+    plc = start("period_ms=60000", before_boot=probe_is(leakage_na=leakage_na))
+    plc.probe.fault = "rtdin+ broken"
+    plc.run(3)
+    assert {health for _, health in watch(plc, 130, 0.5)} == {4}
