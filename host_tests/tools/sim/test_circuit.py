@@ -8,6 +8,7 @@ import pytest
 
 from paths import DATA
 from rtdtx_tools.sim import faults
+from rtdtx_tools.sim.chatter import Chatter
 from rtdtx_tools.sim.chip import DATASHEET_NOISE_VOLTS, Chip
 from rtdtx_tools.sim.clock import Clock
 from rtdtx_tools.sim.probe import FAULTS, Probe
@@ -200,3 +201,19 @@ def test_a_chip_that_holds_its_output(level, byte):
 def test_the_10_megohm_acts_in_parallel_with_the_reference_and_the_second_adds_nothing():
     bench = Bench(4300, 10, fixed_ohms=3000, has_sense_pull_up=True, has_return_pull_up=True)
     assert bench.convert() == round(32768 * 3000 / 4298.15)
+
+
+@pytest.mark.parametrize("is_random", [False, True])
+def test_a_chattering_short_is_averaged_by_each_conversion_and_ends_with_its_fault(is_random):
+    bench = Bench(fault="short", contact_ohms=0, chatter=Chatter(200, 0.1, is_random))
+    codes = []
+    for _ in range(200):
+        codes.append(bench.convert())
+        bench.config(0, 0.9)
+    # The input is missing for a tenth of the time, and the reference has more of the bias meanwhile.
+    sound, shorted = 1 / (430 + 109.7347 + 5), 1 / (430 + 5)
+    expected = 32768 * 0.9 * 109.7347 * sound / (430 * (0.9 * sound + 0.1 * shorted))
+    assert statistics.fmean(codes) == pytest.approx(expected, rel=0.01)
+    assert (statistics.stdev(codes) > 100) == is_random
+    bench.probe.fault = None
+    assert bench.convert() == CODE_25_C

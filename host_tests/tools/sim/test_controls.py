@@ -19,6 +19,15 @@ def test_the_circuits_parts_can_be_typed_with_or_without_units(rig):
     assert (second.fault, first.fault, first.cable_m) == ("rtdin- touches force+", None, 0)
 
 
+def test_chatter_lasts_as_long_as_its_fault_and_noise_is_given_in_kelvin(rig):
+    for line in ("short", "chatter 50 Hz 10% random", "ch2 noise 2K"):
+        assert controls.apply(rig, line) == "ok"
+    assert rig.probes[0].chatter[:3] == (50, 0.1, True)
+    assert [chip.noise_lsb for chip in rig.chips] == [0, pytest.approx(2 * 0.3908 / 430 * 32768, rel=0.001)]
+    controls.apply(rig, "break")
+    assert rig.probes[0].chatter is None
+
+
 @pytest.mark.parametrize(
     ("lines", "celsius"),
     [
@@ -49,6 +58,9 @@ def test_where_a_ramp_is_after_10_s(rig, lines, celsius):
         ("ramp", "ramp"),
         ("ramp 2 to 2000", "from -240 to 1500"),
         ("pull-up", "on, both or off"),
+        ("chatter 50 10", "set a fault first"),
+        ("chatter 50", "a rate in Hz and a share in %"),
+        ("noise -1", "noise must be from 0"),
         ("ch3 temp 5", "has 2 sensors; start with --board pico-quad"),
         ("ch8 fix", "pico-octo"),
         ("ch0 fix", "ch1 to ch8"),

@@ -7,6 +7,7 @@ from rtdtx_tools.files.numbers import parse_number, parse_ohms, parse_temperatur
 from rtdtx_tools.files.settings_text import parse_assignment
 from rtdtx_tools.metrology.curves import Element
 from rtdtx_tools.sim import faults
+from rtdtx_tools.sim.chatter import Chatter
 from rtdtx_tools.sim.probe import Probe
 from rtdtx_tools.sim.rig import Rig
 from rtdtx_tools.sim.thermal import COLDEST_C, HOTTEST_C
@@ -18,6 +19,8 @@ HELP = """\
   ohms 110         put a resistor in place of the element
   break, short     break a wire, or short the element
   fault NAME       any other fault; `fault` lists them
+  chatter 50 10%   make that fault come and go: 50 times a second, for 10 % of the time; add `random`
+  noise 2          K rms of interference in each conversion
   fix              mend it
   probe pt1000     fit another element
   wires 3          set the board's jumpers
@@ -56,6 +59,12 @@ def apply(rig: Rig, line: str) -> str:
         rig.set_jumper(words[1].replace("-", "_"), words[2] == "on")
     elif name in ("break", "open", "short", "fault", "fix"):
         _set_fault(probe, {"break": "open", "fault": rest, "fix": None}.get(name, name))
+    elif name == "chatter":
+        _set_chatter(probe, rest)
+    elif name == "noise":
+        chip = next(each for each in rig.chips if each.probe is probe)
+        codes_per_k = 32768 * (probe.element.ohms(1) - probe.element.ohms(0)) / chip.rref_ohms
+        chip.noise_lsb = codes_per_k * _parse_quantity(rest, name, "K", 0, 1000)
     elif name == "probe":
         probe.element = Element.from_settings(
             rig.board.settings({"ch1.rref_ohms": 10**8} | parse_assignment("ch1.sensor", rest))
@@ -126,4 +135,15 @@ def _set_ramp(probe: Probe, text: str) -> None:
 def _set_fault(probe: Probe, fault: str | None) -> None:
     if fault is not None and fault not in faults.by_name(probe.wires):
         raise UserError(faults.listing(probe.wires))
-    probe.fault = fault
+    probe.fault, probe.chatter = fault, None
+
+
+def _set_chatter(probe: Probe, text: str) -> None:
+    words = text.replace("%", " ").replace("hz", " ").split()
+    if len(words) < 2 or words[2:] not in ([], ["random"]):
+        raise UserError("chatter takes a rate in Hz and a share in %, such as `chatter 50 10` or `chatter 30 1 random`")
+    if not probe.fault:
+        raise UserError("set a fault first, such as `break` or `short`; chatter makes it come and go")
+    hz = _parse_quantity(words[0], "the rate", "Hz", 0.001, 1000)
+    percent = _parse_quantity(words[1], "the share", "%", 0.001, 99)
+    probe.chatter = Chatter(hz, percent / 100, len(words) == 3)

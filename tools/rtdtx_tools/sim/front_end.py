@@ -1,9 +1,11 @@
 """The voltages at the MAX31865's pins as time passes, and their means over a conversion."""
 
-from math import exp, expm1
+from collections.abc import Iterator
+from math import exp, expm1, inf
 from operator import mul, sub
 
 from rtdtx_tools.sim import faults, network
+from rtdtx_tools.sim.chatter import Chatter
 from rtdtx_tools.sim.clock import Clock
 from rtdtx_tools.sim.netlist import BIAS_VOLTS, PINS, SUPPLY_VOLTS, Wiring
 from rtdtx_tools.sim.network import BOTTOM, TOP, Network
@@ -13,6 +15,7 @@ FORCE_P, RTDIN_P, RTDIN_N = range(3)  # as in netlist.PINS
 _LOWEST_VOLTS, _HIGHEST_VOLTS = -0.4, SUPPLY_VOLTS + 0.1  # beyond these the protection trips
 _SLOW_PER_US = 1 / 20_000  # a mode this slow is a floating input's drift
 _STILL_US = 5000  # a moving temperature is taken as still for this long
+_FORGOTTEN_US = 2000  # with the bias off, chatter that ended this long ago has left no trace
 
 
 class _Target:
@@ -47,8 +50,12 @@ class FrontEnd:
         self._is_averaging = False
         self._window_us = 0.0
         self._volt_us = [0.0] * 4  # integrals over the window: three pins, then the bias
+        self._chatter: Chatter | None = None
+        self._touches_us: Iterator[tuple[float, float]] = iter(())
+        self._touch_us = (inf, inf)  # the present or next one of a chattering fault
+        self._is_between_touches = False
         self._wiring = self._read_wiring()
-        self._targets: dict[tuple[bool, bool], _Target] = {}
+        self._targets: dict[tuple[bool, bool, bool], _Target] = {}
         self._target = _Target(network.solved(self._wiring, 100, False, False), 100, False, False)
         self._amplitudes = self._target.amplitudes([0.0] * len(self._target.volts))  # empty once settled
         probe.connect(clock.now_us, self.before_change)
@@ -97,11 +104,28 @@ class FrontEnd:
 
     def advance(self) -> None:
         """Bring everything up to now."""
-        elapsed_us = self._now_us() - self._at_us
+        now_us = self._now_us()
+        if self._is_stale and now_us > self._at_us:
+            self._refresh()
+        while self._touch_us[not self._is_between_touches] <= now_us:
+            self._follow_chatter(now_us)
+        self._advance_to(now_us)
+
+    def _follow_chatter(self, now_us: float) -> None:
+        """Up to the moment when the fault next comes or goes."""
+        comes_us, goes_us = self._touch_us
+        is_idle = not (self._is_biased or self._is_averaging)
+        if not (self._is_between_touches and is_idle and goes_us < now_us - _FORGOTTEN_US):
+            self._advance_to(comes_us if self._is_between_touches else goes_us)
+            self._is_between_touches = not self._is_between_touches
+            self._aim()
+        if self._is_between_touches:
+            self._touch_us = next(self._touches_us)
+
+    def _advance_to(self, time_us: float) -> None:
+        elapsed_us = time_us - self._at_us
         if elapsed_us <= 0:
             return
-        if self._is_stale:
-            self._refresh()
         if self._is_moving and (self._is_averaging or elapsed_us > _STILL_US):
             self._follow_element(elapsed_us)
         self._at_us += elapsed_us
@@ -200,6 +224,11 @@ class FrontEnd:
         probe = self.probe
         self._wiring = self._read_wiring()
         self._is_stale = False
+        chatter = probe.chatter if probe.fault else None
+        if chatter != self._chatter:
+            self._chatter, self._is_between_touches = chatter, bool(chatter)
+            self._touches_us = chatter.touches_us(self._at_us) if chatter else iter([(inf, inf)])
+            self._touch_us = next(self._touches_us)
         self.may_trip = bool(probe.fault)
         self._is_moving = bool(probe.ramp_k_per_s or probe.lag_s or probe.self_heating_k_per_mw or self._warming_k)
         self._element_ohms = probe.element_ohms(self._warming_k, self._at_us)
@@ -223,7 +252,7 @@ class FrontEnd:
 
     def _aim(self) -> None:
         """Head for the steady state of the present circuit, with the charges as they are."""
-        switches = self._is_biased, self._is_force_open
+        switches = self._is_biased, self._is_force_open, self._is_between_touches
         target = self._targets.get(switches)
         if target is None:
             target = self._targets[switches] = self._new_target()
@@ -239,10 +268,11 @@ class FrontEnd:
 
     def _new_target(self) -> _Target:
         ohms, is_biased = self._element_ohms, self._is_biased
-        target = _Target(network.solved(self._wiring, ohms, self._is_force_open, False), ohms, is_biased, False)
-        if self._wiring.fault.contact:
+        wiring = self._wiring._replace(fault=faults.Fault()) if self._is_between_touches else self._wiring
+        target = _Target(network.solved(wiring, ohms, self._is_force_open, False), ohms, is_biased, False)
+        if wiring.fault.contact:
             floating = {node for island in target.network.islands for node in island}
             driven = [target.volts[pin] for pin in range(len(PINS)) if pin not in floating]
             if min(driven) < _LOWEST_VOLTS or max(driven) > _HIGHEST_VOLTS:
-                return _Target(network.solved(self._wiring, ohms, True, True), ohms, is_biased, True)
+                return _Target(network.solved(wiring, ohms, True, True), ohms, is_biased, True)
         return target

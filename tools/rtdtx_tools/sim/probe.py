@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from rtdtx_tools.metrology.curves import PT100, Element
 from rtdtx_tools.sim import faults
+from rtdtx_tools.sim.chatter import Chatter
 from rtdtx_tools.sim.thermal import Course
 
 FULL_SCALE = "full scale"
@@ -70,6 +71,7 @@ class Probe:
     ramp_until_c: float | None = None
     lag_s: float = 0.0  # the element's time constant in following `celsius`
     has_return_pull_up: bool = False  # a second 10 Mohm, from RTDIN- to BIAS
+    chatter: Chatter | None = None  # makes `fault` come and go
 
     def __post_init__(self) -> None:
         self._now_us: Callable[[], float] = lambda: 0.0
