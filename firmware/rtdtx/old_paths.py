@@ -1,7 +1,7 @@
 """Each module of an earlier release whose names have moved, and the modules that hold them now."""
 
 MOVED: dict[str, tuple[str, ...]] = {
-    "rtdtx.acquisition": ("rtdtx.sampling.acquisition",),
+    "rtdtx.acquisition": ("rtdtx.loop.acquisition",),
     "rtdtx.buffers": ("rtdtx.support.buffers",),
     "rtdtx.commands": ("rtdtx.settings.commands",),
     "rtdtx.compat": ("rtdtx.support.compat",),
@@ -30,6 +30,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "rtdtx.register_map": ("rtdtx.registers.register_map",),
     "rtdtx.registers": ("rtdtx.registers.addresses",),
     "rtdtx.resets": ("rtdtx.board.resets",),
+    "rtdtx.sampling.acquisition": ("rtdtx.loop.acquisition",),
     "rtdtx.snapshot": ("rtdtx.registers.snapshot",),
     "rtdtx.supervisor": ("rtdtx.loop.supervisor",),
     "rtdtx.transmitter": ("rtdtx.loop.transmitter",),

@@ -44,7 +44,7 @@ MUTANTS = (
     ("a jump believed at once", "sampling/judge.py", "if not self._is_near(code):", "if False:"),
     ("a creeping lead believed", "sampling/judge.py", "if is_suspect and self.wires > 2:", "if False:"),
     ("no audit", "sampling/judge.py", "_AUDIT_MS = const(60_000)", "_AUDIT_MS = const(6_000_000)"),
-    ("no look between long periods", "sampling/acquisition.py", "wait_us > _LONGEST_UNWATCHED_US and", "False and"),
+    ("no look between long periods", "loop/acquisition.py", "wait_us > _LONGEST_UNWATCHED_US and", "False and"),
     ("a long cable taken for a ground", "sampling/max31865.py", "_LONGEST_CABLE_US = const(20_000)", "_LONGEST_CABLE_US = const(500)"),
     ("no patience with a slow chip", "sampling/max31865.py", "self._conversion_us * 5 >> 2", "self._conversion_us"),
     ("a value held across a change of sensor", "process/output.py", "        self._measured_mc = codes.UNSET\n        self._limits.clear()", "        self._limits.clear()"),

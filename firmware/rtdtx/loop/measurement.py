@@ -2,13 +2,13 @@
 
 from array import array
 
+from rtdtx.loop.acquisition import Acquisition
 from rtdtx.loop.publisher import Publisher
 from rtdtx.process.channel import Channel
 from rtdtx.process.output import DIFFERENCE, Output
 from rtdtx.registers import addresses
 from rtdtx.registers.snapshot import Snapshot
 from rtdtx.sampling import codes
-from rtdtx.sampling.acquisition import Acquisition
 from rtdtx.sampling.history import History
 from rtdtx.settings import setting, validator
 from rtdtx.settings.values import grouped
