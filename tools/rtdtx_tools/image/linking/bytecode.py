@@ -18,6 +18,9 @@ _EXTENSIBLE = "array|binascii|errno|hashlib|io|json|machine|os|select|struct|tim
 _ONE_BYTE_NAMES = 126  # of 128; the first two are the file's and the module's
 _LONGEST_INTERNED = 255
 _HEADER_SIZE = 4
+# A built-in name is found only after a search of all the globals has failed, which takes ten times the call itself.
+_QUICK_BUILTINS = "; ".join(f"{name} = {name}" for name in ("abs", "bool", "len", "max", "min", "next"))
+_ADDED_LINES = 2
 _TRIM_CLASS = "del __module__, __qualname__"  # no program may read these, and each takes a place in the class's table
 _SINGLETONS, _STR, _BYTES, _TUPLE = range(5), 5, 6, 10  # kinds of constant, in py/persistentcode.h
 
@@ -26,7 +29,7 @@ class CompileError(Exception):
     def __init__(self, complaint: str, compiled: str) -> None:
         super().__init__(complaint.strip().rpartition("\n")[2])
         found = re.search(r"line (\d+)", complaint)
-        lines = compiled.split("\n")[1 : int(found[1])] if found else []
+        lines = compiled.split("\n")[_ADDED_LINES : int(found[1])] if found else []
         self.line = sum(line.strip() != _TRIM_CLASS for line in lines)  # of the source as it was given; 0 if unknown
 
 
@@ -42,7 +45,7 @@ def for_micropython(source: str) -> str:
     source = "\n".join(lines)
     # Names are numbered as the compiler meets them, so show it the commonest first, in a line that never runs.
     commonest = [name for name, _ in Counter(_names_in_bytecode(nodes)).most_common(_ONE_BYTE_NAMES - 1)]
-    return f"if not __name__: {''.join(f'__name__.{name};' for name in commonest)}pass\n{source}"
+    return f"if not __name__: {''.join(f'__name__.{name};' for name in commonest)}pass\n{_QUICK_BUILTINS}\n{source}"
 
 
 def _names_in_bytecode(nodes: list[ast.AST]) -> Iterator[str]:
