@@ -160,7 +160,7 @@ class _NoUart:
 class _Files:
     def read(self, path: str) -> bytes:
         with open(path, "rb") as file:
-            return bytes(file.read(MAX_FILE_BYTES))
+            return bytes(file.read(min(os.stat(path)[6], MAX_FILE_BYTES)))
 
     def write(self, path: str, data: bytes) -> None:
         with open(path, "wb") as file:

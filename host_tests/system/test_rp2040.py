@@ -227,14 +227,15 @@ def test_maintenance_lets_mpremote_in_and_returns_to_service_when_abandoned():
 def test_collections_follow_the_real_heap_even_when_no_poll_is_answered():
     plc = await_reading(Plc(InstrumentedTransmitter(PICO)))
     rig = plc.rig
+    rig.collections_us.clear()  # those of the start
     for _ in range(150):  # calls take their larger frames from the heap, but hand them back
         assert plc.ask(R) == A
-    assert len(rig.collections_us) == 1
+    assert not rig.collections_us
     plc.ask(frame("01 08 0004 0000"), 1000)
     for _ in range(100):
         plc.master.send(R, 200_000)
     commands = 0
-    while len(rig.collections_us) < 3 and commands < 200:  # the first was at the start
+    while len(rig.collections_us) < 2 and commands < 200:
         assert rig.console("status")[-1] == "ok"
         commands += 1
     assert 2 < commands < 200

@@ -46,7 +46,10 @@ class Transmitter:
     def __init__(self, hardware: "Hardware", history: resets.Resets) -> None:
         self.in_service = True
         self._garbage = Garbage(hardware.collect_garbage, getattr(hardware, "free_heap_bytes", None))
+        # What is built here lasts. Collecting between the steps packs it, which leaves room in one piece for a save.
+        self._garbage.collect()
         self.keeper = keeper = Keeper(hardware)
+        self._garbage.collect()
         self.measurement = measurement = Measurement(hardware)
         self.commands = Commands(keeper, measurement)
         self.map = RegisterMap(hardware, keeper, measurement, self.commands, history, self._garbage)
@@ -61,6 +64,7 @@ class Transmitter:
         self._may_have_chores = True
         self.steps = self._run()
         keeper.listeners.append(self._configure)
+        self._garbage.collect()
         self._configure(keeper.values, [])
         self._garbage.collect()
         self.link.configure(keeper.bus.in_force())

@@ -176,14 +176,14 @@ def keep_polling(plc, period_s, seconds):
 def test_garbage_is_collected_by_what_writes_really_leave_and_never_before_their_reply(address, bytes_each):
     plc = start("period_ms=60000")
     rig = plc.rig
-    collected = []
+    collected, at_start = [], rig.collections
     for _ in range(200):
         rig.garbage_bytes += bytes_each
         before = rig.garbage_bytes
         assert bool(plc.ask(write_request(252, [600], address), 5000)) == bool(address)
         plc.run(0.2 if address else 0.26)
         collected += [before] * (not rig.garbage_bytes and bool(before))
-    assert bool(collected) == bool(bytes_each) == (rig.collections > 1)
+    assert bool(collected) == bool(bytes_each) == (rig.collections > at_start)
     assert all(40 * 1024 < each < 80 * 1024 for each in collected) and rig.garbage_bytes < 80 * 1024
 
 
@@ -193,10 +193,11 @@ def test_the_console_answers_while_a_master_polls_and_gets_no_reply(silencer):
     plc.ask(frame("01 08 0004 0000") if silencer == "listen-only" else R, 300_000)
     keep_polling(plc, 0.2, 30)
     plc.run(1)
+    before = plc.rig.collections
     for _ in range(10):
         plc.rig.garbage_bytes += 20_000
         assert plc.rig.console("get", 2)[-1] == "ok"
-    assert plc.master.take() == b"" and plc.rig.collections > 2
+    assert plc.master.take() == b"" and plc.rig.collections > before + 1
 
 
 def test_the_device_times_its_own_slices_and_replies(plc):
