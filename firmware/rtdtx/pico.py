@@ -12,6 +12,7 @@ import machine
 
 from rtdtx.board import DEFAULT_SPI_HZ, MAX_FILE_BYTES, resets
 from rtdtx.board.jumper import Jumper
+from rtdtx.board.wake import Wake
 from rtdtx.loop.supervisor import Supervisor
 from rtdtx.support import symbols
 from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr32, ticks_diff
@@ -192,8 +193,8 @@ class Pico:
         self.led: "hardware.Pin" = _switch(board, "led")
         self.write_protect: "hardware.Pin" = Jumper(self, _input(board["write_protect"])).read
         self.default_bus: "hardware.Pin" = _input(board["default_bus"])
-        self.has_waited = False
-        self.woke_us = self.seen_us = self.seen_count = self.expected_count = self._linger_us = 0
+        self.wake = Wake()
+        self._linger_us = 0
 
         # Mode 1: in mode 3 the RP2040 idles SCK low until the first byte, and the chip would mislearn.
         sck, mosi, miso = [machine.Pin(board[name]) for name in ("sck", "mosi", "miso")]
@@ -237,23 +238,22 @@ class Pico:
         return _take_line_errors(self._uart_address)
 
     def sleep(self, duration_ms: int, wake_on_usb: bool) -> None:
-        self.has_waited = not self._count_bytes()
+        self.wake.has_waited = not self._count_bytes()
         (self._bus_or_usb if wake_on_usb else self._bus).ipoll(duration_ms)
         count = self._count_bytes()
-        self.woke_us = woke_us = self.ticks_us()
+        self.wake.woke_us = woke_us = self.ticks_us()
         # Fewer than four bytes may have come long ago, and a silence may follow that lingering would hide.
         self._linger(count, woke_us, _READ_BYTES if count >= 4 or self._is_fast else 0)
 
-    def watch(self, until_us: int) -> None:
+    def watch(self, until_us: int, expected_count: int = 0) -> None:
         count_bytes = self._count_bytes
-        self.has_waited = has_waited = not count_bytes()
+        self.wake.has_waited = has_waited = not count_bytes()
         woke_us = _await_byte(self._uart_address, until_us, 0) if has_waited else -1
         count = count_bytes()
         if woke_us < 0 or count > 1:
             woke_us = self.ticks_us()
-        self.woke_us = woke_us
-        limit = self.expected_count
-        self._linger(count, woke_us, limit if limit > 0 or not self._is_fast else 2 * _READ_BYTES)
+        self.wake.woke_us = woke_us
+        self._linger(count, woke_us, expected_count if expected_count > 0 or not self._is_fast else 2 * _READ_BYTES)
 
     def _linger(self, count: int, seen_us: int, limit: int) -> None:
         """Bytes can come faster than the main loop turns, so time the last of them here."""
@@ -264,8 +264,8 @@ class Pico:
                 break
             seen_us = came_us if more == 1 and came_us >= 0 else self.ticks_us()
             count += more
-        self.seen_us = seen_us
-        self.seen_count = count
+        self.wake.seen_us = seen_us
+        self.wake.seen_count = count
 
     def pause(self, until_us: int) -> None:
         left_us = ticks_diff(until_us, self.ticks_us())
@@ -299,7 +299,9 @@ class Pico:
 
     def tidy_heap(self, is_continued: bool) -> bool:
         """A call whose frame has over 11 slots borrows it from the heap, and the search for room starts at the lowest
-        free block: up to 500 us each time. So fill what lies below the first large hole. Keep these frames small."""
+        free block: up to 500 us each time. So fill what lies below the first large hole. Keep these frames small.
+
+        The bench's median reply needs this: without it the slower core takes up to 900 us, against 300."""
         try:
             if is_continued:
                 return _fill_below(self._hole)

@@ -7,6 +7,7 @@ from functools import cache
 from types import SimpleNamespace
 
 from rtdtx.loop.measurement import Measurement
+from rtdtx.settings.values import defaults
 from rtdtx_tools.files import board
 from rtdtx_tools.metrology.curves import Element
 from rtdtx_tools.sim.chip import DATASHEET_NOISE_VOLTS, Chip
@@ -15,7 +16,7 @@ from rtdtx_tools.sim.presets import settings
 from rtdtx_tools.sim.probe import Probe
 
 BOARDS = {"pt100": (430, 100), "pt1000": (4300, 10), "pt1000, 100 nF": (4300, 100)}  # Rref, and the filter in nF
-GOOD, MAINTENANCE, FAILURE = 0, 1, 4
+GOOD, MAINTENANCE, UNSTEADY, FAILURE = 0, 1, 2, 4
 NO_SAMPLE = 1
 _HEALTH, _THOUSANDTHS, _SAMPLE, _FAULT = 1, 4, 8, 33
 _TICKS_MASK = (1 << 30) - 1
@@ -24,43 +25,52 @@ _SLICE_US = 50
 
 
 @cache
-def _values(text):
-    values = board.load("pico").settings(settings(text))
-    return values, Element.from_settings(values)
+def _values(text, count):
+    values = board.load("pico-dual" if count == 2 else "pico").settings(settings(text))
+    return defaults(values, count), Element.from_settings(values)
+
+
+def converter_on(chip):
+    def write_readinto(sent, received):
+        received[:] = chip.transfer(sent)
+
+    spi = SimpleNamespace(write_readinto=write_readinto)
+    return SimpleNamespace(spi=spi, cs=int, drdy=lambda: chip.drdy, filter_nf=chip.filter_nf)
 
 
 class MeasuringRig:
-    """Powered on at time 0. `on_look(time_s, health, fault, celsius)` gets what the registers show."""
+    """Powered on at time 0. `on_look(time_s, health, fault, celsius)` gets what the registers show.
 
-    def __init__(self, board_name, period_ms, mains_hz, on_look, **probe):
+    `more` holds further settings. If they name an output, a second, sound sensor sits beside the first.
+    """
+
+    def __init__(self, board_name, period_ms, mains_hz, on_look, more="", **probe):
         rref_ohms, filter_nf = BOARDS[board_name]
-        text = f"period_ms={period_ms} mains_hz={mains_hz} ch1.sensor={board_name.split(',')[0]}"
-        text += f" ch1.rref_ohms={rref_ohms} ch1.wires={probe['wires']}"
+        count = 2 if "output=" in more else 1
+        own = f"sensor={board_name.split(',')[0]} rref_ohms={rref_ohms} wires={probe['wires']}"
         if probe["wires"] == 2:
-            text += f" ch1.lead_ohms={2 * probe['lead_ohms']}"
-        values, element = _values(text)
+            own += f" lead_ohms={2 * probe.get('lead_ohms', 0)}"
+        text = " ".join(f"ch{number + 1}.{pair}" for number in range(count) for pair in own.split())
+        values, element = _values(f"period_ms={period_ms} mains_hz={mains_hz} {text} {more}", count)
         self.clock = clock = Clock()
-        self.probe = Probe(element=element, **probe)
-        self.chip = chip = Chip(clock, self.probe, rref_ohms, filter_nf)
-        chip.noise_volts = DATASHEET_NOISE_VOLTS
+        self.chips = [Chip(clock, Probe(element=element, **probe), rref_ohms, filter_nf) for _ in range(count)]
+        for chip in self.chips:
+            chip.noise_volts = DATASHEET_NOISE_VOLTS
+        self.chip, self.probe = self.chips[0], self.chips[0].probe
         self._on_look = on_look
-
-        def write_readinto(sent, received):
-            received[:] = chip.transfer(sent)
-
-        converter = SimpleNamespace(
-            spi=SimpleNamespace(write_readinto=write_readinto), cs=int, drdy=lambda: chip.drdy, filter_nf=filter_nf
-        )
         hardware = SimpleNamespace(
-            converters=[converter],
+            converters=[converter_on(chip) for chip in self.chips],
             ticks_us=lambda: int(clock.now_us()) & _TICKS_MASK,
             ticks_ms=lambda: int(clock.now_us()) // 1000 & _TICKS_MASK,
         )
         self._measurement = Measurement(hardware)
-        self._measurement.configure(values, set(values))
+        self._measurement.configure(values, [])
         self.registers = self._measurement.snapshot.image
         self._now_us = self._tick_us = 0
         self._shown = (FAILURE, NO_SAMPLE, 0.0)
+
+    def clear_latches(self):
+        self._measurement.channels[0].judge.forgive()
 
     def at(self, time_s, **fields):
         """Plan a change to the probe."""

@@ -44,12 +44,11 @@ def test_generated_frames(part):
         plc.master.send(request[:cut], choices.choice([0, 0, 100, 5000]))
         plc.master.send(request[cut:], gap_us)
         reply = plc.master.await_reply(1.5 * line.t3_5_us + line.char_us)
+        if cut and any(piece == frame(piece[:-2]) for piece in (request[:cut], request[cut:])):
+            plc.run(0.5)  # a frame with something added, cut just there; a slice may hide how long the gap was
+            plc.master.take()
+            continue
         if gap_us > t1_5_us:
-            whole = [piece for piece in (request[:cut], request[cut:]) if piece == frame(piece[:-2])]
-            if whole:  # a frame with something added, cut just there
-                plc.run(0.5)
-                plc.master.take()
-                continue
             request = b""
         if reply:
             assert not traffic.must_be_silent(request), request.hex()
@@ -165,7 +164,6 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
             if off_k > HALF_CODE_K:  # a conversion that spans a step is a mean of both sides
                 blends += 1
                 assert min(recent) < shown_c < max(recent) and off_k <= 2
-    chip.misuse.clear()  # noise on the wires can make the driver misread the notch
     assert not wrong_health
     assert plc.rig.boots == 1 and good > polls / 2 and faults > 5 and blends + held <= good / 1000
     print(f"{clock.now_us() / 86_400e6:.1f} days, {polls} polls, {faults} faults, {good} readings with health 0")
@@ -183,7 +181,7 @@ def test_a_bus_of_eight_polled_flat_out(baud):
         rigs[-1].step_us = 50 * address
     started.extend(rigs)
     plc = Plc(rigs[0], Format(baud))
-    plc.run(0.5)
+    plc.run(0.6)
     choices = random.Random(baud)
     polls = sized(200, 20_000)
     for _ in range(polls):

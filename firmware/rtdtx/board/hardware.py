@@ -5,6 +5,8 @@ Only type checkers read this file; it is not in the image.
 
 from typing import Protocol
 
+from rtdtx.board.wake import Wake
+
 
 class Pin(Protocol):
     def __call__(self, level: int = ..., /) -> int:
@@ -12,7 +14,7 @@ class Pin(Protocol):
 
 
 class Spi(Protocol):
-    def write_readinto(self, sent: bytearray, received: bytearray, /) -> object: ...
+    def write_readinto(self, sent: bytes | bytearray, received: bytearray, /) -> object: ...
 
 
 class Uart(Protocol):
@@ -59,12 +61,7 @@ class Hardware(Protocol):
     write_protect: Pin  # jumpers read 0 when fitted; this one is debounced
     default_bus: Pin  # and housekeeping debounces this one
     serial: bytes
-    expected_count: int  # a hint for watch(): so many more bytes would complete a read
-    # Left by sleep() and watch():
-    has_waited: bool  # no byte was there already
-    woke_us: int
-    seen_count: int  # this many bytes had come
-    seen_us: int  # by this time
+    wake: Wake
 
     def ticks_us(self) -> int: ...
 
@@ -86,8 +83,8 @@ class Hardware(Protocol):
     def sleep(self, duration_ms: int, wake_on_usb: bool) -> None:
         """Stop the core. The UART wakes it at the fourth byte, or 32 bit times after fewer."""
 
-    def watch(self, until_us: int) -> None:
-        """Spin, until the time is up or a byte arrives."""
+    def watch(self, until_us: int, expected_count: int = 0) -> None:
+        """Spin, until the time is up or a byte arrives. So many more bytes would complete a read."""
 
     def pause(self, until_us: int) -> None:
         """Wait no longer than this, whatever arrives."""

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from rtdtx.board.hardware import Hardware
-    from rtdtx.loop.measurement import Measurement
     from rtdtx.process.channel import Channel
+    from rtdtx.registers.readings import Readings
     from rtdtx.settings.keeper import Keeper
 
 
@@ -37,7 +37,7 @@ class Reports:
         self,
         hardware: "Hardware",
         keeper: "Keeper",
-        measurement: "Measurement",
+        measurement: "Readings",
         port: diagnostics.Diagnostics,
         history: resets.Resets,
     ) -> None:
@@ -58,27 +58,29 @@ class Reports:
             "temperature %s %s" % (value, addresses.UNIT_NAMES[image[addresses.UNIT]]),
             "health %d %s" % (health, codes.HEALTH_NAMES[health]),
         ]
-        lines += ["because " + why for why in names_of_bits(image[addresses.DIAGNOSTICS], codes.DIAGNOSTICS)]
+        reasons = image[addresses.DIAGNOSTICS] | image[addresses.MORE_DIAGNOSTICS] << 16
+        lines += ["because " + why for why in names_of_bits(reasons, codes.DIAGNOSTICS + codes.MORE_DIAGNOSTICS)]
         outvoted = image[addresses.OUTVOTED]
         lines += ["because the others outvote ch%d" % (index + 1) for index in range(8) if outvoted >> index & 1]
         lines += ["alarm " + name for name in names_of_bits(image[addresses.ALARMS], codes.ALARMS)]
         for channel in self._fitted():
             block = addresses.block_of(channel.index + 1)
             fault = image[block + addresses.FAULT]
+            troubles = image[block + addresses.SENSOR_DIAGNOSTICS]
             if fault:
-                name, advice = codes.FAULTS[fault]
-                if fault == codes.CONVERTER:
-                    advice = codes.CONVERTER_CHECKS[channel.failed_check]
+                name, advice = codes.explain(fault, troubles, channel.tally.failed_check)
                 text = "fault %d %s: %s" % (fault, name, advice)
             else:
                 unit = addresses.UNIT_NAMES[snapshot.units[channel.index]]
                 value = show_fixed(thousandths(snapshot, block), 3)
-                text = "%s %s, %s ohm" % (value, unit, show_fixed(channel.milliohms, 3))
-                if channel.tolerance_mk:
-                    text += ", tolerance %s K" % show_fixed(channel.tolerance_mk, 3)
+                text = "%s %s, %s ohm" % (value, unit, show_fixed(channel.scale.element_milliohms(channel.code), 3))
+                if image[block + addresses.TOLERANCE_MK]:
+                    text += ", tolerance %s K" % show_fixed(image[block + addresses.TOLERANCE_MK], 3)
             for name in names_of_bits(image[block + addresses.SENSOR_ALARMS], codes.ALARMS):
                 text += ", alarm " + name
             lines.append("ch%d %s%s" % (channel.index + 1, text, self._named(channel.prefix + "name")))
+            for why in () if fault else names_of_bits(troubles & codes.UNSTEADY, codes.SENSOR_DIAGNOSTICS):
+                lines.append("notice: ch%d: %s" % (channel.index + 1, why))
         return lines
 
     def status(self) -> "Iterator[str]":
@@ -86,7 +88,7 @@ class Reports:
         serial = binascii.hexlify(self._hardware.serial).decode()
         yield "rtdtx %s, serial %s, uptime %d s%s" % (VERSION, serial, measurement.history.uptime_s, self._named("tag"))
         yield from self.reading()
-        for notice in names_of_bits(measurement.snapshot.status, addresses.STATUS_BITS):
+        for notice in names_of_bits(measurement.snapshot.image[addresses.STATUS], addresses.STATUS_BITS):
             yield "notice: " + notice
         for channel in self._fitted():
             yield from self._sensor(channel)
@@ -101,11 +103,11 @@ class Reports:
     def warnings(self, prefix: str) -> "Iterator[str]":
         """Of that sensor; or of the unit, for ""."""
         channel = self._measurement.channels[schema.PREFIXES.index(prefix)] if prefix else None
-        if channel and not channel.sensor:
+        if channel and not channel.scale.sensor:
             return
         for warning in validator.warnings(self._keeper.values, prefix):
             yield "warning: " + warning
-        if channel and channel.cut_short:
+        if channel and channel.scale.cut_short:
             yield "warning: the reference resistor cuts the range short" + self._range(channel)
 
     def _named(self, name: str) -> str:
@@ -114,10 +116,11 @@ class Reports:
         return ", %s %s" % (setting.key, quoted(setting.show(value))) if setting and value else ""
 
     def _fitted(self) -> "list[Channel]":
-        return [channel for channel in self._measurement.channels if channel.sensor]
+        return [channel for channel in self._measurement.channels if channel.scale.sensor]
 
     def _range(self, channel: "Channel") -> str:
-        return ", " + self._span(channel, channel.low_mc, channel.top_mc()) if channel.has_table else ""
+        scale = channel.scale
+        return ", " + self._span(channel, scale.low_mc, scale.top_mc()) if scale.has_table else ""
 
     def _span(self, channel: "Channel", low_mc: int, high_mc: int) -> str:
         unit = self._measurement.snapshot.units[channel.index]
@@ -133,8 +136,9 @@ class Reports:
             why = "".join(["; " + each for each in names_of_bits(channel.standing.troubles, codes.SENSOR_DIAGNOSTICS)])
             extremes = self._span(channel, channel.standing.minimum_mc, channel.standing.maximum_mc)
             yield "%s has read %s, health %d%s" % (name, extremes, channel.standing.health, why)
+        tally = channel.tally
         yield "%s code %d, chip status %02X, bad samples %d, spikes %d, converter errors %d" % (
-            name, channel.code, channel.chip_status, channel.bad_samples, channel.spikes, channel.converter_errors,
+            name, channel.code, channel.chip_status, tally.bad_samples, tally.spikes, tally.converter_errors,
         )  # fmt: skip
         yield from self.warnings(channel.prefix)
 

@@ -120,7 +120,6 @@ def thousandths(snapshot: "Snapshot", block: int) -> int:
     return (((image[block + addresses.X1000] ^ 0x8000) - 0x8000) << 16) + image[block + addresses.X1000 + 1]
 
 
-def put_line(target: bytearray, at: int, snapshot: "Snapshot", pieces: "bytes | tuple[bytes, ...]") -> int:
-    """`pieces` is one of FORMATS, or its layout."""
-    plan = pieces if isinstance(pieces, bytes) else layout(pieces, len(snapshot.units))
+def put_line(target: bytearray, at: int, snapshot: "Snapshot", plan: bytes) -> int:
+    """`plan` is a `layout`."""
     return _fill(target, at, snapshot.image, plan, len(plan))

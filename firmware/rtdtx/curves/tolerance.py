@@ -82,3 +82,12 @@ def from_settings(values: "dict[str, int]", prefix: str) -> "Tolerance | None":
         if values[prefix + "class_max_c"] != UNSET:
             found.high_mc = values[prefix + "class_max_c"]
     return found
+
+
+def class_spoilt_by_leads(values: "dict[str, int]", prefix: str) -> bool:
+    """Class A or better on two wires, with an element too small to drown the leads."""
+    kind = values[prefix + "sensor"]
+    if values[prefix + "wires"] != 2 or not sensors.is_platinum(kind):
+        return False
+    limits = from_settings(values, prefix)
+    return bool(limits and limits.is_tight and sensors.r0(values, prefix) < 2_000_000)

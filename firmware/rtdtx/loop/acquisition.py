@@ -1,89 +1,58 @@
-"""Paces one converter, and hands each of its samples to its channel."""
+"""One sensor's round: convert until its judge has had enough, hand the verdict to its channel, and wait."""
 
-from rtdtx.sampling.max31865 import SAMPLE_READY, Max31865
+from rtdtx.sampling import codes, max31865
+from rtdtx.sampling.max31865 import Max31865
 from rtdtx.support.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
 
     from rtdtx.board.hardware import Hardware
+    from rtdtx.loop.grid import Grid
     from rtdtx.process.channel import Channel
 
-_RETRY_US = const(1_000_000)  # a bad sample is followed up this soon, however long the period
-_DEAD_RETRY_US = const(1_100_000)  # a dead converter is waited for longer, with its bias on
-# A broken sense lead can be told from a process only while the input is still near zero. So with long
-# periods it is looked at in between, and such a sample is shown only if it is bad.
-_WATCH_US = const(1_000_000)
-_LONGEST_UNWATCHED_US = const(1_950_000)
-_EVERY_CONVERSION_US = const(21_000)
-_NEXT_LOOK_US = const(13_000)
-_CONVERTING_US = const(40_000)  # no other wait is this long
+_DEAD_LOOK_US = const(1_100_000)  # a dead converter is waited for with its bias on, so less often
+_EVERY_CONVERSION_MS = const(21)
+_NEXT_RESULT_US = const(13_000)
 _OFF_US = const(60_000_000)
 
 
 class Acquisition:
-    def __init__(self, hardware: "Hardware", channel: "Channel") -> None:
+    def __init__(
+        self, hardware: "Hardware", channel: "Channel", grid: "Grid", on_shown: "Callable[[Acquisition], None]"
+    ) -> None:
         self.chip = Max31865(hardware.converters[channel.index], hardware.ticks_us)
-        self.chip.referee = self._weigh
         self.channel = channel
-        self.due_us = 0
-        self.slot_us = 0  # on the grid that all the sensors share
-        self.has_drdy = hardware.converters[channel.index].drdy is not None
-        self.is_self_tested = False  # in the fresh sample
-        self.is_fresh = False  # the channel holds a sample that is not yet published
+        self.steps: "Iterator[int]" = iter(())  # each does a slice, and gives the microseconds until the next
         self.is_resting = True
-        self.is_waiting = False  # for its next slot
-        self.is_watch = False  # or for a look between slots
-        self.sampled_at_ms = 0
+        self.is_sampling = False  # and not waiting for its slot
+        self.shown_at_ms = 0
+        self.other_mode_code = -1  # unless the latest such conversion was sound
+        self._grid = grid
+        self._on_shown = on_shown
         self._ticks_us = hardware.ticks_us
         self._ticks_ms = hardware.ticks_ms
-        self._period_us = 0
+        self._slot_us = 0
         self._follows_chip = False
-        self._is_testing = False
-        self.steps: "Iterator[int]" = iter(())
+        self._must_show = False  # the next look, though it is not the period's
 
-    def start(
-        self, values: "dict[str, int]", measuring: bool, now_us: int, own: "dict[str, int] | None" = None
-    ) -> None:
-        """`own` holds the sensor's settings, unless `values` has them by their full names."""
-        prefix = "" if own else self.channel.prefix
-        own = own or values
-        self._period_us = 1000 * values["period_ms"]
-        rref_ohms = own[prefix + "rref_ohms"] // 10_000
-        self.chip.configure(own[prefix + "wires"], values["mains_hz"], rref_ohms, self._period_us)
-        self._follows_chip = self._period_us <= _EVERY_CONVERSION_US and values["mains_hz"] == 50
-        self.channel.judge.begin(self._ticks_ms(), self.is_resting)
-        self.is_resting = not (measuring and self.channel.sensor)
+    def restart(self, own: "dict[str, int]", unit: "dict[str, int]", measuring: bool) -> None:
+        self.chip.configure(own["wires"], unit["mains_hz"], own["rref_ohms"] // 10_000, 1000 * unit["period_ms"])
+        self._follows_chip = unit["period_ms"] <= _EVERY_CONVERSION_MS and unit["mains_hz"] == 50
+        self.shown_at_ms = self._ticks_ms()
+        self.channel.judge.begin(self.shown_at_ms, self.is_resting)
+        self.is_resting = not (measuring and self.channel.scale.sensor)
+        self.is_sampling = self._must_show = not self.is_resting
         self.steps = self._rest() if self.is_resting else self._run()
-        self.due_us = self.slot_us = now_us
-        self.is_waiting = self.is_watch = False
-        self.sampled_at_ms = self._ticks_ms()
-
-    def set_limits(self) -> None:
-        self.chip.set_limits(self.channel.first_code - 1, self.channel.last_code + 1)
+        self._slot_us = ticks_add(self._ticks_us(), self._grid.stagger_us * self.channel.index)  # taken by the first
 
     def self_test(self) -> None:
-        self._is_testing = self.chip.wants_timing = True
-        self.chip.timed_us = 0
+        self.other_mode_code = -1
+        self.chip.time_next()
         self.channel.judge.audit_next()
-        self.channel.judge.wants_other_mode = True
 
-    def step(self) -> None:
-        """For a converter by itself; `Measurement` takes the steps directly."""
-        wait_us = next(self.steps)
-        self.due_us = ticks_add(self._ticks_us(), wait_us)
-
-    def _weigh(self, chip: Max31865) -> int:
-        return self.channel.judge.weigh(chip, self._ticks_ms())
-
-    def _build_table(self, filling: "Iterator[int]", since_us: int, for_us: int) -> "Iterator[int]":
-        """For that long; or to the end, given SAMPLE_READY."""
-        for wait_us in filling:
-            self.sampled_at_ms = self._ticks_ms()  # this is progress too, for the watchdog
-            yield wait_us
-            if 0 < for_us <= ticks_diff(self._ticks_us(), since_us):
-                return
-        self.channel.has_table = True
+    def show_next(self) -> None:
+        self._must_show = True
 
     def _rest(self) -> "Iterator[int]":
         while True:
@@ -91,53 +60,58 @@ class Acquisition:
             yield _OFF_US
 
     def _run(self) -> "Iterator[int]":
-        channel = self.channel
+        """One flat generator, since starting another would allocate."""
         chip = self.chip
-        custom = channel.sensor.custom if channel.sensor and not channel.has_table else None
-        filling = custom.fill(channel.sensor.curve, channel.nodes) if custom and channel.sensor else iter(())
-        conversions = 0
-        for wait_us in chip.samples():
-            if not channel.has_table and (wait_us == SAMPLE_READY or wait_us > _CONVERTING_US):
-                # The judge first needs the table for its third conversion, so it is built while they run.
-                conversions += 1
-                now_us = self._ticks_us()
-                yield 0
-                yield from self._build_table(filling, now_us, wait_us if conversions < 3 else SAMPLE_READY)
-                if wait_us > 0:
-                    wait_us = max(wait_us - ticks_diff(self._ticks_us(), now_us), 0)
-            if wait_us != SAMPLE_READY:
-                yield wait_us
-                continue
+        judge = self.channel.judge
+        yield from self.channel.scale.build_table()
+        while True:
+            request = max31865.FIRST
+            while request:
+                steps = chip.steps(request, judge.listening_us(self._grid.look_us))
+                while wait_us := next(steps):
+                    yield wait_us
+                if request == max31865.OTHER_MODE:
+                    self.other_mode_code = -1 if chip.status or chip.failed_check else chip.code
+                    self.channel.note_other_mode(self.other_mode_code)
+                    break
+                if request == max31865.AGAIN:
+                    yield 0  # weighing several conversions is a slice's work
+                request = judge.weigh(chip, self._ticks_ms())
+            chip.end()
             yield 0
-            now_ms = self._ticks_ms()
-            if self.is_watch and not channel.judge.finding:
-                channel.note_asides(chip)
-            else:
-                channel.accept(chip, now_ms, ticks_diff(now_ms, self.sampled_at_ms))
-                self.sampled_at_ms = now_ms
-                self.is_fresh = True
-                self.is_self_tested = self._is_testing
-                self._is_testing = False
+            self.is_sampling = False
+            self._hand_over()
+            yield self._wait_us()
+            self.is_sampling = True
 
-            now_us = self._ticks_us()
-            wait_us = ticks_diff(self.slot_us, now_us)
-            if -self._period_us >= wait_us > -self._period_us * 3 >> 1 and not chip.continuous:
-                self.slot_us = ticks_add(self.slot_us, self._period_us)  # a little late for it; catch up
-                wait_us = 0
-            elif wait_us <= 0:
-                wait_us = wait_us % self._period_us or self._period_us
-                self.slot_us = ticks_add(now_us, wait_us)
-            self.is_watch = wait_us > _LONGEST_UNWATCHED_US and channel.judge.wires > 2 and not channel.finding
-            if self.is_watch:
-                wait_us = _WATCH_US
-            elif chip.continuous and not chip.running:
-                wait_us = 0
-            elif self._follows_chip:  # its own clock sets the pace; be early, so that none is lost
-                wait_us = _NEXT_LOOK_US
-            elif not chip.responding and self._period_us >= _RETRY_US:
-                wait_us = _DEAD_RETRY_US if channel.fault else min(wait_us, _RETRY_US)
-            elif channel.finding and wait_us > _RETRY_US:
-                wait_us = _RETRY_US
-            self.is_waiting = True
-            yield wait_us
-            self.is_waiting = False
+    def _hand_over(self) -> None:
+        """A look between two periods is shown only if it changes what the value is worth."""
+        channel = self.channel
+        verdict = channel.judge.verdict
+        channel.record(verdict)
+        if self._must_show or channel.is_changed_by(verdict):
+            now_ms = self._ticks_ms()
+            channel.accept(verdict, now_ms, ticks_diff(now_ms, self.shown_at_ms))
+            self.shown_at_ms = now_ms
+            self._must_show = False
+            self._on_shown(self)
+
+    def _wait_us(self) -> int:
+        grid = self._grid
+        wait_us = self._choose_slot(grid, self._ticks_us())
+        if self.chip.continuous and not self.chip.running:
+            return 0
+        if self._follows_chip:  # its own clock sets the pace; be early, so that no result is lost
+            return _NEXT_RESULT_US
+        return _DEAD_LOOK_US if self.channel.fault == codes.CONVERTER and grid.period_ms >= 1000 else max(wait_us, 0)
+
+    def _choose_slot(self, grid: "Grid", now_us: int) -> int:
+        """The one after the last, even if it has only just passed. Returns the time until its look."""
+        look_us = grid.look_us
+        is_behind = ticks_diff(now_us, self._slot_us) > look_us + grid.sway_us
+        from_us = ticks_add(now_us, -grid.sway_us - (look_us >> 1)) if is_behind else self._slot_us
+        phase_us = grid.phase_us(from_us, self.channel.index)
+        self._slot_us = ticks_add(from_us, look_us - phase_us % look_us)
+        is_shown = phase_us // look_us == grid.looks - 1
+        self._must_show = self._must_show or is_shown or is_behind  # or the period's own look may have been missed
+        return ticks_diff(self._slot_us, now_us) + (0 if is_shown and grid.looks > 1 else grid.sway_us)

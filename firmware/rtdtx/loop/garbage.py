@@ -14,11 +14,10 @@ _MOST_UNMEASURED = const(32)
 
 
 class Garbage:
-    def __init__(self, collect: "Callable[[], object]", measure_free_bytes: "Callable[[], int] | None" = None) -> None:
-        """With no way to measure, no collection is ever due."""
+    def __init__(self, collect: "Callable[[], object]", measure_free_bytes: "Callable[[], int]") -> None:
         self.is_untidy = False  # the heap has changed since the loop last tidied it
         self._collect = collect
-        self._measure_free_bytes = measure_free_bytes or int
+        self._measure_free_bytes = measure_free_bytes
         self._clean_bytes = 0  # the most that has been free since the last collection
         self._free_bytes = 0
         self._unmeasured = 0  # changes and lines

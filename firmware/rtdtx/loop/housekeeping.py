@@ -3,6 +3,7 @@
 from rtdtx.modbus.link import SENDING
 from rtdtx.registers import addresses
 from rtdtx.registers.words import put_int32
+from rtdtx.sampling import codes
 from rtdtx.settings import schema
 from rtdtx.support.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
 
@@ -48,7 +49,7 @@ class Housekeeping:
         self._requests_seen = 0
         self._sending_ms = 0
         keeper.bus.jumpered = not hardware.default_bus()
-        measurement.snapshot.image[addresses.BOARD_FEATURES] = getattr(hardware, "has_rs485", True)
+        measurement.snapshot.image[addresses.BOARD_FEATURES] = hardware.has_rs485
 
     def step(self, now_us: int) -> None:
         hardware = self._hardware
@@ -96,10 +97,9 @@ class Housekeeping:
         keeper = self._keeper
         measurement = self._measurement
         access = keeper.values.unit["modbus_access"]
-        measurement.flash_trouble = keeper.flash_trouble
+        measurement.publisher.set_diagnostic(codes.FLASH_TROUBLE, keeper.flash_trouble)
         measurement.snapshot.status = (
-            measurement.status
-            | (addresses.UNSAVED if keeper.unsaved else 0)
+            (addresses.UNSAVED if keeper.unsaved else 0)
             | (0 if self._hardware.write_protect() else addresses.WRITE_PROTECTED)
             | (addresses.READ_ONLY if access == schema.READ_ONLY else 0)
             | (addresses.OPERATE_ONLY if access == schema.OPERATE else 0)

@@ -1,29 +1,26 @@
-"""The measuring side as a whole: sets up the sensors, and takes their samples in short slices."""
+"""The measuring side as a whole: sets up the sensors, and shares out their work in short slices."""
 
 from array import array
 
 from rtdtx.loop.acquisition import Acquisition
+from rtdtx.loop.grid import Grid
 from rtdtx.loop.publisher import Publisher
 from rtdtx.process.channel import Channel
-from rtdtx.process.output import DIFFERENCE, Output
-from rtdtx.registers import addresses
+from rtdtx.process.output import Output, are_of_one_moment
 from rtdtx.registers.snapshot import Snapshot
 from rtdtx.sampling import codes
 from rtdtx.sampling.history import History
-from rtdtx.settings import setting, validator
-from rtdtx.settings.values import grouped
+from rtdtx.settings import setting
 from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr32, ticks_add, ticks_diff
 
 if TYPE_CHECKING:
-    from collections.abc import Generator
-
     from rtdtx.board.hardware import Hardware
     from rtdtx.settings.values import Change, Values
 
-_STAGGER_US = const(8000)  # between two sensors' slots, so that their work does not queue up
 _GATHERING_US = const(12_000)  # how long a scan waits for a sample that is behind its slot
 _LONGEST_GATHERING_US = const(290_000)  # and for one that is being confirmed
 _PATIENT_PERIOD_MS = const(400)  # at shorter periods, that would cost the other sensors their rate
+_NEVER_US = const(100_000_000)
 _STARVED_MS = const(320)  # past two periods, and the snapshot's patience
 _PROGRESS_MS = const(3000)  # past the period
 
@@ -44,276 +41,185 @@ def _earliest(due_us: ptr32, count: int, now_us: int) -> int:
 class Measurement:
     def __init__(self, hardware: "Hardware") -> None:
         count = len(hardware.converters)
+        self._grid = Grid(count)
         self.history = History()
         self.channels = [Channel(index, self.history) for index in range(max(count, 2))]
+        self.acquisitions = [Acquisition(hardware, each, self._grid, self._gather) for each in self.channels[:count]]
         self.output = Output(self.channels)
         self.snapshot = Snapshot(self.output, self.channels)
         self.publisher = Publisher(hardware, self.channels, self.output, self.snapshot)
-        self.acquisitions = [Acquisition(hardware, self.channels[index]) for index in range(count)]
         self.due_us = hardware.ticks_us()
-        self.status = 0  # this side's bits of the status register
-        self.flash_trouble = False
-        self.is_ready = False  # each sensor's first sample has been judged, and published
         self._values: "Values | None" = None
         self._ticks_us = hardware.ticks_us
-        self._due_us = array("i", bytes(4 * count))  # of each acquisition
-        self._stagger_us = _STAGGER_US if count > 2 else 0  # two share a slot, to keep up at 20 ms
-        self._count = count
-        self._period_ms = 0
-        self._simulate_left_ms = 0
-        self._completed_at_ms = hardware.ticks_ms()  # the latest scan with a sample of every sensor
-        self._is_behind = False  # that was too long ago
-        self._gathering_since_us = self._publish_at_us = 0
-        self._is_gathering = False
-        self._fresh = 0  # a bit for each sensor that has been sampled since the last scan
-        self._slices = self._slice()
-        next(self._slices)
+        self._dues_us = array("i", [self.due_us] * (count + 1))  # of each acquisition, and then of the scan
+        self._next = 0  # the one that is due first
+        self._simulate_left_ms = self._scan_began_us = 0
+        self._measuring = self._fresh = self._self_testing = 0  # one bit for each sensor; the fresh are in this scan
+        for index in range(count):
+            self.snapshot.draft_wiring(index, hardware.converters[index].drdy is not None)
 
-    def configure(self, values: "Values | dict[str, int]", changed: "list[Change] | set[str]") -> None:
-        """Disturbs no more than the change requires: a PLC may write a setting on every scan."""
-        values = grouped(values)
-        before = self._values
+    def configure(self, values: "Values", changed: "list[Change]") -> None:
+        """Each setting declares what it disturbs, and nothing else is: a PLC may write one on every scan."""
+        facts = [0 if self._values else setting.DISTURBS] * (len(self.channels) + 1)
+        is_routine = self._values is not None
         self._values = values
-        is_known = before and isinstance(changed, list)
-        facts = [0 if is_known else setting.DISTURBS] * (len(self.channels) + 1)
-        if before and isinstance(changed, list):
-            for number, declared, _ in changed:
-                facts[number] |= declared.facts & setting.DISTURBS
-            if values.unit["lost"] or before.unit["lost"]:
-                for number in range(1, len(facts)):
-                    facts[number] |= setting.NEW_SENSOR if values.is_lost(number) != before.is_lost(number) else 0
+        for number, declared, _ in changed:
+            facts[number] |= declared.facts & setting.DISTURBS
+            is_routine = is_routine and bool(declared.facts & setting.OPERABLE or not declared.facts & setting.DISTURBS)
         if not any(facts):
             return
-        every = of_unit = facts[0]
-        for channel in self.channels:
-            own = facts[channel.index + 1] | of_unit & setting.OF_EVERY_SENSOR
-            if own:
-                every |= own
-                self._configure_channel(channel, values, own)
-        if every & (setting.NEW_SENSOR | setting.PACE):
-            self._start_converters(values, facts)
-        if every & (setting.NEW_SENSOR | setting.OUTPUT | setting.DISPLAY | setting.PACE):
-            self._configure_output(values, facts)
-        elif of_unit & setting.UNIT_LIMITS:
-            self.output.configure_limits(values.unit)
-        if every & ~(setting.CIRCUIT | setting.LIMITS | setting.UNIT_LIMITS):
-            self._note_status(values)
-            self.publish_now()
-        elif every != setting.CIRCUIT and not self._is_gathering:
-            # What a PLC may write on every scan shows after the reply, and never as part of a scan.
-            self.publisher.begin(False)
-            self.due_us = self._ticks_us()
+        if facts[0] & setting.PACE:
+            self._grid.start(values.unit["period_ms"], self._ticks_us())
+            self.publisher.set_diagnostic(codes.SETTINGS_LOST, bool(values.unit["lost"]))
+        for number in range(1, len(facts)):
+            own_facts = facts[number] | facts[0] & setting.OF_EVERY_SENSOR
+            if own_facts:
+                self._configure_sensor(number, values, own_facts)
+        if is_routine:  # it shows after the reply, and never as part of a scan
+            if facts[0]:
+                self.output.configure_limits(values.unit)
+            if not self._fresh:
+                self.publisher.begin(False)
+        else:
+            self.output.configure(values.unit)
+            self.snapshot.configure(values.unit)
+            self.publisher.finish()
+        self.due_us = self._ticks_us()
 
-    def _configure_channel(self, channel: Channel, values: "Values", facts: int) -> None:
-        number = channel.index + 1
+    def _configure_sensor(self, number: int, values: "Values", facts: int) -> None:
+        channel = self.channels[number - 1]
         own = values.groups[number]
-        bit = 1 << channel.index
+        if facts & setting.OTHER_PROBE:
+            channel.standing.clear_extremes()
+            if self.output.chosen >> channel.index & 1:
+                self.output.forget()
         if facts & setting.LATCH:
-            channel.class_void = bool(own["class_void"])
+            channel.ranges.set_latch(bool(own["class_void"]))
         if facts & setting.NEW_SENSOR:
             channel.set_sensor(own, values.sensor(number), self.channels)
-            facts |= setting.CIRCUIT | setting.PROCESSING | setting.LIMITS
-        if facts & (setting.CIRCUIT | setting.DISPLAY):
-            self.publisher.rangeless |= bit
-        if facts != setting.CIRCUIT:
-            self.publisher.undrafted |= bit
-        if not channel.sensor:
-            return
-        if facts & setting.CIRCUIT:
-            was_cut_short = channel.cut_short
-            channel.set_circuit(own)
-            self.acquisitions[channel.index].set_limits()
-            if channel.cut_short != was_cut_short:
-                self._note_status(values)
-        if facts & setting.PROCESSING:
-            channel.set_processing(own, values.unit)
-        if facts & setting.LIMITS:
-            channel.standing.set_limits(own, values.unit)
-        if facts & setting.RECALCULATE:
-            channel.recalculate()
+        if channel.scale.sensor:
+            if facts & setting.CIRCUIT:
+                channel.set_circuit(own)
+            if facts & setting.PROCESSING:
+                channel.set_processing(own, values.unit)
+            if facts & setting.LIMITS:
+                channel.standing.set_limits(own, values.unit)
+            if facts & setting.RECALCULATE:
+                channel.recalculate()
+        if facts & setting.PACE and number <= len(self.acquisitions):
+            self._start(channel.index, values)
+        self.publisher.redraft(channel.index, facts != setting.LIMITS)
 
-    def _start_converters(self, values: "Values", facts: "list[int]") -> None:
-        """Those that were disturbed. They join the others' grid of slots."""
-        now_us = grid_us = self._ticks_us()
-        publisher = self.publisher
-        starting = []
-        for acquisition in self.acquisitions:
-            index = acquisition.channel.index
-            if (facts[0] | facts[index + 1]) & (setting.NEW_SENSOR | setting.PACE):
-                starting.append(acquisition)
-            elif not acquisition.is_resting:
-                grid_us = ticks_add(acquisition.slot_us, -self._stagger_us * index)
-        for acquisition in starting:
-            index = acquisition.channel.index
-            start_us = ticks_add(now_us, self._stagger_us * index >> 2)
-            acquisition.start(values.unit, not values.is_lost(index + 1), start_us, values.groups[index + 1])
-            acquisition.slot_us = ticks_add(grid_us, self._stagger_us * index)
-            self._due_us[index] = start_us
-            publisher.measuring = publisher.measuring & ~(1 << index) | (not acquisition.is_resting) << index
-        publisher.unread &= publisher.measuring
+    def _start(self, index: int, values: "Values") -> None:
+        self.acquisitions[index].restart(values.groups[index + 1], values.unit, not values.is_lost(index + 1))
+        self.due_us = self._ticks_us()
+        self._dues_us[index] = ticks_add(self.due_us, self._grid.stagger_us * index >> 2)
+        self._measuring = self._measuring & ~(1 << index) | (not self.acquisitions[index].is_resting) << index
         self.snapshot.patience_ms = max([each.chip.added_ms() for each in self.acquisitions])
-        self.due_us = now_us
-
-    def _configure_output(self, values: "Values", facts: "list[int]") -> None:
-        output = self.output
-        unit = values.unit
-        mode = output.mode
-        self.publisher.lost = codes.SETTINGS_LOST if unit["lost"] else 0
-        self._period_ms = unit["period_ms"]
-        output.configure(unit)
-        for number in range(len(facts)):
-            is_source = number and output.chosen >> (number - 1) & 1
-            if output.mode != mode or (is_source and facts[number] & setting.OTHER_PROBE):
-                output.forget()
-            if number and facts[number] & setting.OTHER_PROBE:
-                self.channels[number - 1].standing.clear_extremes()
-        self.snapshot.configure(unit)
-
-    def _note_status(self, values: "Values") -> None:
-        self.status = 0
-        for acquisition in self.acquisitions:
-            channel = acquisition.channel
-            spoilt = validator.class_spoilt_by_leads(values.groups[channel.index + 1], "")
-            notices = channel.cut_short * addresses.IS_CUT_SHORT | spoilt * addresses.IS_CLASS_SPOILT
-            notices |= acquisition.has_drdy * addresses.HAS_DRDY
-            if notices != channel.standing.notices:
-                channel.standing.notices = notices
-                self.publisher.rangeless |= 1 << channel.index
-            if channel.index < 2:
-                self.status |= (
-                    channel.cut_short * addresses.CUT_SHORT | spoilt * addresses.CLASS_SPOILT
-                ) << channel.index
-            else:
-                self.status |= channel.cut_short * addresses.FURTHER_CUT_SHORT | spoilt * addresses.FURTHER_CLASS_SPOILT
 
     def simulate(self, value_mc: int, timeout_s: int) -> None:
         self.output.simulate(value_mc)
         self._simulate_left_ms = 1000 * timeout_s
-        self.publish_now()
+        self.publisher.finish()
 
     def clear_extremes(self) -> None:
         self.output.clear_extremes()
         for channel in self.channels:
             channel.standing.clear_extremes()
-        self.publisher.undrafted = (1 << len(self.channels)) - 1
-        self.publish_now()
+            self.publisher.redraft(channel.index, False)
+        self.publisher.finish()
 
     def self_test(self) -> None:
         """Each converter's next sample, which starts now, also times it and tries its other wiring mode."""
         assert self._values
-        self._start_converters(self._values, [setting.PACE] * len(self._values.groups))
-        for acquisition in self.acquisitions:
+        self._grid.start(self._grid.period_ms, self._ticks_us())
+        for index, acquisition in enumerate(self.acquisitions):
+            self._start(index, self._values)
             acquisition.self_test()
+        self._self_testing = self._measuring
 
     def tick(self, now_ms: int, elapsed_ms: int) -> None:
+        self._grid.tick(self._ticks_us(), elapsed_ms)
         has_changed = False
         if self.output.simulated_mc != codes.UNSET:
             self._simulate_left_ms -= elapsed_ms
             if self._simulate_left_ms <= 0:
-                self.output.simulated_mc = codes.UNSET
+                self.output.simulate(codes.UNSET)
                 has_changed = True
-        limit_ms = 2 * self._period_ms + _STARVED_MS + self.snapshot.patience_ms
-        self._is_behind = self._is_behind or ticks_diff(now_ms, self._completed_at_ms) > self._period_ms + _STARVED_MS
-        for channel in self.channels if self._is_behind else ():
-            if ticks_diff(now_ms, channel.good_at_ms) > limit_ms and channel.give_up_if_starved(now_ms, limit_ms):
-                self.publisher.undrafted |= 1 << channel.index
+        limit_ms = 2 * self._grid.period_ms + _STARVED_MS + self.snapshot.patience_ms
+        for channel in self.channels:
+            if channel.give_up_if_starved(now_ms, limit_ms):
+                self.publisher.redraft(channel.index, False)
                 has_changed = True
         if has_changed:
             self.publisher.begin(False)
             self.due_us = self._ticks_us()
 
+    def has_first_samples(self) -> bool:
+        """Each sensor's first sample has been judged, and published."""
+        for each in self.acquisitions:
+            if each.channel.fault == codes.NO_SAMPLE and not each.is_resting:
+                return False
+        return not (self._fresh or self.publisher.has_work)
+
     def is_making_progress(self, now_ms: int) -> bool:
-        limit_ms = self._period_ms + _PROGRESS_MS
-        for acquisition in self.acquisitions if self._is_behind else ():
-            if ticks_diff(now_ms, acquisition.sampled_at_ms) > limit_ms and not acquisition.is_resting:
+        limit_ms = self._grid.period_ms + _PROGRESS_MS
+        for each in self.acquisitions:
+            if ticks_diff(now_ms, each.shown_at_ms) > limit_ms and not each.is_resting:
                 return False
         return True
 
-    def publish_now(self) -> None:
-        """In one go, for when something other than a sample has changed."""
-        self.publisher.flash_trouble = self.flash_trouble
-        self.publisher.finish()
-        self.is_ready = self.publisher.is_ready
-
     def step(self, now_us: int) -> None:
         """One slice of work. No sample is accepted while a snapshot is half drafted."""
-        self._slices.send(now_us)
+        dues_us = self._dues_us
+        index = self._next
+        if self.publisher.has_work:
+            self.publisher.advance()
+        elif ticks_diff(now_us, dues_us[index]) < 0:
+            pass
+        elif index == len(self.acquisitions):
+            self._wait_or_publish(now_us)
+        else:
+            wait_us = next(self.acquisitions[index].steps)
+            dues_us[index] = ticks_add(self._ticks_us(), wait_us)
+        if not self.publisher.has_work:
+            index = self._next = _earliest(dues_us, len(dues_us), now_us)
+            self.due_us = dues_us[index]
 
-    def _slice(self) -> "Generator[None, int, None]":
-        """A generator, since its locals are quicker than attributes."""
-        acquisitions = self.acquisitions
-        publisher = self.publisher
-        dues_us = self._due_us
-        count = self._count
-        ticks_us = self._ticks_us
-        index = 0
-        while True:
-            now_us = yield
-            if publisher.undrafted:
-                publisher.draft_sensor()
-            elif publisher.stage:
-                publisher.flash_trouble = self.flash_trouble
-                publisher.advance()
-                self.is_ready = publisher.is_ready
-            elif self._is_gathering and ticks_diff(now_us, self._publish_at_us) >= 0:
-                if self._is_worth_waiting(now_us):
-                    self._publish_at_us = ticks_add(now_us, _GATHERING_US)
-                else:
-                    self._close_scan()
-            elif ticks_diff(now_us, dues_us[index]) >= 0:
-                acquisition = acquisitions[index]
-                wait_us = next(acquisition.steps)
-                dues_us[index] = ticks_add(ticks_us(), wait_us)
-                if acquisition.is_fresh:
-                    self._gather(acquisition, 1 << index, now_us)
-            if not (publisher.undrafted or publisher.stage):
-                index = _earliest(dues_us, count, now_us)
-                due_us = dues_us[index]
-                if self._is_gathering and ticks_diff(self._publish_at_us, due_us) < 0:
-                    due_us = self._publish_at_us
-                self.due_us = due_us
-
-    def _gather(self, acquisition: Acquisition, bit: int, now_us: int) -> None:
-        acquisition.is_fresh = False
+    def _gather(self, acquisition: Acquisition) -> None:
+        """A *scan* is one sample of each sensor. They are published together."""
+        index = acquisition.channel.index
         chip = acquisition.chip
-        publisher = self.publisher
-        if acquisition.is_self_tested:
-            acquisition.is_self_tested = False
-            self.snapshot.draft_self_test(acquisition.channel, chip)
-        publisher.unread = publisher.unread & ~bit | (bit if chip.failed_check == codes.READ_BACK else 0)
-        if chip.cable_us:
+        bit = 1 << index
+        if self._self_testing & bit:
+            self._self_testing ^= bit
+            self.snapshot.draft_self_test(acquisition.channel, chip, acquisition.other_mode_code)
+        if chip.cycle.cable_us:
             self.snapshot.patience_ms = max(self.snapshot.patience_ms, chip.added_ms())
-        publisher.undrafted = bit
+        self.publisher.redraft(index, False)
+        if not self._fresh:
+            now_us = self._scan_began_us = self._ticks_us()
+            later_slots = len(self.acquisitions) - 1 - index
+            self._dues_us[-1] = ticks_add(now_us, _GATHERING_US + self._grid.stagger_us * later_slots)
         self._fresh |= bit
-        if self._fresh & publisher.measuring == publisher.measuring:
-            self._completed_at_ms = acquisition.sampled_at_ms
-            self._is_behind = False
-            self._close_scan()
-        elif not self._is_gathering:
-            self._is_gathering = True
-            self._gathering_since_us = now_us
-            if self.output.mode == DIFFERENCE and self._period_ms >= _PATIENT_PERIOD_MS and bit <= 2:
-                # A sample outside its slot, as after a fault, must not be set against one a period old.
-                other = self.acquisitions[2 - bit]
-                other.is_watch = False
-                if other.is_waiting and not (acquisition.channel.finding or other.channel.fault):
-                    self._due_us[2 - bit] = now_us
-            wait_us = _GATHERING_US + self._stagger_us * (self._count - 1 - acquisition.channel.index)
-            self._publish_at_us = ticks_add(now_us, wait_us)
+        if not self._measuring & ~self._fresh:
+            self._publish_scan()
 
-    def _is_worth_waiting(self, now_us: int) -> bool:
+    def _wait_or_publish(self, now_us: int) -> None:
         """Without a sound sensor's sample, the scan would mix this period with the last."""
-        longest_us = _LONGEST_GATHERING_US if self._period_ms >= _PATIENT_PERIOD_MS else 900 * self._period_ms
-        if ticks_diff(now_us, self._gathering_since_us) + _GATHERING_US > longest_us:
-            return False
-        for acquisition in self.acquisitions:
-            channel = acquisition.channel
-            is_awaited = (self.publisher.measuring & ~self._fresh) >> channel.index & 1
-            if is_awaited and channel.fault <= codes.NO_SAMPLE and not acquisition.is_waiting:
-                return True
-        return False
+        period_ms = self._grid.period_ms
+        longest_us = _LONGEST_GATHERING_US if period_ms >= _PATIENT_PERIOD_MS else 900 * period_ms
+        for each in self.acquisitions if ticks_diff(now_us, self._scan_began_us) + _GATHERING_US <= longest_us else ():
+            if each.is_sampling and each.channel.fault <= codes.NO_SAMPLE and not self._fresh >> each.channel.index & 1:
+                self._dues_us[-1] = ticks_add(now_us, _GATHERING_US)
+                return
+        self._publish_scan()
 
-    def _close_scan(self) -> None:
+    def _publish_scan(self) -> None:
+        if self._fresh:
+            self.publisher.begin(True)
         self._fresh = 0
-        self._is_gathering = False
-        self.publisher.begin(True)
+        self._dues_us[-1] = ticks_add(self._ticks_us(), _NEVER_US)
+        if self._grid.looks > 1 and not are_of_one_moment(self.channels, self._measuring):
+            for each in self.acquisitions:  # as after a dropout; the next look brings them together again
+                each.show_next()

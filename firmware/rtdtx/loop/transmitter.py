@@ -45,14 +45,14 @@ def _format_differs(one: "tuple[int, ...]", other: "tuple[int, ...]") -> bool:
 class Transmitter:
     def __init__(self, hardware: "Hardware", history: resets.Resets) -> None:
         self.in_service = True
-        self._garbage = Garbage(hardware.collect_garbage, getattr(hardware, "free_heap_bytes", None))
+        self._garbage = Garbage(hardware.collect_garbage, hardware.free_heap_bytes)
         # What is built here lasts. Collecting between the steps packs it, which leaves room in one piece for a save.
         self._garbage.collect()
         self.keeper = keeper = Keeper(hardware)
         self._garbage.collect()
         self.measurement = measurement = Measurement(hardware)
         self.commands = Commands(keeper, measurement)
-        self.map = RegisterMap(hardware, keeper, measurement, self.commands, history, self._garbage)
+        self.map = RegisterMap(hardware, keeper, measurement, self.commands, history)
         self.server = Server(self.map)
         self.link = Link(hardware, self.server)
         self.housekeeping = Housekeeping(hardware, keeper, measurement, self.link, history)
@@ -88,7 +88,6 @@ class Transmitter:
         console = self.console
         ticks_us = self._hardware.ticks_us
         garbage = self._garbage
-        tidy_heap = getattr(self._hardware, "tidy_heap", lambda is_continued: False)
         now_us = idle_at_us = ticks_us()
         slice_us = 0  # the longest so far
         is_jammed = is_tidying = False
@@ -126,7 +125,7 @@ class Transmitter:
                 pass
             elif (is_tidying or garbage.is_untidy) and not state:
                 # From here, where no frame is borrowed that would leave a hole.
-                is_tidying = tidy_heap(not garbage.is_untidy)
+                is_tidying = self._hardware.tidy_heap(not garbage.is_untidy)
                 garbage.is_untidy = False
             elif ticks_diff(now_us, housekeeping.due_us) >= due_us:
                 did = _SLICE
@@ -135,7 +134,7 @@ class Transmitter:
             elif ticks_diff(now_us, measurement.due_us) >= due_us:
                 did = _SLICE
                 measurement.step(now_us)
-                if link.is_muted and measurement.is_ready:
+                if link.is_muted and measurement.has_first_samples():
                     link.is_muted = False
                     garbage.is_untidy = True  # the curves have been worked out
             elif not due_us and console.step(now_us):
@@ -153,7 +152,7 @@ class Transmitter:
         if state == IDLE and not self.link.checks_format:
             self._hardware.sleep((wait_us + 999) // 1000, self.console.wants_input)
             return _SLEEP
-        self._hardware.watch(ticks_add(now_us, wait_us if wait_us < _WATCH_US else _WATCH_US))
+        self._hardware.watch(ticks_add(now_us, wait_us if wait_us < _WATCH_US else _WATCH_US), self.link.expected_count)
         return _WATCH
 
     def _do_any_chore(self, state: int, wait_us: int) -> bool:

@@ -48,9 +48,11 @@ class Link:
         self.settings: "tuple[int, ...]" = ()
         self.requests = 0  # to this address, since configure(); wraps
         self.may_have_written = False  # the loop clears it
+        self.expected_count = 0  # so many more bytes would complete a read
         self.late_replies = 0
         self.worst_delay_us = 0
         self._hardware = hardware
+        self._wake = hardware.wake
         self._uart = hardware.uart
         self._de = hardware.de
         self._ticks_us = hardware.ticks_us
@@ -102,10 +104,10 @@ class Link:
 
     def woke(self, from_sleep: bool) -> None:
         """A wait would have ended sooner, had bytes come sooner."""
-        hardware = self._hardware
-        count = self._timed_count = hardware.seen_count
-        if hardware.has_waited:
-            self._empty_us = ticks_add(hardware.woke_us, -self._timing.blind_us if from_sleep and count else -WAKE_US)
+        wake = self._wake
+        count = self._timed_count = wake.seen_count
+        if wake.has_waited:
+            self._empty_us = ticks_add(wake.woke_us, -self._timing.blind_us if from_sleep and count else -WAKE_US)
 
     def poll(self, now_us: int) -> int:
         """Do what is due. Returns how long after `now_us` something is due again, unless a byte comes."""
@@ -115,9 +117,7 @@ class Link:
             return left_us if left_us > 0 else self._finish_sending(now_us)
         count = self._uart.any()
         if count:
-            return self._receive(
-                count, now_us, self._hardware.seen_us if count == self._timed_count else self._ticks_us()
-            )
+            return self._receive(count, now_us, self._wake.seen_us if count == self._timed_count else self._ticks_us())
         self._empty_us = now_us
         if state == IDLE:
             if self.checks_format:
@@ -168,7 +168,7 @@ class Link:
                 return 0
         self.state = RECEIVING
         # The end of a read must be timed exactly.
-        self._hardware.expected_count = 8 - framer.length
+        self.expected_count = 8 - framer.length
         self.just_received = framer.length > 8
         return max(self._timing.close_us + ticks_diff(seen_us, before_us), 0)
 

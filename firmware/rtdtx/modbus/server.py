@@ -10,7 +10,7 @@ from rtdtx.support.buffers import copy
 from rtdtx.support.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from rtdtx.registers.register_map import RegisterMap
+    from rtdtx.modbus.device import Device
 
 _BROADCAST_FUNCTIONS = (protocol.WRITE_REGISTER, protocol.WRITE_REGISTERS)
 
@@ -28,7 +28,7 @@ _REGULAR_WITH_SINGLE_ACCESS = const(0x82)
 
 
 class Server:
-    def __init__(self, device: "RegisterMap", over_usb: bool = False) -> None:
+    def __init__(self, device: "Device", over_usb: bool = False) -> None:
         self.diagnostics = diagnostics.Diagnostics()
         self._device = device
         self._over_usb = over_usb

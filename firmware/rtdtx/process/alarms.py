@@ -47,13 +47,6 @@ class Alarm:
             self._past_ms = -1
         return self.active
 
-    def edge(self, value: int) -> int:
-        """The nearest value at which something would change; `value` itself while the delay runs."""
-        if not self.active:
-            return self.limit if self._past_ms < 0 else value
-        edge = self.limit - self._direction * self._hysteresis
-        return edge if (value - edge) * self._direction > 0 else value
-
 
 class Limits:
     """Low-low, low, high and high-high on one value. Only those that are set cost anything."""
@@ -61,13 +54,11 @@ class Limits:
     def __init__(self) -> None:
         self._alarms: "list[tuple[int, Alarm]]" = []  # with the bit of each
         self._on_fault = 0
-        self._bits = 0
-        self._quiet_above = self._quiet_below = 0  # between these, no alarm changes
 
     def configure(self, own: "dict[str, int]", unit: "dict[str, int]", fails_low: bool) -> None:
         before = dict(self._alarms)
         self._alarms = []
-        self._on_fault = self._quiet_above = self._quiet_below = 0
+        self._on_fault = 0
         bit = 1
         for key in LIMIT_KEYS:
             if own[key] != UNSET:
@@ -79,7 +70,6 @@ class Limits:
             bit <<= 1
 
     def clear(self) -> None:
-        self._quiet_above = self._quiet_below = 0
         for _, alarm in self._alarms:
             alarm.clear()
 
@@ -87,18 +77,8 @@ class Limits:
         """The alarm bits. On a failure, `value` is the last good one."""
         if has_failed and (not holds or value == UNSET):
             return self._on_fault
-        if not self._quiet_above < value < self._quiet_below:
-            self._look_at_each(value, 0 if has_failed else elapsed_ms)
-        return self._bits
-
-    def _look_at_each(self, value: int, elapsed_ms: int) -> None:
-        self._bits = 0
-        self._quiet_above = UNSET
-        self._quiet_below = -UNSET
+        bits = 0
         for bit, alarm in self._alarms:
-            self._bits |= bit if alarm.update(value, elapsed_ms) else 0
-            edge = alarm.edge(value)
-            if edge >= value:
-                self._quiet_below = min(self._quiet_below, edge)
-            if edge <= value:
-                self._quiet_above = max(self._quiet_above, edge)
+            if alarm.update(value, 0 if has_failed else elapsed_ms):
+                bits |= bit
+        return bits

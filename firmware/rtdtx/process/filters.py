@@ -6,8 +6,7 @@ from rtdtx.support.compat import const
 from rtdtx.support.fixed import ONE_Q27, mul_q27
 
 MAX_AVERAGING = const(32)
-_MAX_CATCH_UP = const(6)
-_LAST_GAIN = [0, 0, 0]  # period, time constant and their gain, which every sensor asks for in turn
+_MAX_CATCH_UP = const(20)  # five conversions, at the shortest period
 
 
 class Average:
@@ -38,9 +37,7 @@ class Damping:
     """A first-order lag that ends on the exact value."""
 
     def __init__(self, time_constant_ms: int, period_ms: int, fraction_bits: int) -> None:
-        if _LAST_GAIN[:2] != [period_ms, time_constant_ms]:
-            _LAST_GAIN[:] = [period_ms, time_constant_ms, _step_gain(period_ms, time_constant_ms)]
-        self._gain = _LAST_GAIN[2]
+        self._gain = _step_gain(period_ms, time_constant_ms)
         self._period_ms = period_ms
         self._bits = fraction_bits
         self._state = 0
@@ -69,9 +66,35 @@ class Damping:
         return (state + (1 << (self._bits - 1))) >> self._bits
 
 
+class Smoothing:
+    """Both, as far as the settings ask for them."""
+
+    def __init__(self) -> None:
+        self._average: "Average | None" = None
+        self._damping: "Damping | None" = None
+
+    def configure(self, own: "dict[str, int]", unit: "dict[str, int]", is_ohms: bool) -> None:
+        self._average = Average(own["averaging"]) if own["averaging"] > 1 else None
+        lag_ms = unit["damping_s"]
+        self._damping = Damping(lag_ms, unit["period_ms"], 5 if is_ohms else 9) if lag_ms else None
+
+    def restart(self) -> None:
+        if self._average:
+            self._average.restart()
+        if self._damping:
+            self._damping.restart()
+
+    def add(self, value: int, elapsed_ms: int) -> int:
+        if self._average is not None:
+            value = self._average.add(value)
+        return value if self._damping is None else self._damping.add(value, elapsed_ms)
+
+
 def _step_gain(period_ms: int, time_constant_ms: int) -> int:
-    """1 - exp(-period / time constant) in Q27, as (1 - x / 2**24) squared 24 times."""
-    decay = (1 << 60) - (period_ms << 36) // time_constant_ms
-    for _ in range(24):
-        decay = decay * decay >> 60
-    return ONE_Q27 - (decay >> 33)
+    """1 - exp(-period / time constant) in Q27: a series for a small share of the period, doubled up."""
+    doublings = len(bin(64 * period_ms // time_constant_ms)) - 2
+    x = (period_ms << 27) // (time_constant_ms << doublings)
+    gain = x - mul_q27(mul_q27(x, x), ONE_Q27 // 2 - x // 6)
+    for _ in range(doublings):
+        gain += gain - mul_q27(gain, gain)
+    return gain

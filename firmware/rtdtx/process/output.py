@@ -3,6 +3,7 @@
 from array import array
 
 from rtdtx.process.alarms import FAULT_HOLD, FAULT_LOW, Alarm, Limits
+from rtdtx.process.standing import DOUBTFUL
 from rtdtx.sampling import codes
 from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr32, ticks_diff
 
@@ -23,6 +24,9 @@ MEDIAN = const(10)
 
 _RAISED_MC = const(1 << 21)  # viper on a 64-bit host reads ptr32 as unsigned
 _VOTERS = const(3)
+_ONE_MOMENT_MS = const(400)  # five conversions end this long after one
+# Those of a sensor's diagnostic bits that mean the same for the unit.
+_SHARED = codes.BRIDGED | codes.BEYOND_CURVE | codes.BEYOND_CLASS | codes.DRDY_MISSING | codes.LEAD_HIGH
 
 
 @micropython.viper
@@ -50,6 +54,25 @@ def chosen_sensors(values: "dict[str, int]", fitted: int) -> int:
     return values["output_sensors"] or fitted if mode >= HIGHEST else 1 << mode if mode <= CH2 else 3
 
 
+def _oldest_ms(channels: "list[Channel]", sensors: int) -> int:
+    """When the oldest value was taken, of those of these sensors that have one."""
+    oldest_ms = -1
+    for channel in channels:
+        if sensors & 1 and not channel.fault and (oldest_ms < 0 or ticks_diff(channel.good_at_ms, oldest_ms) < 0):
+            oldest_ms = channel.good_at_ms
+        sensors >>= 1
+    return oldest_ms
+
+
+def are_of_one_moment(channels: "list[Channel]", sensors: int) -> bool:
+    oldest_ms = _oldest_ms(channels, sensors)
+    for channel in channels:
+        if sensors & 1 and not channel.fault and ticks_diff(channel.good_at_ms, oldest_ms) > _ONE_MOMENT_MS:
+            return False
+        sensors >>= 1
+    return True
+
+
 class Output:
     def __init__(self, channels: "list[Channel]") -> None:
         self.value_mc = codes.UNSET  # held while health is FAILURE
@@ -62,26 +85,27 @@ class Output:
         self.outvoted = 0
         self.good_at_ms = 0  # of the oldest source
         self.mode = CH1
-        self.device_diagnostics = 0  # the bits that are not about a sensor's value
         self.simulated_mc = codes.UNSET
         self._measured_mc = codes.UNSET
         self._channels = channels
-        self._good = 0
+        self._good = self._fitted_count = 0
         self._raised_mc = array("i", bytes(4 * len(channels)))
         self._ordered_mc = array("i", bytes(4 * len(channels) + 4))
         self._limits = Limits()
         self._loop_check_limits = Limits()  # apart, so that a loop check leaves the real alarms as they were
         self._drift = Alarm(1)
+        self._drifting = 0  # the sensors that were compared when they were last too far apart
         self._holds = False
 
     def configure(self, values: "dict[str, int]") -> None:
-        self.mode = values["output"]
         fitted = 0
         for channel in self._channels:
-            fitted |= (channel.sensor is not None) << channel.index
+            fitted |= (channel.scale.sensor is not None) << channel.index
+        self._fitted_count = bin(fitted).count("1")
         chosen = chosen_sensors(values, fitted)
-        if chosen != self.chosen:
+        if chosen != self.chosen or values["output"] != self.mode:
             self.forget()
+        self.mode = values["output"]
         self.chosen = chosen
         limit_mk = values["drift_k"]
         self._drift.configure(limit_mk, limit_mk // 10, values["drift_delay_s"])
@@ -101,14 +125,9 @@ class Output:
     def clear_extremes(self) -> None:
         self.minimum_mc = self.maximum_mc = codes.UNSET
 
-    def update(self, elapsed_ms: int) -> None:
-        self.select()
-        self.conclude(elapsed_ms)
-
-    def select(self) -> None:
-        """The first half of `update`: the sources and their value, and what is wrong with any sensor."""
-        diagnostics = self.device_diagnostics
-        good = doubtful = bridged = 0
+    def select(self, diagnostics: int) -> None:
+        """The sources and their value. `diagnostics` are the bits that are not about any one sensor."""
+        good = doubtful = shaky = unread = 0
         raised_mc = self._raised_mc
         bit = 1
         for channel in self._channels:
@@ -116,18 +135,21 @@ class Output:
                 good |= bit
                 raised_mc[channel.index] = channel.temperature_mc + _RAISED_MC
             if channel.standing.troubles:
+                unread += channel.fault == codes.CONVERTER and channel.tally.failed_check == codes.READ_BACK
                 diagnostics |= _as_unit_diagnostics(channel)
-                doubtful |= bit if channel.diagnostics & (codes.BEYOND_CURVE | codes.BEYOND_CLASS) else 0
-                bridged |= bit if channel.diagnostics & codes.BRIDGED else 0
+                doubtful |= bit if channel.diagnostics & DOUBTFUL else 0
+                shaky |= bit if channel.diagnostics & (codes.BRIDGED | codes.UNSTEADY) else 0
             bit <<= 1
+        if unread == self._fitted_count > 1:
+            diagnostics |= codes.SDO_HELD
         self._good = good
         mode = self.mode
         sources = good & self.chosen
         health = codes.GOOD
         if mode == _BACKUP:
-            # A fresh value from the spare beats a bridged one.
+            # A fresh, steady value from the spare beats one that is not.
             if sources == 3:
-                sources = 2 if bridged & 3 == 1 else 1
+                sources = 2 if shaky & 3 == 1 else 1
             diagnostics |= codes.FALLBACK if sources == 2 else 0
         elif sources != self.chosen:
             if sources and (mode == _AVERAGE or mode >= _MEAN):
@@ -137,14 +159,18 @@ class Output:
                     health = codes.MAINTENANCE
             else:
                 sources = 0  # the failed sensor might be the hottest one
+        is_torn = mode == DIFFERENCE and sources != 0 and not are_of_one_moment(self._channels, sources)
+        if is_torn:  # the last difference of one moment bridges it, if there is one
+            diagnostics |= codes.BRIDGED
+            sources = 0 if self._measured_mc == codes.UNSET else self.sources
         self.sources = sources
         self.diagnostics = diagnostics
         self.health = codes.OUT_OF_SPECIFICATION if sources & doubtful else health if sources else codes.FAILURE
-        if sources:
+        if sources and not is_torn:
             self._measure()
 
     def conclude(self, elapsed_ms: int) -> None:
-        """The second half: drift, alarms and the loop check."""
+        """After `select`: drift, alarms and the loop check."""
         if self._drift.limit != codes.UNSET or self.outvoted:
             self._watch_drift(elapsed_ms)
         if self.diagnostics and not self.health:
@@ -180,12 +206,7 @@ class Output:
             self.minimum_mc = value_mc
         if value_mc > self.maximum_mc:
             self.maximum_mc = value_mc
-        oldest_ms = -1
-        for channel in self._channels:
-            if sources & 1 and (oldest_ms < 0 or ticks_diff(channel.good_at_ms, oldest_ms) < 0):
-                oldest_ms = channel.good_at_ms
-            sources >>= 1
-        self.good_at_ms = oldest_ms
+        self.good_at_ms = _oldest_ms(self._channels, sources)
 
     def _watch_drift(self, elapsed_ms: int) -> None:
         """Between the highest and the lowest; or, where they can vote, of each from their median."""
@@ -194,13 +215,18 @@ class Output:
         count = _sort_chosen(ordered, self._raised_mc, compared)
         self.outvoted = 0
         if count < 2:
-            self._drift.clear()
             return
         can_vote = self.mode == MEDIAN and count >= _VOTERS
         median = self._measured_mc + _RAISED_MC
         drift_mk = (
             max(ordered[count - 1] - median, median - ordered[0]) if can_vote else ordered[count - 1] - ordered[0]
         )
+        if drift_mk > self._drift.limit:
+            self._drifting = compared
+        elif self._drifting & ~compared:  # the one that drifts may be the one that has dropped out, so the timer pauses
+            return
+        elif not self._drift.active:
+            self._drifting = 0
         if not self._drift.update(drift_mk, elapsed_ms):
             return
         self.diagnostics |= codes.DRIFT
@@ -214,6 +240,7 @@ class Output:
 
 
 def _as_unit_diagnostics(channel: "Channel") -> int:
-    own = channel.standing.troubles & (codes.SENSOR_FAILED | codes.CLASS_VOID)
-    shared = channel.standing.troubles & ~(own | codes.DRIFT)
+    troubles = channel.standing.troubles
+    own = troubles & (codes.SENSOR_FAILED | codes.CLASS_VOID)
+    shared = troubles & _SHARED | (codes.SENSOR_UNSTEADY if troubles & codes.UNSTEADY and not channel.fault else 0)
     return shared | (own << channel.index if channel.index < 2 else codes.FURTHER_SENSOR if own else 0)

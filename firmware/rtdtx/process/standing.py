@@ -1,9 +1,12 @@
 """What one sensor's value is worth: its health, alarms and extremes, and the state of its leads."""
 
 from rtdtx.process.alarms import FAULT_HOLD, FAULT_LOW, Limits
-from rtdtx.sampling import codes, judge
+from rtdtx.sampling import codes
+from rtdtx.sampling.jumps import NOISE_CODES
 from rtdtx.support.compat import ticks_diff
 from rtdtx.support.fixed import mul_q27
+
+DOUBTFUL = codes.BEYOND_CURVE | codes.BEYOND_CLASS | codes.UNSTEADY  # these give health 2
 
 
 class Standing:
@@ -11,11 +14,8 @@ class Standing:
         self.health = codes.FAILURE
         self.troubles = 0  # the diagnostic bits that are about this sensor
         self.alarms = 0
-        self.notices = 0
         self.minimum_mc = self.maximum_mc = codes.UNSET
         self.lead_milliohms = 0
-        self.drdy_missing = False
-        self.has_new_details = True  # the extremes, the lead or one of the channel's counters
         self._limits = Limits()
         self._holds = False
         self._lead_codes: "int | None" = None
@@ -24,7 +24,6 @@ class Standing:
 
     def start_afresh(self) -> None:
         self._limits.clear()
-        self.drdy_missing = False
         self.lead_milliohms = 0
         self._lead_codes = None
 
@@ -36,7 +35,6 @@ class Standing:
 
     def clear_extremes(self) -> None:
         self.minimum_mc = self.maximum_mc = codes.UNSET
-        self.has_new_details = True
 
     def assess(self, troubles: int, fault: int, value_mc: int, now_ms: int) -> None:
         """`troubles` are the diagnostic bits that the channel and the output have found."""
@@ -44,32 +42,28 @@ class Standing:
             self.troubles = self.alarms = 0
             self.health = codes.FAILURE
             return
-        if self.drdy_missing:
-            troubles |= codes.DRDY_MISSING
         if fault:
             troubles |= codes.SENSOR_FAILED
             self.health = codes.FAILURE
         else:
             if self.lead_milliohms > self._lead_limit_milliohms != codes.UNSET:
                 troubles |= codes.LEAD_HIGH
-            is_doubtful = troubles & (codes.BEYOND_CURVE | codes.BEYOND_CLASS)
+            is_doubtful = troubles & DOUBTFUL
             self.health = codes.OUT_OF_SPECIFICATION if is_doubtful else codes.MAINTENANCE if troubles else codes.GOOD
             if not self.minimum_mc <= value_mc <= self.maximum_mc:
                 self.minimum_mc = value_mc if self.minimum_mc == codes.UNSET else min(value_mc, self.minimum_mc)
                 self.maximum_mc = max(value_mc, self.maximum_mc)
-                self.has_new_details = True
         self.troubles = troubles
         self.alarms = self._limits.update(value_mc, fault != 0, self._holds, ticks_diff(now_ms, self._assessed_ms))
         self._assessed_ms = now_ms
 
     def note_lead(self, lead_codes: int, rise_codes: int, rref: int) -> bool:
         """Without the 3-wire bit the chip reads one lead more. False for a change that must be repeated to count."""
-        if abs(rise_codes) > judge.NOISE_CODES:
+        if abs(rise_codes) > NOISE_CODES:
             lead_codes -= rise_codes  # the temperature has moved on by as much again
         before = self._lead_codes
         self._lead_codes = lead_codes
-        if before is None or abs(lead_codes - before) <= 2 * judge.NOISE_CODES:
+        if before is None or abs(lead_codes - before) <= 2 * NOISE_CODES:
             self.lead_milliohms = (mul_q27(max(lead_codes, 0) << 12, rref) + 5) // 10
-            self.has_new_details = True
             return True
         return False

@@ -50,6 +50,7 @@ TEST_VALUE = _add(DEVICE, 16, "test_value", "float32", "Always 123.456 (42F6 E97
 STATUS = _add(DEVICE, 18, "status", "uint16", "Bits: notices that leave health alone")
 UNIT = _add(DEVICE, 19, "reading_unit", "uint16", "0 C, 1 F, 2 K, 3 ohm")
 SOURCES = _add(DEVICE, 20, "sources", "uint16", "Bits: the sensors behind the value")
+MORE_DIAGNOSTICS = _add(DEVICE, 21, "more_diagnostics", "uint16", "Bits: further reasons why health is not 0")
 
 _add(SENSOR, X10, "temperature_x10", "int16", "Temperature x 10")
 FAULT = _add(SENSOR, 1, "fault", "uint16", "Fault code")

@@ -9,7 +9,6 @@ from rtdtx.registers import addresses, words
 from rtdtx.registers.writes import Writes
 from rtdtx.sampling import history
 from rtdtx.settings import schema, setting
-from rtdtx.settings.values import grouped
 from rtdtx.support import refusal
 from rtdtx.support.compat import TYPE_CHECKING, const
 from rtdtx.support.refusal import Refused
@@ -17,8 +16,7 @@ from rtdtx.support.refusal import Refused
 if TYPE_CHECKING:
     from rtdtx.board.hardware import Hardware
     from rtdtx.board.resets import Resets
-    from rtdtx.loop.garbage import Garbage
-    from rtdtx.loop.measurement import Measurement
+    from rtdtx.registers.readings import Readings
     from rtdtx.settings.commands import Commands
     from rtdtx.settings.keeper import Keeper
     from rtdtx.settings.values import Change, Values
@@ -42,10 +40,9 @@ class RegisterMap:
         self,
         hardware: "Hardware",
         keeper: "Keeper",
-        measurement: "Measurement",
+        measurement: "Readings",
         commands: "Commands",
         resets: "Resets",
-        garbage: "Garbage",
     ) -> None:
         self.server_id = b"\x52" + _RUNNING + ("rtdtx " + VERSION).encode()
         model = b"rtdtx-" + binascii.hexlify(hardware.serial)
@@ -90,8 +87,7 @@ class RegisterMap:
         image[addresses.CONVERTERS] = len(hardware.converters)
         image[addresses.PRODUCT] = addresses.PRODUCT_ID
 
-    def configure(self, values: "Values | dict[str, int]", changed: "list[Change] | set[str]") -> None:
-        values = grouped(values)
+    def configure(self, values: "Values", changed: "list[Change]") -> None:
         image = self._image
         self._order = values.unit["word_order"]
         words.put_int32(image, addresses.SAVES, self._keeper.store.save_number)
@@ -100,7 +96,7 @@ class RegisterMap:
             self._in_force = in_force
             for index, value in enumerate(in_force):
                 image[addresses.IN_FORCE + index] = value
-        if self._is_configured and isinstance(changed, list):
+        if self._is_configured:
             for number, declared, value in changed:
                 if not declared.facts & setting.INTERNAL:
                     self._writes.show(number, declared, declared.address_for(number), value)

@@ -12,6 +12,7 @@ from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr16, ticks
 if TYPE_CHECKING:
     from rtdtx.process.channel import Channel
     from rtdtx.process.output import Output
+    from rtdtx.process.standing import Standing
     from rtdtx.sampling.max31865 import Max31865
 
 _FAHRENHEIT = const(1)
@@ -26,6 +27,10 @@ def in_unit(value_mc: int, unit: int, is_difference: bool = False) -> int:
     if unit == _FAHRENHEIT:
         value_mc = (value_mc * 9 + 2) // 5
     return value_mc if is_difference else value_mc + _ZERO_CELSIUS[unit]
+
+
+def _start_of(index: int) -> int:
+    return _OUTPUT_WORDS + addresses.SENSOR_WORDS * index
 
 
 @micropython.viper
@@ -63,10 +68,11 @@ def _spread(image: ptr16, draft: ptr16, count: int) -> int:
 class Snapshot:
     def __init__(self, output: "Output", channels: "list[Channel]") -> None:
         self.image = array("H", bytes(2 * addresses.block_of(len(channels) + 1)))  # the whole address space
-        self.status = 0
+        self.status = 0  # the bits that are not about a sensor
         self.patience_ms = 0  # for converters whose samples take longer
         self.units = [0] * len(channels)  # of each sensor
-        self._absent = _OUTPUT_WORDS + addresses.SENSOR_WORDS * len(channels)
+        self._sensors_status = 0
+        self._absent = _start_of(len(channels))
         self._draft = array("H", bytes(2 * (self._absent + addresses.SENSOR_WORDS)))
         self._output = output
         self._channels = channels
@@ -80,7 +86,7 @@ class Snapshot:
         self._draft[self._absent + addresses.SENSOR_HEALTH] = codes.FAILURE
 
     def configure(self, values: "dict[str, int]") -> None:
-        self.units = [addresses.OHM_UNIT if channel.is_ohms else values["unit"] for channel in self._channels]
+        self.units = [addresses.OHM_UNIT if channel.scale.is_ohms else values["unit"] for channel in self._channels]
         for index, unit in enumerate(self.units):
             if self._output.chosen >> index & 1:  # these all have the same
                 self._unit = self._draft[addresses.UNIT] = unit
@@ -88,54 +94,71 @@ class Snapshot:
         self._stale_ms = values["period_ms"] + _OVERDUE_MS
         self._put_temperature(self._absent, codes.UNSET, True, 0, False)
 
+    def draft_wiring(self, index: int, has_drdy: bool) -> None:
+        self._draft[_start_of(index) + addresses.NOTICES] = has_drdy * addresses.HAS_DRDY
+
     def draft_range(self, channel: "Channel") -> None:
         """And the rest that only a change of settings moves."""
-        known = channel.has_table
-        start = _OUTPUT_WORDS + addresses.SENSOR_WORDS * channel.index
-        unit = self._draft[start + addresses.SENSOR_UNIT] = self.units[channel.index]
-        self._draft[start + addresses.NOTICES] = channel.standing.notices
-        self._put_optional(start + addresses.RANGE_LOW, channel.low_mc if known else codes.UNSET, unit, False)
-        self._put_optional(start + addresses.RANGE_HIGH, channel.top_mc() if known else codes.UNSET, unit, False)
-        self.draft_details(channel)
+        draft = self._draft
+        scale = channel.scale
+        start = _start_of(channel.index)
+        unit = draft[start + addresses.SENSOR_UNIT] = self.units[channel.index]
+        self._put_optional(start + addresses.RANGE_LOW, scale.low_mc if scale.has_table else codes.UNSET, unit, False)
+        self._put_optional(
+            start + addresses.RANGE_HIGH, scale.top_mc() if scale.has_table else codes.UNSET, unit, False
+        )
+        notices = draft[start + addresses.NOTICES] & addresses.HAS_DRDY
+        if scale.sensor:
+            notices |= scale.cut_short * addresses.IS_CUT_SHORT
+            notices |= channel.ranges.is_class_spoilt * addresses.IS_CLASS_SPOILT
+        if notices != draft[start + addresses.NOTICES]:
+            draft[start + addresses.NOTICES] = notices
+            self._gather_notices()
+
+    def _gather_notices(self) -> None:
+        self._sensors_status = 0
+        for index in range(len(self._channels)):
+            notices = self._draft[_start_of(index) + addresses.NOTICES]
+            if notices & addresses.IS_CUT_SHORT:
+                self._sensors_status |= addresses.CUT_SHORT << index if index < 2 else addresses.FURTHER_CUT_SHORT
+            if notices & addresses.IS_CLASS_SPOILT:
+                self._sensors_status |= addresses.CLASS_SPOILT << index if index < 2 else addresses.FURTHER_CLASS_SPOILT
 
     def draft_sensor(self, channel: "Channel") -> None:
         """What each sample moves."""
-        draft = self._draft
-        start = _OUTPUT_WORDS + addresses.SENSOR_WORDS * channel.index
+        start = _start_of(channel.index)
         self._put_temperature(start, channel.temperature_mc, channel.fault, self.units[channel.index], False)
+        self._draft_state(self._draft, start, channel)
+        self._draft_extremes(start, channel.standing, self.units[channel.index])
+
+    def _draft_state(self, draft: "array[int]", start: int, channel: "Channel") -> None:
+        put_int32(draft, start + addresses.MILLIOHMS, channel.scale.element_milliohms(channel.code))
         draft[start + addresses.FAULT] = channel.fault
-        put_int32(draft, start + addresses.MILLIOHMS, channel.milliohms)
         draft[start + addresses.CODE] = channel.code
         draft[start + addresses.CHIP_STATUS] = channel.chip_status
-        draft[start + addresses.TOLERANCE_MK] = channel.tolerance_mk
-        draft[start + addresses.SENSOR_HEALTH] = channel.standing.health
-        draft[start + addresses.SENSOR_ALARMS] = channel.standing.alarms
-        draft[start + addresses.SENSOR_DIAGNOSTICS] = channel.standing.troubles
-        if channel.standing.has_new_details:
-            self.draft_details(channel)
+        draft[start + addresses.TOLERANCE_MK] = 0 if channel.fault else channel.ranges.tolerance_mk
+        standing = channel.standing
+        draft[start + addresses.SENSOR_HEALTH] = standing.health
+        draft[start + addresses.SENSOR_ALARMS] = standing.alarms
+        draft[start + addresses.SENSOR_DIAGNOSTICS] = standing.troubles
+        put_int32(draft, start + addresses.LEAD_MILLIOHMS, standing.lead_milliohms)
+        tally = channel.tally
+        draft[start + addresses.BAD_SAMPLES] = tally.bad_samples
+        draft[start + addresses.SPIKES] = tally.spikes
+        draft[start + addresses.CONVERTER_ERRORS] = tally.converter_errors
+        draft[start + addresses.FAILED_CHECK] = tally.failed_check
 
-    def draft_details(self, channel: "Channel") -> None:
-        draft = self._draft
-        start = _OUTPUT_WORDS + addresses.SENSOR_WORDS * channel.index
-        unit = self.units[channel.index]
-        channel.standing.has_new_details = False
-        draft[start + addresses.BAD_SAMPLES] = channel.bad_samples
-        draft[start + addresses.SPIKES] = channel.spikes
-        draft[start + addresses.CONVERTER_ERRORS] = channel.converter_errors
-        draft[start + addresses.FAILED_CHECK] = channel.failed_check
-        put_int32(draft, start + addresses.LEAD_MILLIOHMS, channel.standing.lead_milliohms)
-        self._put_optional(start + addresses.SENSOR_MINIMUM, channel.standing.minimum_mc, unit, False)
-        self._put_optional(start + addresses.SENSOR_MAXIMUM, channel.standing.maximum_mc, unit, False)
+    def _draft_extremes(self, start: int, standing: "Standing", unit: int) -> None:
+        self._put_optional(start + addresses.SENSOR_MINIMUM, standing.minimum_mc, unit, False)
+        self._put_optional(start + addresses.SENSOR_MAXIMUM, standing.maximum_mc, unit, False)
 
-    def draft_self_test(self, channel: "Channel", chip: "Max31865") -> None:
+    def draft_self_test(self, channel: "Channel", chip: "Max31865", other_mode_code: int) -> None:
         draft = self._draft
-        start = _OUTPUT_WORDS + addresses.SENSOR_WORDS * channel.index
+        start = _start_of(channel.index)
         draft[start + addresses.SELF_TESTS] = (draft[start + addresses.SELF_TESTS] + 1) & 0xFFFF
-        draft[start + addresses.CONVERSION_MS_X10] = min(chip.timed_us // 100, 0xFFFF)
-        draft[start + addresses.OTHER_MODE_CODE] = (
-            chip.other_mode_code & 0xFFFF if channel.judge.has_other_mode else 0xFFFF
-        )
-        draft[start + addresses.CABLE_US] = chip.cable_us
+        draft[start + addresses.CONVERSION_MS_X10] = min(max(chip.timed_us, 0) // 100, 0xFFFF)
+        draft[start + addresses.OTHER_MODE_CODE] = other_mode_code & 0xFFFF
+        draft[start + addresses.CABLE_US] = chip.cycle.cable_us
 
     def draft_output(self) -> None:
         draft = self._draft
@@ -145,7 +168,8 @@ class Snapshot:
         shown = self._put_temperature(0, output.value_mc, output.health == codes.FAILURE, unit, is_difference)
         draft[addresses.X100] = int16(shown, 10)
         draft[addresses.HEALTH] = output.health
-        draft[addresses.DIAGNOSTICS] = output.diagnostics
+        draft[addresses.DIAGNOSTICS] = output.diagnostics & 0xFFFF
+        draft[addresses.MORE_DIAGNOSTICS] = output.diagnostics >> 16
         draft[addresses.ALARMS] = output.alarms
         draft[addresses.SOURCES] = output.sources
         self._put_optional(addresses.MINIMUM, output.minimum_mc, unit, is_difference)
@@ -170,7 +194,7 @@ class Snapshot:
             age_ms = _MAX_AGE_MS
             self._good_at_ms = ticks_add(now_ms, -_MAX_AGE_MS)  # or it would turn young again in 6 days
         image[addresses.AGE_MS] = age_ms
-        image[addresses.STATUS] = self.status
+        image[addresses.STATUS] = self.status | self._sensors_status
         if age_ms > self._stale_ms + self.patience_ms and not image[addresses.HEALTH]:
             image[addresses.HEALTH] = codes.MAINTENANCE
             image[addresses.DIAGNOSTICS] = codes.BRIDGED

@@ -67,6 +67,7 @@ FLASH_TROUBLE = const(0x1000)
 LEAD_HIGH = const(0x2000)
 FURTHER_SENSOR = const(0x4000)
 SDO_HELD = const(0x8000)
+SENSOR_UNSTEADY = const(0x10000)  # from here on, in the register `more_diagnostics`
 DIAGNOSTICS = (
     "sensor 1 has failed",
     "sensor 2 has failed",
@@ -85,11 +86,55 @@ DIAGNOSTICS = (
     "one of sensors 3 to 8 has failed, or been outside its class's range",
     "no converter reads back: one may be holding SDO, or a wire that they share is broken",
 )
-# The same bits, as a sensor's own register uses them.
+MORE_DIAGNOSTICS = ("a sensor is unsteady",)
+
+# A sensor's own register has these in place of bits that are about the whole unit.
+UNSTEADY = const(0x0100)
+BAD_CONTACT = const(0x0200)
+RUNAWAY = const(0x0800)
+CREPT = const(0x1000)
+# Three of them say more exactly what a fault is. They are no fault codes, since released programs know only ten.
+CAUSES = (
+    (
+        BAD_CONTACT,
+        "bad contact",
+        "a fault keeps coming and going; tighten the terminals and check the cable, "
+        "then give clear-latches or wait up to 5 minutes",
+    ),
+    (
+        RUNAWAY,
+        "runaway",
+        "the reading moves too fast to be believed; check the sense leads for a break, or wait until the process slows",
+    ),
+    (
+        CREPT,
+        "creeping",
+        "the reading has crept up from below the range, as with a broken sense lead; "
+        "check the sense leads, then give clear-latches",
+    ),
+)
 SENSOR_DIAGNOSTICS = (
     ("it has failed", "", "it has been outside its class's range", "")
     + DIAGNOSTICS[4:7]
-    + ("the others outvote it", "", "", DIAGNOSTICS[10], "", "", DIAGNOSTICS[13])
+    + (
+        "the others outvote it",
+        "it is unsteady: its readings scatter, and may be off; check the shield, the cable's route and the terminals",
+        "it has a bad contact",
+        DIAGNOSTICS[10],
+        "its reading runs away",
+        "its reading has crept up from below the range",
+        DIAGNOSTICS[13],
+    )
 )
 
 ALARMS = ("low_low", "low", "high", "high_high")
+
+
+def explain(fault: int, diagnostics: int, failed_check: int) -> "tuple[str, str]":
+    """A sensor's fault by its most exact name, and what to do."""
+    if fault == CONVERTER and failed_check:
+        return FAULTS[fault][0], CONVERTER_CHECKS[failed_check]
+    for bit, name, advice in CAUSES:
+        if fault and diagnostics & bit:
+            return name, advice
+    return FAULTS[fault]

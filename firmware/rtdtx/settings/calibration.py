@@ -4,7 +4,6 @@ Resistances are in units of 0.1 milliohm. Each function returns the settings to 
 """
 
 from rtdtx.curves import sensors
-from rtdtx.settings.values import grouped
 from rtdtx.support import refusal
 from rtdtx.support.compat import TYPE_CHECKING, const
 from rtdtx.support.fixed import divide
@@ -35,7 +34,7 @@ def correct_reference(channel: "Channel", values: "Values", known: int) -> "dict
     code_x8 = _steady_code_x8(channel)
     if code_x8 < 8 * _MIN_REFERENCE_CODE:
         raise Refused(refusal.NOT_READY, "use a resistor of at least a tenth of the reference")
-    total = known + sensors.lead_resistance(grouped(values).groups[channel.index + 1], "")
+    total = known + sensors.lead_resistance(values.groups[channel.index + 1], "")
     return {channel.prefix + "rref_ohms": divide(total << 18, code_x8)}
 
 
@@ -64,7 +63,7 @@ def _trim(channel: "Channel", point_mc: int, offset_mk: int) -> "dict[str, int]"
 
 
 def _steady_code_x8(channel: "Channel") -> int:
-    code_x8 = channel.steady_code_x8()
+    code_x8 = channel.steadiness.code_x8()
     if code_x8 < 0:
         raise Refused(refusal.NOT_READY, "the reading must be steady, and the wiring sound, for 8 samples")
     return code_x8
@@ -74,5 +73,5 @@ def _steady_temperature_mc(channel: "Channel") -> int:
     code_x8 = _steady_code_x8(channel)
     if channel.fault:
         raise Refused(refusal.NOT_READY, "the sensor has a fault")
-    below_mc = channel.untrimmed_mc(code_x8 >> 3)
-    return below_mc + divide((channel.untrimmed_mc((code_x8 >> 3) + 1) - below_mc) * (code_x8 & 7), 8)
+    below_mc = channel.scale.untrimmed_mc(code_x8 >> 3)
+    return below_mc + divide((channel.scale.untrimmed_mc((code_x8 >> 3) + 1) - below_mc) * (code_x8 & 7), 8)

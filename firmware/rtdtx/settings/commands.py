@@ -9,8 +9,8 @@ from rtdtx.support.compat import TYPE_CHECKING, const
 from rtdtx.support.refusal import Refused
 
 if TYPE_CHECKING:
-    from rtdtx.loop.measurement import Measurement
     from rtdtx.settings.keeper import Keeper
+    from rtdtx.settings.measuring import Measuring
     from rtdtx.settings.values import Change
 
 SAVE = const(1)
@@ -36,7 +36,7 @@ COMMANDS = (
     (DEFAULTS, "defaults", "", "Factory defaults, calibration too; over Modbus the bus settings stay"),
     (RESTART, "restart", "", "Save, then restart"),
     (CLEAR_MINMAX, "clear-minmax", "", "Clear the minimum and maximum"),
-    (CLEAR_LATCHES, "clear-latches", "", "Declare that the sensors hold their class again"),
+    (CLEAR_LATCHES, "clear-latches", "", "Declare the wiring mended, and that the sensors hold their class again"),
     (APPLY_BUS, "apply-bus", "", "Switch to the bus settings written over Modbus"),
     (CONFIRM, "confirm", "", "After the stored settings were lost: measure with the present ones"),
     (SELF_TEST, "self-test", "", "Time each converter, try its other wiring mode, and rewrite the flash"),
@@ -71,7 +71,7 @@ def _arguments_of(code: int) -> "str | None":
 
 
 class Commands:
-    def __init__(self, keeper: "Keeper", measurement: "Measurement") -> None:
+    def __init__(self, keeper: "Keeper", measurement: "Measuring") -> None:
         self.restart_requested = False
         self._keeper = keeper
         self._measurement = measurement
@@ -124,12 +124,9 @@ class Commands:
     def record_latches(self) -> None:
         """Hand each newly tripped latch to the keeper, so that it survives a power cut. Holds lapse here too."""
         self._holds.forget_lapsed()
-        measurement = self._measurement
-        if measurement.publisher.has_new_latch:
-            measurement.publisher.has_new_latch = False
-            for channel in measurement.channels:
-                if channel.class_void and not self._keeper.values.groups[channel.index + 1]["class_void"]:
-                    self._keeper.remember({channel.prefix + "class_void": 1})
+        for channel in self._measurement.channels:
+            if channel.ranges.class_void and not self._keeper.values.groups[channel.index + 1]["class_void"]:
+                self._keeper.remember({channel.prefix + "class_void": 1})
 
     def _check(self, code: int, sensor: "int | None", thousandths: "int | None", over_usb: bool) -> None:
         self._keeper.check_lock(over_usb)
@@ -148,7 +145,7 @@ class Commands:
             if not sensor or not 1 <= sensor <= len(channels):
                 numbers = "1 or 2" if len(channels) == 2 else "from 1 to %d" % len(channels)
                 raise Refused(refusal.BAD_VALUE, "the sensor must be " + numbers)
-            if not channels[sensor - 1].sensor:
+            if not channels[sensor - 1].scale.sensor:
                 raise Refused(refusal.NOT_FITTED)
 
     def _do(self, code: int, sensor: int, value: int, over_usb: bool, changes: "dict[str, int]") -> None:
@@ -169,8 +166,10 @@ class Commands:
         elif code == CLEAR_MINMAX:
             measurement.clear_extremes()
         elif code == CLEAR_LATCHES:
-            self._latch_all()
+            self.record_latches()
             keeper.change({channel.prefix + "class_void": 0 for channel in measurement.channels}, over_usb)
+            for channel in measurement.channels:
+                channel.judge.forgive()
         elif code == APPLY_BUS:
             keeper.apply_bus(over_usb)
         elif code == CONFIRM:
@@ -183,12 +182,8 @@ class Commands:
         else:
             measurement.simulate(value if code == SIMULATE else codes.UNSET, keeper.values.unit["simulate_timeout_s"])
 
-    def _latch_all(self) -> None:
-        self._measurement.publisher.has_new_latch = True
-        self.record_latches()
-
     def _restore_defaults(self, changes: "dict[str, int]", over_usb: bool) -> None:
-        self._latch_all()
+        self.record_latches()
         wanted = located(changes)
         for number, group in enumerate(self._keeper.default_values().groups):
             for declared in schema.declared_for(number):

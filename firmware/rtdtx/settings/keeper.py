@@ -3,7 +3,7 @@
 from rtdtx.curves import sensors
 from rtdtx.settings import bus, schema, setting, validator
 from rtdtx.settings.store import Store
-from rtdtx.settings.values import defaults, flat, located
+from rtdtx.settings.values import defaults, located
 from rtdtx.settings.wear import SaveTimer
 from rtdtx.support import refusal
 from rtdtx.support.compat import TYPE_CHECKING, const
@@ -40,9 +40,6 @@ class Keeper:
         self._needs_repair = bool(loaded) and not self.store.copies_agree
         if self._needs_repair:
             self.timer.plan(False)
-
-    def defaults(self) -> "dict[str, int]":
-        return flat(self.default_values())
 
     def default_values(self) -> "Values":
         return defaults(self._board_defaults, self._converters)
@@ -155,7 +152,7 @@ class Keeper:
 
     def _is_sound(self, values: "Values") -> bool:
         try:
-            validator.check(values, (), self._converters)
+            validator.check_whole(values, self._converters)
         except Refused:
             return False
         return True

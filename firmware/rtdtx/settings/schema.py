@@ -22,7 +22,8 @@ _LIMIT_HELP = ("Low-low limit", "Low limit", "High limit", "High-high limit")
 _COLDEST = -1_100_000  # a difference can be this low
 _HOTTEST = 10_000_000  # the sensor `ohms` can read this high
 
-_CURVE = facts.NEW_SENSOR | facts.CALIBRATION
+_NEW_SENSOR = facts.NEW_SENSOR | facts.CIRCUIT | facts.PROCESSING | facts.LIMITS | facts.PACE | facts.OUTPUT
+_CURVE = _NEW_SENSOR | facts.CALIBRATION
 _RESISTANCE = facts.CIRCUIT | facts.PROCESSING | facts.RECALCULATE | facts.CALIBRATION
 _TRIM = facts.PROCESSING | facts.RECALCULATE | facts.CALIBRATION
 _ALARM = facts.LIMITS | facts.UNIT_LIMITS | facts.OPERABLE
@@ -80,8 +81,8 @@ def _of_sensor() -> "tuple[Setting, ...]":
     """Each address here is an offset into the sensor's block."""
     return (
         Choice(34, "sensor", sensors.NAMES, "pt100",
-               help="Sensor type").that(facts.NEW_SENSOR | facts.OTHER_PROBE | facts.FROM_BOARD),
-        Whole(35, "wires", 2, 4, 4, help="Must match the board's jumpers").that(facts.NEW_SENSOR | facts.FROM_BOARD),
+               help="Sensor type").that(_NEW_SENSOR | facts.OTHER_PROBE | facts.FROM_BOARD),
+        Whole(35, "wires", 2, 4, 4, help="Must match the board's jumpers").that(_NEW_SENSOR | facts.FROM_BOARD),
         Decimal(36, "rref_ohms", 4, 3_500_000, 100_000_000, 4_300_000,
                 help="Reference resistor").that(_RESISTANCE | facts.PACE | facts.FROM_BOARD),
         Decimal(38, "r0_ohms", 4, 50_000, 100_000_000, 1_000_000, help="R0 of the sensors pt and custom").that(_CURVE),
@@ -105,20 +106,20 @@ def _of_sensor() -> "tuple[Setting, ...]":
                 help="A larger jump waits for a second sample; 0 is off").that(_FILTER),
         Whole(66, "averaging", 1, MAX_AVERAGING, 1, help="Number of samples averaged").that(_FILTER),
         Decimal(68, "confirm_k", 3, 500, 1_000_000, 2000,
-                help="A larger jump needs two conversions that agree to this").that(_FILTER),
+                help="A jump of three quarters of this needs confirming; with 3 or 4 wires, 2 at most").that(_FILTER),
         Decimal(70, "lead_limit_ohms", 4, 1000, 1_000_000, UNSET, "off",
                 help="3-wire: a lead above this gives health 1").that(facts.LIMITS),
     ) + _limits(72, facts.LIMITS) + (
         Text(80, "name", 0, help="The sensor's name"),
         # What the device itself must remember.
         Latch(2000, "class_void", 0, 1, 0, help="The class no longer holds").that(facts.INTERNAL | facts.LATCH),
-        Whole(2001, "confirmed", 0, 1, 0, help="Set up since the settings were lost").that(facts.INTERNAL),
+        Whole(2001, "confirmed", 0, 1, 0, help="Set up since the settings were lost").that(facts.INTERNAL | facts.PACE),
         Whole(2002, "held", 0, 0x3FFFFFFF, 0, help="The command that a PLC holds").that(facts.INTERNAL),
     )
 
 
 OF_UNIT = BUS + GENERAL + (
-    Whole(3, "lost", 0, 1, 0, help="Defaults that nobody has confirmed").that(facts.INTERNAL | facts.OUTPUT),
+    Whole(3, "lost", 0, 1, 0, help="Defaults that nobody has confirmed").that(facts.INTERNAL | facts.PACE),
     Whole(2000, "held", 0, 0x3FFFFFFF, 0, help="The command that a PLC holds").that(facts.INTERNAL),
 )
 # fmt: on

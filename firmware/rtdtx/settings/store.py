@@ -10,16 +10,13 @@ import binascii
 import struct
 
 from rtdtx.settings import schema, setting
-from rtdtx.settings.values import Values, flat, grouped
+from rtdtx.settings.values import Values
 from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr8
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
-    from typing import TypeVar
 
     from rtdtx.board.hardware import Files
-
-    Either = TypeVar("Either", Values, dict[str, int])
 
 FORMAT_VERSION = const(1)
 # Two folders, because littlefs keeps small files inside their folder's own blocks.
@@ -36,8 +33,8 @@ class NewerFormat(ValueError):
     pass
 
 
-def encode(values: "Values | dict[str, int]", save_number: int) -> bytes:
-    groups = grouped(values).groups
+def encode(values: Values, save_number: int) -> bytes:
+    groups = values.groups
     # One buffer, with room for every setting and the rest of each text: pieces would litter the heap.
     data = bytearray(_HEADER_SIZE + 6 * sum([len(group) + 3 for group in groups]) + 4)
     at = _HEADER_SIZE
@@ -71,7 +68,7 @@ def _find(data: ptr8, end: int, address: int) -> int:
     return 0
 
 
-def decode(data: bytes, defaults: "Either") -> "tuple[int, Either]":
+def decode(data: bytes, defaults: Values) -> "tuple[int, Values]":
     """The save number and the values. Settings newer than the file keep their defaults."""
     if len(data) < _HEADER_SIZE + 4 or struct.unpack("<I", data[-4:])[0] != binascii.crc32(data[:-4]):
         raise ValueError("bad checksum")
@@ -80,7 +77,7 @@ def decode(data: bytes, defaults: "Either") -> "tuple[int, Either]":
         raise NewerFormat
     if magic != _MAGIC or version != FORMAT_VERSION or len(data) != _HEADER_SIZE + 6 * count + 4:
         raise ValueError("unknown format")
-    groups = [group.copy() for group in grouped(defaults).groups]
+    groups = [group.copy() for group in defaults.groups]
     end = len(data) - 4
     for number, group in enumerate(groups):
         for declared in schema.declared_for(number):
@@ -96,9 +93,7 @@ def decode(data: bytes, defaults: "Either") -> "tuple[int, Either]":
                 at = _find(data, end, address + word)
                 value = value << 32 | (struct.unpack_from("<I", data, at)[0] if at else 0)
             group[declared.key] = value
-    if isinstance(defaults, Values):
-        return save_number, Values(groups)
-    return save_number, flat(Values(groups))
+    return save_number, Values(groups)
 
 
 class Store:
@@ -108,7 +103,7 @@ class Store:
         self.newer: "list[str]" = []  # the folders whose copy is whole, but for a later firmware or another board
         self._files = files
 
-    def load(self, defaults: "Either", is_sound: "Callable[[Either], bool]") -> "Either | None":
+    def load(self, defaults: Values, is_sound: "Callable[[Values], bool]") -> "Values | None":
         """The newest good copy, or None if there is none."""
         best = None
         best_data = b""
@@ -131,13 +126,8 @@ class Store:
                     self.newer.append(folder)
         return best
 
-    def save(self, values: "Values | dict[str, int]") -> None:
-        """Raises OSError if neither copy could be written. One is enough to be the newest."""
-        for _ in self.save_in_parts(values):
-            pass
-
-    def save_in_parts(self, values: "Values | dict[str, int]") -> "Iterator[None]":
-        """The same, with a pause before each copy."""
+    def save_in_parts(self, values: Values) -> "Iterator[None]":
+        """Pauses before each copy. Raises OSError if neither could be written: one is enough to be the newest."""
         number = self.save_number + 1
         data = encode(values, number)
         written = 0

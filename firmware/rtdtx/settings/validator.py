@@ -3,24 +3,20 @@
 from rtdtx.curves import sensors, tolerance
 from rtdtx.process import output
 from rtdtx.process.alarms import LIMIT_KEYS
-from rtdtx.sampling import codes
+from rtdtx.sampling import codes, judge
 from rtdtx.settings import schema, setting
-from rtdtx.settings.values import grouped
 from rtdtx.support import refusal
 from rtdtx.support.compat import TYPE_CHECKING
 from rtdtx.support.refusal import Refused
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable
-
     from rtdtx.settings.values import Change, Values
 
 _SHORTEST_PERIOD_MS = (20, 20, 20, 50, 50, 100, 100, 100, 100)  # that the core holds, by the sensors in use
 
 
-def check(values: "Values | dict[str, int]", changed: "Iterable[str]", converters: int) -> None:
-    """Raise Refused unless `values` is sound as a whole, whichever names have changed."""
-    values = grouped(values)
+def check_whole(values: "Values", converters: int) -> None:
+    """Raise Refused unless `values` is sound as a whole."""
     for number, group in enumerate(values.groups):
         for declared in schema.declared_for(number):
             if group[declared.key] != declared.default:
@@ -132,18 +128,8 @@ def _check_limits(group: "dict[str, int]") -> None:
             below = group[key]
 
 
-def class_spoilt_by_leads(values: "dict[str, int]", prefix: str) -> bool:
-    """Class A or better on two wires, with an element too small to drown the leads."""
-    kind = values[prefix + "sensor"]
-    if values[prefix + "wires"] != 2 or not sensors.is_platinum(kind):
-        return False
-    limits = tolerance.from_settings(values, prefix)
-    return bool(limits and limits.is_tight and sensors.r0(values, prefix) < 2_000_000)
-
-
-def warnings(values: "Values | dict[str, int]", prefix: str) -> "list[str]":
+def warnings(values: "Values", prefix: str) -> "list[str]":
     """Settings that are allowed, but will not do what their author probably hopes. The unit's prefix is ""."""
-    values = grouped(values)
     if not prefix:
         is_mute = values.unit["output"] == output.MEDIAN and values.unit["drift_k"] == codes.UNSET
         return ["set drift_k, so that the median can say which sensor it outvotes"] if is_mute else []
@@ -151,7 +137,7 @@ def warnings(values: "Values | dict[str, int]", prefix: str) -> "list[str]":
     own = values.groups[schema.PREFIXES.index(prefix) + 1]
     kind = own["sensor"]
     wires = own["wires"]
-    if class_spoilt_by_leads(own, ""):
+    if tolerance.class_spoilt_by_leads(own, ""):
         found.append("a 2-wire Pt100 cannot keep class %s" % tolerance.NAMES[own["class"]])
     for key, used, user in (
         ("lead_ohms", wires == 2, "2 wires"),
@@ -165,4 +151,6 @@ def warnings(values: "Values | dict[str, int]", prefix: str) -> "list[str]":
         declared = None if used else schema.find(prefix + key)[1]
         if declared and own[key] != declared.default:
             found.append("%s%s is used only with %s" % (prefix, key, user))
+    if wires > 2 and own["confirm_k"] > judge.MOST_CONFIRM_MK:
+        found.append(prefix + "confirm_k counts as 2 with 3 or 4 wires, or it would hide a broken sense lead")
     return found

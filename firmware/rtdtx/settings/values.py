@@ -2,7 +2,6 @@
 
 Joining "ch3." to a name costs MicroPython a search of every string it knows, and RAM for the result.
 So the device works with groups, and a full name is needed only where a person types or reads one.
-The host passes flat dicts of full names, which `grouped` converts.
 """
 
 from rtdtx.curves import sensors
@@ -11,7 +10,6 @@ from rtdtx.settings.setting import NEW_SENSOR
 from rtdtx.support.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
     from typing import TypeAlias
 
     from rtdtx.settings.setting import Setting
@@ -59,24 +57,6 @@ class Values:
             return sensors.NONE if setting.key == "sensor" else setting.default
         return self.groups[number][setting.key]
 
-    def __iter__(self) -> "Iterator[str]":
-        for number, group in enumerate(self.groups):
-            for key in group:
-                yield schema.prefix_of(number) + key
-
-    def __eq__(self, other: object) -> bool:
-        return self.groups == other.groups if isinstance(other, Values) else flat(self) == other
-
-    def keys(self) -> "Iterator[str]":
-        return iter(self)
-
-    def items(self) -> "object":
-        return flat(self).items()
-
-
-def flat(values: Values) -> "dict[str, int]":
-    return {name: values[name] for name in values}
-
 
 def located(changes: "dict[str, int]") -> "list[Change]":
     found = []
@@ -96,12 +76,3 @@ def defaults(from_board: "dict[str, int]", converters: int) -> Values:
         if number < len(groups):
             groups[number][setting.key] = value
     return Values(groups)
-
-
-def grouped(values: "Values | dict[str, int]") -> Values:
-    if isinstance(values, Values):
-        return values
-    count = 2
-    while schema.prefix_of(count + 1) + "sensor" in values:
-        count += 1
-    return defaults(values, count)

@@ -2,36 +2,41 @@
 
 import importlib
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib.machinery import ModuleSpec, PathFinder
 from types import CodeType, ModuleType
 from typing import Any
 
 
-def forward(table: dict[str, tuple[str, ...]]) -> None:
-    """`table` gives, for each old module, the modules that now hold its names. A former package has none."""
-    sys.meta_path.insert(0, _Finder(table))
+def forward(table: dict[str, tuple[str, ...]], adapters: Mapping[str, Callable[[Any], None]] | None = None) -> None:
+    """`table` gives, for each old module, the modules that now hold its names. A former package has none.
+
+    Each of `adapters` is called with its module, once that has been imported.
+    """
+    sys.meta_path.insert(0, _Finder(table, adapters or {}))
 
 
 class _Finder:
-    def __init__(self, table: dict[str, tuple[str, ...]]) -> None:
+    def __init__(self, table: dict[str, tuple[str, ...]], adapters: Mapping[str, Callable[[Any], None]]) -> None:
         self._table = table
+        self._adapters = adapters
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
-        if name not in self._table:
+        if name not in self._table and name not in self._adapters:
             return None
-        homes = self._table[name]
+        homes = self._table.get(name, ())
         spec = PathFinder.find_spec(name, path)
         remaining = spec.loader if spec and spec.origin else None  # a folder of stale bytecode has no origin
         if not (spec and remaining):
             spec = ModuleSpec(name, None, is_package=not homes)
-        loader: Any = _Loader(homes, remaining)
+        loader: Any = _Loader(homes, remaining, self._adapters.get(name))
         spec.loader = loader
         return spec
 
 
 class _Loader:
-    def __init__(self, homes: tuple[str, ...], remaining: Any) -> None:
+    def __init__(self, homes: tuple[str, ...], remaining: Any, adapter: Callable[[Any], None] | None) -> None:
+        self._adapter = adapter
         self._homes = homes
         self._remaining = remaining  # the loader of what is still at the old path
 
@@ -41,10 +46,13 @@ class _Loader:
     def exec_module(self, module: ModuleType) -> None:
         if self._remaining:
             self._remaining.exec_module(module)
+            if self._adapter:
+                self._adapter(module)
         elif len(self._homes) == 1:
             sys.modules[module.__name__] = importlib.import_module(self._homes[0])
             return
-        vars(module)["__getattr__"] = lambda name: self._look_up(module, name)
+        if self._homes or not self._remaining:
+            vars(module)["__getattr__"] = lambda name: self._look_up(module, name)
 
     def get_code(self, name: str) -> CodeType | None:
         """For `python -m`."""

@@ -247,3 +247,19 @@ def test_a_sample_outside_its_slot_is_not_set_against_an_old_one(event):
         plc.set("ch2.rref_ohms 430.001")
     plc.run(20)
     assert -0.5 < plc["minimum"] <= plc["maximum"] < 0.5 and plc.health == 0
+
+
+@pytest.mark.parametrize("wires", [2, 4])
+@pytest.mark.parametrize("glitch_s", [12, 29.5, 29.9])
+def test_a_difference_is_of_one_moment_or_there_is_none(glitch_s, wires):
+    limits = "alarm.low_c=-2 alarm.high_c=2 drift_k=2"
+    plc = start(f"output=difference period_ms=30000 ch1.wires={wires} ch2.wires={wires} {limits}", "pico-dual")
+    for probe in plc.rig.probes:
+        probe.ramp_k_per_s = 0.5
+    plc.run(glitch_s - 0.5)
+    for step in range(450):
+        plc.probe.fault = "open" if step < 8 else None
+        plc.run(0.09)
+        tenths, health, _, _, _, _, diagnostics, alarms = plc.read(0, 8)
+        assert health <= 1 and min(tenths, 65536 - tenths) < 5 and not alarms and not diagnostics & DRIFT
+    assert plc["ch1.bad_samples"] and -0.5 < plc["minimum"] <= plc["maximum"] < 0.5 and plc.health == 0

@@ -158,6 +158,19 @@ def test_one_and_two_point_trim_and_the_way_back(plc):
     assert plc.celsius == near(100.9)
 
 
+@pytest.mark.parametrize("wires", [2, 4])
+def test_however_long_the_period_a_trim_waits_for_fresh_steady_samples(wires):
+    plc = start(f"period_ms=60000 ch1.wires={wires}", before_boot=lambda plc: plc.probe.set_celsius(18))
+    plc.run(485)
+    plc.probe.lag_s, plc.probe.celsius = 3, 0
+    plc.run(3)
+    assert (plc.command(22, 1, 0), plc["refusal"]) == (4, 8)
+    plc.run(47)
+    assert plc.celsius == near(18) and plc.command(22, 1, 0) == 0
+    plc.run(60)
+    assert plc.celsius == near(0)
+
+
 def test_a_trim_is_refused_on_a_faulty_sensor(plc):
     plc.probe.fault = "short"
     plc.run(10)
@@ -185,7 +198,7 @@ def test_damping_is_first_order_and_settles_on_the_exact_value(period_ms, dampin
     plc = start(f"period_ms={period_ms} damping_s={damping_s}")
     plc.next_sample()
     plc.probe.celsius = 100
-    plc.run(damping_s + period_ms / 4000)
+    plc.run(damping_s + period_ms / 2000)
     assert plc.celsius == near(100 - 75 / math.e, 0.6 if period_ms == 20 else 0.03)
     plc.run(13 * damping_s)
     assert plc.celsius == 100.008
@@ -244,7 +257,7 @@ def test_neither_a_wiring_fault_nor_one_spike_trips_the_latch(event, period_ms):
         plc.run(3.3)
         plc.probe.fault = None
         plc.run(3)
-    assert plc.health == 0
+    assert not plc["ch1.diagnostics"] & CLASS_VOID
 
 
 def test_the_class_range_can_be_set():

@@ -36,11 +36,12 @@ def test_drift_clears_only_within_90_percent_of_its_limit():
         assert plc["diagnostics"] == diagnostics
 
 
-def test_the_drift_delay_starts_again_after_a_fault():
-    plc = start("drift_k=5 drift_delay_s=10", "pico-dual")
-    settle_at(plc, 40, seconds=8)
-    settle_at(plc, 40, "open")
-    settle_at(plc, 40, seconds=8)
+@pytest.mark.parametrize("output", ["ch2", "mean", "median"])
+def test_the_drift_delay_pauses_while_the_drifting_sensor_has_failed(output):
+    plc = start(f"drift_k=5 drift_delay_s=10 output={output}", "pico-quad")
+    settle_at(plc, 40, seconds=6)
+    settle_at(plc, 40, "open", seconds=20)
+    settle_at(plc, 40, seconds=2)
     assert plc["diagnostics"] == 0
     plc.run(4)
     assert plc["diagnostics"] == DRIFT

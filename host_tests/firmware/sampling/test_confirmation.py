@@ -59,6 +59,7 @@ def test_conversions_that_never_agree_are_a_failure(plc):
     plc.chip.forced_codes = [6000, 9000] * 20
     seen = watch(plc, 3)
     assert worst_error_k(seen, 25) < HALF_CODE_K and (plc.health, plc.fault) == (4, WIRING)
+    assert 2 not in {health for _, health in seen}  # 100 K apart is no noise
 
 
 def test_a_short_across_the_end_of_a_conversion_cannot_vouch_for_itself(plc):
@@ -203,3 +204,76 @@ def test_between_long_periods_a_broken_sense_lead_is_seen_before_it_has_crept_in
     plc.probe.fault = "rtdin+ broken"
     plc.run(3)
     assert {health for _, health in watch(plc, 130, 0.5)} == {4}
+
+
+@pytest.mark.parametrize("cable_m", [300, 1000])
+def test_no_setting_weakens_the_test_for_a_floating_input(cable_m):
+    for phase in range(8):
+        long_cable = probe_is(cable_m=cable_m, lead_ohms=cable_m / 20, has_sense_pull_up=True)
+        plc = start("period_ms=250 ch1.confirm_k=20", before_boot=long_cable)
+        plc.run(1 + phase / 32)
+        plc.probe.fault = "rtdin+ broken"
+        assert worst_error_k(watch(plc, 6, 0.05), 25) < 2 and plc.health == 4
+    assert "counts as 2" in plc.set("ch1.confirm_k 30")[0]
+
+
+def test_leakage_that_moves_a_broken_sense_lead_faster_than_any_process_is_a_failure():
+    plc = start("period_ms=20", before_boot=probe_is(leakage_na=14))  # under bias, so at 100 K/s from the true value
+    plc.probe.fault = "rtdin+ broken"
+    assert worst_error_k(watch(plc, 3), 25) < 2 and plc.health == 4
+
+
+@pytest.mark.parametrize("rate", [0, 2, -2])
+@pytest.mark.parametrize("second", ["rtdin- low", "overvoltage", "force+ broken", None])
+def test_a_short_and_then_another_fault_leave_nothing_behind(second, rate):
+    plc = start(before_boot=probe_is(celsius=200))
+    plc.chip.noise_volts = 150e-6
+    plc.probe.fault, plc.probe.ramp_k_per_s = "short", rate
+    plc.run(3)
+    plc.probe.fault, plc.chip.frozen = second, not second
+    plc.run(70)
+    plc.probe.fault, plc.chip.frozen = None, False
+    plc.run(1.5)
+    assert (plc.celsius, plc.health) == (pytest.approx(plc.probe.celsius, abs=3), 0)
+
+
+def test_a_reading_that_has_crept_up_from_a_short_says_that_clear_latches_ends_it_and_it_does(plc):
+    plc.probe.fixed_ohms = 0
+    for ohms in range(110):  # as moisture that dries out
+        plc.probe.fixed_ohms = ohms
+        plc.run(0.5)
+    plc.run(400)
+    assert (
+        plc.health == 4 and "creeping" in plc.rig.console("read")[-2] and "clear-latches" in plc.rig.console("read")[-2]
+    )
+    plc.rig.console("clear-latches")
+    plc.run(1.3)
+    assert plc.health == 0
+
+
+def test_a_process_that_climbs_back_from_below_the_range_is_believed_once_it_is_slow(plc):
+    plc.probe.celsius = -210
+    plc.run(3)
+    plc.probe.ramp_k_per_s = 1
+    plc.run(13)
+    assert (plc.celsius, plc.health) == (pytest.approx(plc.probe.celsius, abs=1.5), 0)
+
+
+@pytest.mark.parametrize("period_ms", [2000, 2999, 60_000])
+def test_the_period_is_exact_though_the_looks_between_sway(period_ms):
+    plc = start(f"period_ms={period_ms}")
+    times_s = []
+    for _ in range(25 if period_ms < 60_000 else 4):
+        plc.next_sample()
+        times_s.append(plc.rig.clock.now_us() / 1e6)
+    late_s = [time_s - times_s[0] - number * period_ms / 1000 for number, time_s in enumerate(times_s)]
+    assert max(late_s) - min(late_s) < 0.09  # an audit is one conversion more
+
+
+def test_a_stall_across_the_periods_own_look_costs_no_sample():
+    plc = start("period_ms=60000")
+    plc.run(58)
+    plc.probe.celsius = 25.5
+    plc.rig.stall(4e6)
+    plc.run(6)
+    assert (plc.celsius, plc.health, plc.rig.boots) == (pytest.approx(25.5, abs=HALF_CODE_K), 0, 1)

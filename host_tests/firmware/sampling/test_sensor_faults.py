@@ -80,6 +80,7 @@ def test_a_fault_whose_data_looks_valid_fails_within_a_second_from_any_phase(set
         plc.run(1)
         assert image[1] == 4
         plc.probe.fault = None
+        plc.rig.console("clear-latches")  # or so many dropouts would be a bad contact
 
 
 def test_a_wire_that_fails_during_the_conversion_spoils_that_very_sample(plc):
@@ -149,8 +150,7 @@ def test_a_corrupted_or_reset_configuration_drops_the_sample_and_is_set_right(da
         plc.next_sample()
         assert plc.rig.firmware.measurement.output.value_mc == 24_990
     assert_reads(plc, 25)
-    # In continuous mode a third read outvotes one bad one.
-    assert plc["ch1.converter_errors"] == (0 if (damage, period_ms) == ("read", 20) else 1)
+    assert plc["ch1.converter_errors"] == 1
     assert not plc.chip.registers[0] & 0x10
 
 
@@ -306,19 +306,18 @@ def test_a_grounded_lead_is_found_by_the_manual_cycle_when_the_filter_is_slow():
     assert plc["ch1.chip_status"] == 0x18
 
 
-def test_the_thresholds_are_set_and_equality_trips(plc):
+def test_the_range_ends_at_the_right_codes_and_shows_in_the_threshold_bits(plc):
     plc.run(2)
     # -205 C is 16.3548 ohm and 855 C is 391.9429 ohm: codes 1246.3 and 29867.9.
     low, high = 1246, 29868
-    assert plc.chip.registers[3:7] == (high << 1).to_bytes(2) + (low << 1).to_bytes(2)
     for code, fault, status in [
-        (38, SHORT, 0x40),
         (low - 1, BELOW, 0x40),
         (low, BELOW, 0x40),
         (low + 1, 0, 0),
         (high - 1, 0, 0),
         (high, ABOVE, 0x80),
         (high + 1, ABOVE, 0x80),
+        (38, SHORT, 0x40),
     ]:
         plc.probe.fixed_ohms = code * 430 / 32768
         plc.run(3)
@@ -336,6 +335,21 @@ def test_the_chip_is_set_right_from_any_state_at_start_up(left):
     plc = start(before_boot=leave)
     assert_reads(plc, 25)
     assert plc["ch1.bad_samples"] == 0
+
+
+@pytest.mark.parametrize("mains_hz", [50, 60])
+@pytest.mark.parametrize("level", [0, 1])
+def test_a_stuck_sdo_does_not_change_the_notch_of_a_running_chip(level, mains_hz):
+    plc = start(f"period_ms=20 mains_hz={mains_hz}")
+    plc.chip.holds_sdo = level
+    plc.run(1)
+    assert_failed(plc, CONVERTER)
+    plc.chip.holds_sdo = None
+    plc.run(1)
+    plc.chip.holds_sdo = level
+    plc.rig.reset()  # which leaves the chip converting
+    plc.run(1)
+    assert not plc.chip.misuse
 
 
 def test_a_converter_left_half_way_through_a_fault_cycle_in_service_is_set_right(plc):

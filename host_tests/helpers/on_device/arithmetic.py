@@ -10,6 +10,7 @@ from rtdtx.process.filters import Damping
 from rtdtx.registers import words
 from rtdtx.registers.snapshot import in_unit
 from rtdtx.settings import schema, store
+from rtdtx.settings.values import defaults
 from rtdtx.support.fixed import mul_q27
 
 
@@ -28,7 +29,7 @@ def main(data):
                 pass
         scale = sensor.circuit(values).scale(sensor.curve)
         damping = Damping(2500, 100, 5)
-        checksum = binascii.crc32(store.encode(values, 1))
+        checksum = binascii.crc32(store.encode(defaults(values, 2), 1))
         for code in range(0, 32768, data["step"]):
             value = convert(scale, nodes, code)
             words.put_int32(image, 0, value)

@@ -7,6 +7,7 @@ import micropython
 from rtdtx.board.resets import Resets
 from rtdtx.loop.transmitter import Transmitter
 from rtdtx.settings import schema, store
+from rtdtx.settings.values import defaults
 from rtdtx.support.buffers import copy
 from rtdtx.support.compat import ticks_add, ticks_diff
 
@@ -59,10 +60,11 @@ class Board:
         self.printed = []
         self.converters = [Chip(), Chip()]
         self.defaults = {}
-        self.files = Files(store.encode(values, 0))
-        self.uart = self
+        self.files = Files(store.encode(defaults(values, 2), 0))
+        self.uart = self.wake = self
         self.de = self.led = self.write_protect = self.default_bus = high
         self.serial = bytes(8)
+        self.has_rs485 = True
         self.now_us = self.now_ms = self.woke_us = self.seen_us = self.seen_count = self.replies = 0
         self.has_waited = True
         self.arriving = b""
@@ -77,7 +79,7 @@ class Board:
     def ticks_ms(self):
         return self.now_ms
 
-    def spin_until(self, until_us):
+    def spin_until(self, until_us, expected_count=0):
         self.advance(max(ticks_diff(until_us, self.now_us), 1))
         return self.now_us
 
@@ -109,7 +111,8 @@ class Board:
     def nothing(self, first=0, second=0, third=0):
         return 0
 
-    write = configure_uart = collect_garbage = feed_watchdog = read_scratch = write_scratch = nothing
+    write = configure_uart = collect_garbage = free_heap_bytes = nothing
+    tidy_heap = feed_watchdog = read_scratch = write_scratch = nothing
 
 
 def main(data):

@@ -11,6 +11,7 @@ from rtdtx.settings import schema
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.numbers import to_celsius
 
+_UNSTEADY = codes.SENSOR_DIAGNOSTICS[codes.UNSTEADY.bit_length() - 1]
 _DETAILS = ("unit", "health", "health_name", "diagnostics", "minimum", "maximum", "lead_ohms")
 
 
@@ -44,7 +45,9 @@ class SensorReading:
             value = f"{self.temperature:.3f}{_plus_minus(self.tolerance_k)}"
             lines = [f"{start}: {value}, {self.ohms:.3f} ohm, code {self.code}"]
         lines += [f"  alarm: {name}" for name in self.alarms]
-        if self.health and not self.fault and (with_details or self.number > len(addresses.SENSOR_BLOCKS)):
+        # The unit's own diagnostics say enough about the first two, unless one is unsteady.
+        needs_telling = with_details or self.number > len(addresses.SENSOR_BLOCKS) or _UNSTEADY in self.diagnostics
+        if self.health and not self.fault and needs_telling:
             lines += [f"  health {self.health}: {self.health_name}", *(f"  because {why}" for why in self.diagnostics)]
         if with_details and self.minimum is not None and self.maximum is not None:
             lead = f", each lead {self.lead_ohms:.2f} ohm" if self.lead_ohms else ""
@@ -80,7 +83,8 @@ class Reading:
             tolerance_k=known[0] if len(tolerances) == 1 and known and health < codes.FUNCTION_CHECK else None,
             health=health,
             health_name=codes.HEALTH_NAMES[health],
-            diagnostics=names_of_bits(values["diagnostics"], codes.DIAGNOSTICS),
+            diagnostics=names_of_bits(values["diagnostics"], codes.DIAGNOSTICS)
+            + names_of_bits(values.get("more_diagnostics", 0), codes.MORE_DIAGNOSTICS),
             alarms=names_of_bits(values["alarms"], codes.ALARMS),
             notices=names_of_bits(values["status"], addresses.STATUS_BITS),
             sample=values["sample"],
@@ -130,7 +134,7 @@ def _sensor(values: dict[str, Any], number: int) -> SensorReading:
     prefix = f"ch{number}."
     own = {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
     has_block = "health" in own
-    fault_name, advice = codes.FAULTS[own["fault"]]
+    fault_name, advice = codes.explain(own["fault"], own.get("diagnostics", 0), own.get("failed_check", 0))
     return SensorReading(
         number=number,
         temperature=None if own["fault"] else own["temperature_x1000"] / 1000,

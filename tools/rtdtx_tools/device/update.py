@@ -13,6 +13,7 @@ from typing import Any
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
+from rtdtx.host.flat import flat, grouped
 from rtdtx.registers import addresses
 from rtdtx.settings import commands, schema, store
 from rtdtx_tools.device.links import ConsoleLink, ExceptionReply, NoReply, open_console
@@ -136,7 +137,7 @@ def _install(repl: Any, board: Board | None, advance: Callable[[float], None]) -
 def check_settings(data: bytes, config: dict[str, Any]) -> None:
     """An update must never be the reason that a calibration stops loading."""
     try:
-        _, values = store.decode(data, schema.defaults(config["defaults"]))
+        values = flat(store.decode(data, grouped(schema.defaults(config["defaults"])))[1])
         settings_text.check(values, len(config["converters"]))
     except store.NewerFormat as error:
         raise UserError("its settings were stored by a newer rtdtx; update this one instead") from error

@@ -8,6 +8,7 @@ from decimal import Decimal as Exact
 from pathlib import Path
 
 from rtdtx.curves import sensors
+from rtdtx.host.flat import grouped
 from rtdtx.settings import schema, validator
 from rtdtx.settings.setting import CALIBRATION, Choice, SensorSet, Setting, Text, Whole
 from rtdtx.support.refusal import Refused
@@ -101,7 +102,7 @@ def parse_words(words: Iterable[str]) -> dict[str, int]:
 
 def check(values: dict[str, int], converters: int) -> None:
     try:
-        validator.check(values, values, converters)
+        validator.check_whole(grouped(values), converters)
     except Refused as refused:
         raise UserError(str(refused)) from refused
 

@@ -133,10 +133,16 @@ The newest of {history.LENGTH} entries; each older one lies {stride} higher. It 
 
 {table(("Fault", "Name", "What to do"), [(code, *row) for code, row in enumerate(codes.FAULTS)])}
 
-Fault 10 appears only in the history. Functions 1 and 2 read the alarm bits at 0-3 and the
-diagnostic bits from 16.
+Fault 10 appears only in the history. With fault 2 or 4, a bit of the sensor's own `diagnostics` may say more exactly
+what is wrong. The console, `rtdtx read` and the page then use that name.
+
+{table(("Bit", "Name", "What to do"), [(bit.bit_length() - 1, *words) for bit, *words in codes.CAUSES])}
+
+Functions 1 and 2 read the alarm bits at 0-3 and the diagnostic bits from 16.
 
 {table(("Diagnostic bit", "Meaning"), enumerate(codes.DIAGNOSTICS))}
+
+{table(("Bit of `more_diagnostics`", "Meaning"), enumerate(codes.MORE_DIAGNOSTICS))}
 
 {table(("Bit of a sensor's `diagnostics`", "Meaning"), _named(codes.SENSOR_DIAGNOSTICS))}
 

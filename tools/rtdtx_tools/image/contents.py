@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from rtdtx.host.flat import grouped
 from rtdtx.settings import store
 from rtdtx_tools import resources
 from rtdtx_tools.errors import UserError
@@ -42,7 +43,7 @@ def _boot_file(config: dict[str, Any], folder: str) -> bytes:
 
 
 def settings_files(values: dict[str, int]) -> dict[str, bytes]:
-    return {folder + store.FILE_NAME: store.encode(values, 0) for folder in store.FOLDERS}
+    return {folder + store.FILE_NAME: store.encode(grouped(values), 0) for folder in store.FOLDERS}
 
 
 def all_files(board: Board, changes: dict[str, int] | None = None) -> dict[str, bytes]:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from rtdtx.curves import sensors
+from rtdtx.host.flat import grouped
 from rtdtx.settings import commands, schema, validator
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
@@ -134,7 +135,7 @@ def _check_still_true(device: Transmitter, proposal: Proposal, present: dict[str
 def _warnings(device: Transmitter, values: dict[str, int], changes: Mapping[str, int]) -> list[str]:
     if device.has_lost_settings():
         return ["its stored settings were lost; check them all, then run `rtdtx command confirm`"]
-    found = validator.warnings(values, "") if changes.keys() & {"output", "drift_k"} else []
+    found = validator.warnings(grouped(values), "") if changes.keys() & {"output", "drift_k"} else []
     if cables := [schema.BY_NAME[name] for name in changes if name.endswith(".cable_c")]:
         now = device.registers.read_settings(filter(device.has, cables))
         overwritten = [each.name for each in cables if now.get(each.name, values[each.name]) != values[each.name]]
@@ -142,7 +143,7 @@ def _warnings(device: Transmitter, values: dict[str, int], changes: Mapping[str,
     for number in sensor_numbers(values):
         prefix = f"ch{number}."
         if values[prefix + "sensor"] != sensors.NONE and any(name.startswith(prefix) for name in changes):
-            found += validator.warnings(values, prefix)
+            found += validator.warnings(grouped(values), prefix)
             if span := device.shortened_range(number):
                 unit = schema.UNITS[values["unit"]]
                 found.append(

@@ -7,7 +7,7 @@ from typing import Any
 from rtdtx.board import resets
 from rtdtx.curves import sensors
 from rtdtx.registers import addresses
-from rtdtx.sampling import codes, max31865
+from rtdtx.sampling import chip_registers, codes, max31865
 from rtdtx_tools.device.steadiness import Series
 from rtdtx_tools.metrology.curves import Element
 
@@ -22,7 +22,7 @@ _SAME_CODES = 24  # two conversions of one resistance differ by less
 _LONGEST_LEAD_OHMS = 50  # the datasheet's
 _LONGEST_SLICE_US = 2500  # what the loop allows for one
 _FEW_LATE_REPLIES = 10  # as setting a unit up over RS-485 leaves
-_CYCLE_BITS = max31865.REFIN_HIGH | max31865.REFIN_LOW | max31865.RTDIN_LOW
+_CYCLE_BITS = chip_registers.CYCLE_BITS
 _REPORT = "attach the output of `rtdtx selftest --json` to a bug report"
 
 _Result = tuple[str, str, str]  # result, what was found, what to do
@@ -157,7 +157,7 @@ class _Sensor:
             found, _, advice = codes.CONVERTER_CHECKS[codes.FAULT_CYCLE].partition("; ")
             return FAIL, found, advice
         status = self._last["chip_status"]
-        if self._last["fault"] and status & (_CYCLE_BITS | max31865.VOLTAGE):
+        if self._last["fault"] and status & (_CYCLE_BITS | chip_registers.VOLTAGE):
             name, advice = codes.FAULTS[self._last["fault"]]
             return FAIL, f"it finds a fault: {name} (status {status:02X})", advice
         cable_us = self._tested.get("cable_us")
@@ -165,7 +165,7 @@ class _Sensor:
 
     def _reading(self) -> _Result:
         if fault := self._last["fault"]:
-            name, advice = codes.FAULTS[fault]
+            name, advice = codes.explain(fault, self._last.get("diagnostics", 0), 0)
             jumpers = ", and that the board has the 3-wire jumpers" * (self._settings["wires"] == 3)
             return FAIL, f"fault {fault}, {name}", advice + jumpers
         if bad := self._rise("bad_samples"):
@@ -192,6 +192,8 @@ class _Sensor:
         )
         if spikes := self._rise("spikes"):
             found += f", and {spikes} spikes"
+        if self._last.get("diagnostics", 0) & codes.UNSTEADY:
+            return WARNING, found + "; it is unsteady", "check the shield, the cable's route and the terminals"
         if noise > _NOISY_CODES or spikes:
             return WARNING, found, "hold the temperature still; check mains_hz, the shield and the cable's route"
         return PASS, found, ""

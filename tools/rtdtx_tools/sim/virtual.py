@@ -6,6 +6,7 @@ from functools import partial
 
 from rtdtx.board import MAX_FILE_BYTES, hardware
 from rtdtx.board.jumper import Jumper
+from rtdtx.board.wake import Wake
 from rtdtx.loop.supervisor import Supervisor
 from rtdtx.loop.transmitter import Transmitter
 from rtdtx.support.compat import ticks_diff
@@ -42,7 +43,7 @@ class _Converter:
         self._chip.select(not level)
         return level
 
-    def write_readinto(self, sent: bytearray, received: bytearray) -> None:
+    def write_readinto(self, sent: bytes | bytearray, received: bytearray) -> None:
         received[:] = map(self._chip.exchange, sent)
         # SDO is shared, and low wins. A chip that leaves it alone for the first byte is asked no further.
         for other in self._others:
@@ -115,8 +116,7 @@ class VirtualTransmitter(Rig):
         self.write_protect: hardware.Pin = Jumper(self, lambda level=0: not self.jumpers["write_protect"]).read
         self.default_bus: hardware.Pin = lambda level=0: not self.jumpers["default_bus"]
         self.serial = serial.to_bytes(8)
-        self.has_waited = False
-        self.woke_us = self.seen_us = self.seen_count = self.expected_count = 0
+        self.wake = Wake()
         self._image = filesystem.make(contents.settings_files(values), board.filesystem_kib)
         self.flash = Files(self._image, self._on_flash, MAX_FILE_BYTES)
         self.files: hardware.Files = self.flash
@@ -193,8 +193,8 @@ class VirtualTransmitter(Rig):
 
     def _note_waking(self) -> None:
         self._waiting = _BUSY
-        self.woke_us = self.seen_us = self.ticks_us()
-        self.seen_count = len(self._uart.received)
+        self.wake.woke_us = self.wake.seen_us = self.ticks_us()
+        self.wake.seen_count = len(self._uart.received)
 
     def _end_wait(self) -> None:
         if self._waiting:
@@ -273,11 +273,11 @@ class VirtualTransmitter(Rig):
             raise AssertionError("no byte would end this sleep")
         self._waiting = _SLEEPING
         self._wake_on_usb = wake_on_usb
-        self.has_waited = not self._uart.received
+        self.wake.has_waited = not self._uart.received
         is_ready = self._uart.received or (wake_on_usb and self._usb_input)
         self._plan_step(_WAKE_US + (0 if is_ready else 1000 * duration_ms))
 
-    def watch(self, until_us: int) -> None:
+    def watch(self, until_us: int, expected_count: int = 0) -> None:
         # Bytes can slip in between the step's look at the UART and the start of its wait.
         self._wake += 1
         self.clock.call_later(min(self.step_us, 350), partial(self._start_watching, self._wake, until_us))
@@ -286,7 +286,7 @@ class VirtualTransmitter(Rig):
         if wake != self._wake:
             return
         self._waiting = _WATCHING
-        self.has_waited = not self._uart.received
+        self.wake.has_waited = not self._uart.received
         self._plan_step(_WAKE_US + (0 if self._uart.received else self._left_us(until_us)))
 
     def pause(self, until_us: int) -> None:

@@ -143,8 +143,7 @@ def _reasons(reading: Reading) -> list[str]:
 def _show_sensor(gauge: _Gauge, sensor: SensorReading, sample: Sample) -> None:
     reasons, details, health = sensor.diagnostics, [], sensor.health
     if sensor.fault:
-        check = sample.registers.get(f"ch{sensor.number}.failed_check") if sensor.fault == codes.CONVERTER else 0
-        advice = codes.CONVERTER_CHECKS[check] if check else sensor.advice
+        advice = sensor.advice
         if sensor.fault == codes.NO_SAMPLE and sample.has_lost_settings:
             advice = "it does not measure until its settings are restored or confirmed"
         reasons, health = [f"{sensor.fault_name.capitalize()}: {advice}"], codes.FAILURE

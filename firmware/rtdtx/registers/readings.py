@@ -1,0 +1,13 @@
+"""What the two ports need of the measuring side. Only type checkers read this file."""
+
+from typing import Protocol
+
+from rtdtx.process.channel import Channel
+from rtdtx.registers.snapshot import Snapshot
+from rtdtx.sampling.history import History
+
+
+class Readings(Protocol):
+    channels: list[Channel]
+    history: History
+    snapshot: Snapshot
