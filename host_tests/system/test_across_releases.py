@@ -1,4 +1,4 @@
-"""Release 1.0.0 and this checkout together: each one's command with the other's firmware, and updates between them."""
+"""Each release and this checkout: each one's command with the other's firmware, and updates between them."""
 
 import contextlib
 import io
@@ -22,7 +22,7 @@ from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 from support import Plc, sized
 from usb_cable import plugged_into
 
-RELEASE = "4a777df"
+RELEASES = {"1.0.0": "4a777df", "1.1.0": "51e89fc"}
 EVERY_SETTING = DATA / "export-format-1.toml"
 pytestmark = [
     pytest.mark.soak,
@@ -30,18 +30,24 @@ pytestmark = [
 ]
 
 
+@pytest.fixture(scope="module", params=RELEASES)
+def version(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def released(tmp_path_factory):
+def released(tmp_path_factory, version):
     """What PYTHONPATH must be to run the release."""
+    commit = RELEASES[version]
     try:
-        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"NOT TESTED against release 1.0.0: this needs git, and a clone whose history has {RELEASE}")
+        pytest.skip(f"NOT TESTED against release {version}: this needs git, and a clone whose history has {commit}")
     folder = tmp_path_factory.mktemp("released")
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     path = os.pathsep.join(str(folder / part) for part in ("firmware", "tools"))
-    assert "1.0.0" in old_rtdtx(path, "--version").ok
+    assert version in old_rtdtx(path, "--version").ok
     return path
 
 
@@ -123,10 +129,21 @@ def test_the_released_command_commissions_todays_firmware(released, tmp_path, bo
 
 
 @pytest.mark.parametrize("port", ["rs485", "usb"])
-def test_todays_command_commissions_the_released_firmware(released, tmp_path, port):
+def test_todays_command_commissions_the_released_firmware(released, version, tmp_path, port):
     with simulated("pico-dual", {"PYTHONPATH": released}) as (control, ports):
-        assert "1.0.0" in rtdtx("scan", "--port", ports["rs485"]).ok
+        assert version in rtdtx("scan", "--port", ports["rs485"]).ok
         commission(rtdtx, control, ports[port], tmp_path)
+
+
+def test_the_released_command_reads_the_failures_and_doubts_that_it_does_not_know(released):
+    with simulated("pico-dual", {}) as (control, ports):
+        assert rtdtx("config", "set", "period_ms", 100, "--port", ports["rs485"]).ok
+        for line in ("break", "chatter 50 10", "ch2 noise 5"):
+            control(line)
+        old_rtdtx(released, "monitor", "--count", 20, "--interval", 0.5, "--port", ports["rs485"]).ok  # noqa: B018
+        assert "bad contact" in rtdtx("read", "--port", ports["rs485"]).out
+        first, second = json.loads(old_rtdtx(released, "read", "--json", "--port", ports["rs485"]).out)["sensors"]
+        assert (first["fault_name"], second["fault"]) == ("wiring", 0)
 
 
 def exported_from(rig):
@@ -135,7 +152,7 @@ def exported_from(rig):
 
 
 @pytest.mark.emulated
-def test_an_update_from_the_released_image_keeps_every_setting_and_the_reading(released, tmp_path):
+def test_an_update_from_the_released_image_keeps_every_setting_and_the_reading(released, version, tmp_path):
     image = tmp_path / "released.uf2"
     assert old_rtdtx(released, "build", "--board", "pico-dual", "--config", EVERY_SETTING, "-o", image).ok
     rig = EmulatedTransmitter(board.load("pico-dual"), None, image.read_bytes())
@@ -148,7 +165,7 @@ def test_an_update_from_the_released_image_keeps_every_setting_and_the_reading(r
     defaults = board.load("pico-dual").settings()
     stored = settings_text.read_file(EVERY_SETTING)[0]
     assert len(wanted) == 61 and all(stored[name] != defaults[name] for name in wanted)
-    assert plc.read(97, 3) == [1, 0, 0]
+    assert plc.read(97, 3) == [int(part) for part in version.split(".")]
     reading, typed, registers = plc.read(0, 8), rig.console("get"), plc.read(220, 80) + plc.read(300, 100)
 
     with plugged_into(rig) as port:
@@ -165,7 +182,7 @@ def test_an_update_from_the_released_image_keeps_every_setting_and_the_reading(r
 
     plc.run(3)
     with Simulation(rig).in_background() as simulation:
-        assert "Updated to 1.0.0" in old_rtdtx(released, "deploy", "--port", simulation.usb, "--timeout", 600).ok
+        assert f"Updated to {version}" in old_rtdtx(released, "deploy", "--port", simulation.usb, "--timeout", 600).ok
     plc.run(3)
     rig.usb_take()
     assert rig.console("get") == typed and plc.read(0, 8) == reading

@@ -12,8 +12,9 @@ from paths import DATA
 from public_names import arguments
 
 RELEASED = defaultdict(list)
-for line in (DATA / "public-names-1.0.0.txt").read_text().splitlines():
-    RELEASED[line.split()[0]].append(line.split(maxsplit=1)[1])
+for release in ("1.0.0", "1.1.0"):
+    for line in (DATA / f"public-names-{release}.txt").read_text().splitlines():
+        RELEASED[line.split()[0]].append(line.split(maxsplit=1)[1])
 
 
 def accepts(new, old):
