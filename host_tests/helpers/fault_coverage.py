@@ -5,6 +5,7 @@ import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 
+import chatter_matrix
 import fault_matrix
 from fault_matrix import LASTING, PERIODS_MS, WRONG_K
 from paths import DOCS
@@ -78,25 +79,60 @@ The worst time from a lasting fault's onset to a failure that stays, in seconds,
 
 {table(("Fault", *(f"{ms:,} ms" for ms in PERIODS_MS)), [*times, ("From any mend back to health 0", *recovery)])}
 
-In {latched:,} cells the failure outlasted the mend. A sense lead without its 10 Mohm had crept into the range, and its
-mend could not be told from more creeping. Most are RTDIN- with the probe below -40 C.
-Unplug the probe for two seconds, or restart.
+In {latched:,} cells the failure outlasted the mend, until `clear-latches`. A sense lead without its 10 Mohm had crept
+into the range, and its mend could not be told from more creeping.
+"""
+
+
+def varied_summary(results):
+    rows = []
+    for name, is_own in (
+        ("With other settings", lambda cell: cell.more),
+        ("After another fault", lambda cell: cell.earlier),
+    ):
+        own = [(cell, outcome) for cell, outcome in results if is_own(cell)]
+        wrong = [each for each in own if each[1].error_k > fault_matrix.allowed_k(each[0])]
+        rows.append((name, f"{len(own):,}", len(wrong), sum(bool(fault_matrix.blind_spot(*each)) for each in wrong)))
+    return f"\n{table(('The same faults', 'Cells', 'Wrong', 'Of those, in a blind spot'), rows)}\n"
+
+
+def chatter_summary(results):
+    rows = []
+    for name, is_random in (("Periodic", False), ("Random", True)):
+        own = [outcome for cell, outcome in results if cell.chatter.is_random == is_random]
+        wrong = [each for each in own if each.error_k > WRONG_K]
+        counts = [sum(each.worst_health == health for each in own if each not in wrong) for health in (4, 2)]
+        harmless = len(own) - len(wrong) - sum(counts)
+        worst_k = max((each.error_k for each in wrong), default=0)
+        rows.append((name, f"{len(own):,}", *counts, harmless, len(wrong), f"{worst_k:.0f}"))
+    signs = [outcome.signs for _, outcome in results if outcome.error_k > WRONG_K]
+    waits_s = [outcome.recovered_s or 0 for cell, outcome in results if cell.cell.period_ms >= 1000]
+    return f"""
+{table(("Chatter", "Cells", "Failure", "Unsteady", f"Within {WRONG_K} K", "Wrong", "Worst error, K"), rows)}
+
+In {signs.count(0)} of those {len(signs)} wrong cells the chip gave no sign at all in the minute before. In the others
+it gave one in at most {max(signs, default=0)} seconds of that minute. Health 0 came back within {max(waits_s):.0f} s
+of the mend.
 
 """
 
 
-def write(results):
-    PAGE.write_text(_GENERATED.sub(lambda match: match[1] + summary(results) + match[2], PAGE.read_text()))
+def write(text):
+    PAGE.write_text(_GENERATED.sub(lambda match: match[1] + text + match[2], PAGE.read_text()))
 
 
 def main():
     with ProcessPoolExecutor() as pool:
-        results = [
-            each for part in pool.map(fault_matrix.run_group, fault_matrix.groups(), chunksize=12) for each in part
-        ]
-    write(results)
-    complaints = [f"{text}: {cell}" for cell, outcome in results if (text := fault_matrix.complaint(cell, outcome))]
-    return "\n".join(complaints) or 0
+        single, varied = (
+            [each for part in pool.map(run, fault_matrix.groups(), chunksize=12) for each in part]
+            for run in (fault_matrix.run_group, fault_matrix.run_varied)
+        )
+        chatter = list(pool.map(chatter_matrix.run_one, chatter_matrix.cells(), chunksize=4))
+    complaints = [(fault_matrix.complaint(cell, outcome), cell) for cell, outcome in single + varied]
+    complaints += [(chatter_matrix.complaint(outcome), cell) for cell, outcome in chatter]
+    print(*(f"{text}: {cell}" for text, cell in complaints if text), sep="\n")
+    write(summary(single) + varied_summary(varied) + chatter_summary(chatter))
+    return any(text for text, _ in complaints)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import sys
 from functools import cache
 from typing import NamedTuple
 
-from measuring_rig import BOARDS, FAILURE, GOOD, MAINTENANCE, NO_SAMPLE, MeasuringRig
+from measuring_rig import BOARDS, GOOD, MAINTENANCE, NO_SAMPLE, MeasuringRig
 from rtdtx_tools.sim import faults
 from rtdtx_tools.sim.front_end import FORCE_P
 
@@ -27,6 +27,17 @@ SAME_END = ("force+ touches rtdin+", "rtdin- touches force-")
 FLOATING = "A sense lead without its 10 Mohm breaks while the bias is on"
 COUPLED = "RTDIN+ without its 10 Mohm breaks at the far end of a long cable"
 TOUCHING = "Two leads from the same end of the element touch"
+OTHER_SETTINGS = (
+    "ch1.confirm_k=0.5",
+    "ch1.confirm_k=20",
+    "ch1.spike_k=1",
+    "ch1.averaging=8",
+    "damping_s=5",
+    "output=backup drift_k=2",
+    "output=average",
+    "output=difference",
+    "output=higher",
+)
 
 
 class Group(NamedTuple):
@@ -51,6 +62,8 @@ class Cell(NamedTuple):
     onset_s: float = LASTING
     lasts_s: float = LASTING
     step_k: float = 0  # of the process just after the onset, so that a value that sticks is a wrong one
+    more: str = ""  # settings that are not the defaults
+    earlier: tuple[str, float, float] | None = None  # another fault before this one: its name, start and end
 
 
 class Outcome(NamedTuple):
@@ -84,7 +97,7 @@ def cells(group):
     """The same for a group on every run. What a cell does not vary on purpose is drawn at random."""
     chance = random.Random(repr(group))
     period_s = group.period_ms / 1000
-    slot_s = max(period_s, 0.5)  # the start of a sample, once the first ones are over
+    slot_s = _start_of_sample(group, max(period_s, 0.5))  # once the first ones are over
     # A continuous run lasts under a second.
     busy_s = {20: 0.9, 100: 0.1, 1000: 0.08, 10_000: 0.08}[group.period_ms]
 
@@ -130,17 +143,46 @@ def cells(group):
             )
 
 
-def _rig(cell, on_look):
+def varied_cells(group):
+    """Some of the same again: with other settings, and straight after another fault."""
+    chance = random.Random("varied" + repr(group))
+    plain = [cell for cell in cells(group) if cell.onset_s < 60]
+    for cell in chance.sample(plain, 3):
+        yield cell._replace(step_k=0, more=chance.choice(OTHER_SETTINGS))  # a filter would rightly lag a step
+    names = [name for name in faults.single_faults(group.wires) if not _may_be_blind(group.wires, name)]
+    for cell in chance.sample([cell for cell in plain if cell.onset_s > 0], 2):
+        lasts_s, gap_s = chance.choice((0.05, 3, 20)), chance.choice((0, 0, 0.3, 3))
+        onset_s = cell.onset_s + math.ceil((lasts_s + gap_s) * 1000 / group.period_ms) * group.period_ms / 1000
+        earlier = (chance.choice(names), round(onset_s - gap_s - lasts_s, 6), round(onset_s - gap_s, 6))
+        yield cell._replace(onset_s=round(onset_s, 6), earlier=earlier, step_k=0)
+
+
+def _may_be_blind(wires, fault):
+    return floats_an_input(wires, fault) or (fault in SAME_END and wires > 2)
+
+
+def rig_for(cell, on_look):
     fields = ("wires", "celsius", "cable_m", "lead_ohms", "leakage_na")
     probe = {name: getattr(cell, name) for name in fields}
     probe.update(has_sense_pull_up="+" in cell.pull_ups, has_return_pull_up="-" in cell.pull_ups)
-    return MeasuringRig(cell.board, cell.period_ms, cell.mains_hz, on_look, **probe)
+    return MeasuringRig(cell.board, cell.period_ms, cell.mains_hz, on_look, cell.more, **probe)
+
+
+def _start_of_sample(group, about_s):
+    """The samples do not keep exactly to the period."""
+    if group.period_ms == 20:
+        return about_s
+    rig = rig_for(Cell(*group, 50, *CABLES[0], 2, ""), lambda *_: None)
+    rig.run_until(about_s - 0.015)
+    while not rig.chip.registers[0] & 0x80:
+        rig.run_until(rig.clock.now_us() / 1e6 + 1e-5)
+    return round(rig.clock.now_us() / 1e6, 3)
 
 
 def _gaps_between_conversions(cell, from_s):
-    rig, ends_s = _rig(cell, lambda *_: None), []
+    rig, ends_s = rig_for(cell, lambda *_: None), []
     rig.chip.on_drdy = lambda: rig.chip.drdy or ends_s.append(rig.clock.now_us() / 1e6)
-    rig.run_until(from_s + (2.3 if from_s >= 60 else 1.1 if from_s >= 1 else 0.3))
+    rig.run_until(from_s + (2.7 if from_s >= 60 else 1.1 if from_s >= 1 else 0.3))
     one_shot_s = 0.066 if cell.mains_hz == 50 else 0.055
     pairs = itertools.pairwise(end_s for end_s in ends_s if end_s > from_s)
     gaps = [(end_s, max(next_s - one_shot_s, end_s), next_s) for end_s, next_s in pairs]
@@ -148,6 +190,15 @@ def _gaps_between_conversions(cell, from_s):
         end_s, start_s, next_s = min(gaps, key=lambda gap: gap[1] - gap[0])
         return [(end_s, start_s), (next_s, next_s + start_s - end_s)]
     return [gap[:2] for gap in gaps[:3]]
+
+
+def true_value(cell):
+    return 0 if "output=difference" in cell.more else cell.celsius
+
+
+def allowed_k(cell):
+    """With two wires, a raised confirm_k lets a wild value of up to that size pass."""
+    return 20 if cell.wires == 2 and "confirm_k=20" in cell.more else WRONG_K
 
 
 def watch_s(cell):
@@ -168,7 +219,7 @@ def run(cell, log=None):
     # within which a failure is promised.
     step_s = onset_s + 0.001
     stale_s = step_s + max(2 * period_s + 0.5, 1)
-    before_c, after_c = cell.celsius, cell.celsius + cell.step_k
+    before_c, after_c = true_value(cell), true_value(cell) + cell.step_k
     low_c, high_c = sorted((before_c, after_c))
     error_k, detected_s, right_since_s, was_biased = 0.0, None, None, False
 
@@ -182,11 +233,11 @@ def run(cell, log=None):
             off_k = max(low_c - celsius, celsius - high_c)
         if health <= MAINTENANCE:
             error_k = max(error_k, off_k)
-        if health != FAILURE:
+        if not fault:
             detected_s = None
         elif detected_s is None and time_s > onset_s and fault != NO_SAMPLE:
             detected_s = time_s - onset_s
-        if health != GOOD or off_k > WRONG_K:
+        if health != GOOD or off_k > allowed_k(cell):
             right_since_s = None
         elif right_since_s is None:
             right_since_s = time_s
@@ -195,7 +246,10 @@ def run(cell, log=None):
         nonlocal was_biased
         was_biased = rig.chip.front_end.volts(FORCE_P) > 1e-3  # the inputs take a moment to empty
 
-    rig = _rig(cell, look)
+    rig = rig_for(cell, look)
+    if cell.earlier:
+        rig.at(cell.earlier[1], fault=cell.earlier[0])
+        rig.at(cell.earlier[2], fault=None)
     if cell.onset_s == BEFORE_POWER_ON:
         rig.probe.fault = cell.fault
     else:
@@ -238,7 +292,7 @@ def blind_spot(cell, outcome):
 
 def complaint(cell, outcome):
     is_blind = blind_spot(cell, outcome)
-    if outcome.error_k > WRONG_K and not is_blind:
+    if outcome.error_k > allowed_k(cell) and not is_blind:
         return f"{outcome.error_k:.1f} K wrong"
     # An input that has crept, and is mended at the value it had crept to, shows no sign of the mend.
     may_stay_failed = cell.lasts_s == LASTING and floats_an_input(cell.wires, cell.fault) and not is_pulled_up(cell)
@@ -253,16 +307,20 @@ def run_group(group):
     return [(cell, run(cell)) for cell in cells(group)]
 
 
-def _print_changes():
+def run_varied(group):
+    return [(cell, run(cell)) for cell in varied_cells(group)]
+
+
+def print_changes():
     shown = None
 
     def log(time_s, health, fault, celsius):
         nonlocal shown
         if shown != (shown := (health, round(celsius), fault)):
-            print(f"{time_s:9.3f} s  health {health}  fault {fault}  {celsius if health < FAILURE else ''}")
+            print(f"{time_s:9.3f} s  health {health}  fault {fault}  {celsius if not fault else ''}")
 
     return log
 
 
 if __name__ == "__main__":
-    print(run(eval(sys.argv[1], {"Cell": Cell, "inf": LASTING}), _print_changes()))
+    print(run(eval(sys.argv[1], {"Cell": Cell, "inf": LASTING}), print_changes()))

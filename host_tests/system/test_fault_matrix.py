@@ -5,14 +5,17 @@ import random
 
 import pytest
 
+import chatter_matrix
 import fault_coverage
 import fault_matrix
 import healthy_probe
+from chatter_matrix import ChatterCell
 from fault_matrix import LASTING, Cell
 from healthy_probe import Plant
 from measuring_rig import BOARDS
-from rtdtx.sampling import judge, max31865
+from rtdtx.sampling import judge, max31865, reliability
 from rtdtx_tools.sim import faults
+from rtdtx_tools.sim.chatter import Chatter
 from support import sized
 
 DAY_S = 86_400
@@ -39,6 +42,35 @@ def test_every_single_fault(wires, period_ms):
             assert not complaints((cell, fault_matrix.run(cell)) for cell in cells)
 
 
+@pytest.mark.soak
+@pytest.mark.parametrize("wires", [2, 3, 4])
+def test_other_settings_and_one_fault_after_another(wires):
+    groups = [each for each in fault_matrix.groups() if each.wires == wires]
+    for group in sized(random.Random(wires).sample(groups, 8), groups):
+        assert not complaints(fault_matrix.run_varied(group))
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("part", range(6))
+def test_every_fault_as_chatter(part):
+    cells = chatter_matrix.cells()[part::6]
+    results = map(chatter_matrix.run_one, sized(random.Random(part).sample(cells, 4), cells))
+    assert not [f"{text}: {cell}" for cell, outcome in results if (text := chatter_matrix.complaint(outcome))]
+
+
+def test_the_chatter_that_shows_no_sign_is_real_and_in_the_manual():
+    cell = ChatterCell(Cell(4, "short", "pt100", 1000, 25, 60, 3, 0.25, 2, "+-", 0), Chatter(200, 0.05))
+    outcome = chatter_matrix.run(cell)
+    assert outcome.error_k > 10 and outcome.signs == 0
+    assert f"### {chatter_matrix.blind_spot(outcome)}\n" in fault_coverage.PAGE.read_text()
+
+
+def test_the_matrix_catches_a_judge_that_forgets_each_bad_sample(monkeypatch):
+    monkeypatch.setattr(reliability.Reliability, "troubles_after", lambda self, elapsed_ms: self.forget() or 0)
+    cell = ChatterCell(Cell(4, "short", "pt100", 1000, 100, 50, 3, 0.25, 2, "+-", 1.5), Chatter(50, 0.1))
+    assert "K wrong" in chatter_matrix.complaint(chatter_matrix.run(cell))
+
+
 # Each of these once showed a wrong value as good, or stayed failed after its mend.
 @pytest.mark.parametrize(
     "cell",
@@ -58,6 +90,11 @@ def test_every_single_fault(wires, period_ms):
         Cell(4, "rtdin- broken at the board", "pt100", 10_000, -100, 60, 1000, 50, -14, "+", 10.076636, 9.990586),
         Cell(4, "rtdin+ broken", "pt100", 10_000, 600, 60, 3, 0.25, 2, "", 17.366515),
         Cell(4, "rtdin- broken at the board", "pt100", 1000, 25, 50, 1000, 50, -5, "+", 1.931554, LASTING, -20),
+        Cell(4, "rtdin- broken", "pt1000, 100 nF", 1000, -100, 50, 3, 0.25, -5, "", 1.320265),
+        Cell(4, "rtdin- broken at the board", "pt1000", 10_000, -100, 50, 3, 0.25, -14, "", 16.487696),
+        Cell(2, "rtdin+ touches rtdin-", "pt100", 100, 25, 60, 1000, 50, -2, "+", 0.233074, 0.008978),
+        Cell(3, "rtdin+ broken at the board", "pt100", 20, -100, 60, 1000, 50, -2, "+", 1.232673, 0.437374),
+        Cell(4, "force- high, loose", "pt1000", 20, 25, 50, 1000, 50, 14, "", -1, LASTING, 20),
     ],
     ids=str,
 )
