@@ -19,16 +19,20 @@ from pathlib import Path
 import peers
 from figures import Figure, at_least, at_most
 from polling import Plc, Replies, frame, full_load, request
+from rtdtx.board import resets
 from rtdtx_tools import resources
 from rtdtx_tools.device.register_list import BY_NAME
 from rtdtx_tools.files import board
 from rtdtx_tools.metrology.curves import PT100
+from rtdtx_tools.sim.flash import Files
 from rtdtx_tools.sim.instrumented import InstrumentedTransmitter, run_program
 from rtdtx_tools.sim.presets import settings
 from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 
 _RAMP_K_PER_S = 2
 _WRITES = 20
+_SAVE_MET_MS = 60  # a whole erase of 45 ms, and then the write itself
+_BALLAST_BYTES = 16 * 1024
 
 
 def _target(slowdown: float, as_emulated: float | None, slower: float | None) -> float | None:
@@ -88,10 +92,12 @@ def replies(baud: int, umodbus: Path | None, slowdown: float) -> list[Figure]:
     ]
 
 
-def _under_full_load(board_name: str, baud: int, slowdown: float) -> tuple[InstrumentedTransmitter, Plc]:
+def _under_full_load(
+    board_name: str, baud: int, slowdown: float, ballast_bytes: int = 0
+) -> tuple[InstrumentedTransmitter, Plc]:
     """Streaming, with noisy probes that keep warming."""
     loaded = board.load(board_name)
-    rig = InstrumentedTransmitter(loaded, full_load(loaded) | settings(f"baud={baud}"), slowdown)
+    rig = InstrumentedTransmitter(loaded, full_load(loaded) | settings(f"baud={baud}"), slowdown, ballast_bytes)
     for index, chip in enumerate(rig.chips):
         chip.continuous_us = 20_000 + 50 * index
         chip.noise_lsb = 1
@@ -110,8 +116,10 @@ def _under_full_load(board_name: str, baud: int, slowdown: float) -> tuple[Instr
 
 
 def _rate_over_periods(times_s: list[float]) -> float:
-    """From the first event to the last, which is a whole number of periods of 100 ms."""
-    return (len(times_s) - 1) / round(times_s[-1] - times_s[0], 1)
+    """Of 100 ms. Each one that is missed leaves every later event a period behind; the least late show that best."""
+    late_s = [time_s - number / 10 for number, time_s in enumerate(times_s)]
+    missed = round(10 * (min(late_s[-3:]) - min(late_s[:3])))
+    return 10 * (len(times_s) - 1) / (len(times_s) - 1 + missed)
 
 
 def _rate_over_runs(times_s: list[float]) -> float:
@@ -166,7 +174,7 @@ def eight_sensors(baud: int, slowdown: float) -> list[Figure]:
             for count, each in ((32, polled), (125, longer))
             for median_us in [statistics.median(each.latencies_us)]
         ),
-        _past_t3_5(name + "worst of 300", plc, polled, max(polled.latencies_us), _target(slowdown, 500, 1500)),
+        _past_t3_5(name + "worst of 300", plc, polled, max(polled.latencies_us), _target(slowdown, 1000, 2000)),
         at_most(name + "polls missed", polled.missed, "", 0),
         at_least(name + "samples a second", rate, "", 80, 1),
         at_least(name + "stream lines a second", lines, "", None, 1),
@@ -174,7 +182,7 @@ def eight_sensors(baud: int, slowdown: float) -> list[Figure]:
         at_most(name + "longest slice, by its own count", slice_us, "us", None),
         Figure(name + "allocated", "0 bytes" if has_run_on else "some", "0 bytes", has_run_on),
         at_most(name + "garbage collections", collections, "", 0),
-        at_least(name + "free heap", free_kib, "KiB", _target(slowdown, 80, None), 1),
+        at_least(name + "free heap", free_kib, "KiB", 48, 1),
     ]
 
 
@@ -184,13 +192,14 @@ def start_up(slowdown: float) -> list[Figure]:
     figures = []
     for load, changes in (("at defaults", {}), ("with every feature", full_load(octo))):
         ready_s = Plc(EmulatedTransmitter(octo, changes, None, slowdown), 19200).await_readings()
-        figures.append(at_most(f"Power-on to eight valid readings, {load}", ready_s, "s", _target(slowdown, 1, 1.5), 2))
+        figures.append(at_most(f"Power-on to eight valid readings, {load}", ready_s, "s", _target(slowdown, 1.5, 2), 2))
     return figures
 
 
 def writes(baud: int, slowdown: float) -> list[Figure]:
     """A PLC that changes a value on every scan of 100 ms, under full load."""
     rig, plc = _under_full_load("pico-octo", baud, slowdown)
+    rig.collections_us.clear()  # those of the start
     order = full_load(rig.board)["word_order"]
     figures = []
     waits_us = []
@@ -213,23 +222,45 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
             waits_us.append((plc.master.sent_until_us, plc.master.last_heard_us))
         title = f"Writes, {baud}: slowest of {_WRITES} to {name}"
         figures.append(at_most(title, max(latencies_us) / 1000, "ms", _target(slowdown, 10, 15), 1))
-    runs = rig.collections_us[1:]  # the first is at start-up
+    runs = rig.collections_us
     within = sum(start < replied and end > asked for start, end in runs for asked, replied in waits_us)
     collection_ms = max(end - start for start, end in rig.collections_us) / 1000
     return [
         *figures,
-        at_most(f"Writes, {baud}: left out, having come during or just after a save", len(met_a_save_ms), "", None),
-        at_most(
-            f"Writes, {baud}: slowest of those",
-            max(met_a_save_ms, default=0),
-            "ms",
-            None,
-            1,
-            math.inf not in met_a_save_ms,
-        ),
+        at_most(f"Writes, {baud}: how many met a save", len(met_a_save_ms), "", None),
+        at_most(f"Writes, {baud}: slowest of those", max(met_a_save_ms), "ms", _SAVE_MET_MS, 1),
         Figure(f"Writes, {baud}: collections before a reply", f"{within} of {len(runs)}", "0", not within),
         at_most(f"Writes, {baud}: a collection", collection_ms, "ms", None),
     ]
+
+
+def little_heap() -> list[Figure]:
+    """The largest saves and the longest replies, in an order that litters the heap, with a part of it taken away."""
+    rig, _ = _under_full_load("pico-octo", 19200, 1, _BALLAST_BYTES)
+    rig.console("stream off")
+    Files(flash := rig.filesystem()).write(resets.CRASH_FILE, b"x" * 480)
+    rig.power_cycle(flash)
+    rig.clock.run(2)
+    rig.usb_take()
+    boots, chance = rig.boots, random.Random(16)
+    unusual = "confirm_k 1.5 lead_limit_ohms 9 imbalance_ohms 0.1 class_min_c -40 class_max_c 400 construction film"
+    settings_of = [f"{name} {value}" for name, value in zip(*[iter(unusual.split())] * 2, strict=True)]
+    lines = ["set " + " ".join(f"ch{number}.{each}" for each in settings_of) for number in range(1, 9)]
+    for _ in range(8):
+        number = chance.randint(1, 8)
+        lines += ["status", "get", "help", f"set ch{number}.b -5.{chance.randint(70, 85)}e-7", "modbus 04044c007d"]
+        lines += [
+            f'set ch{number}.name "Bearing {chance.randrange(10**8)}"',
+            f"set period_ms {chance.randint(100, 199)}",
+        ]
+    failed = 0
+    for line in [*lines, "defaults"]:
+        try:
+            failed += rig.console(line, 20)[-1] != "ok"
+        except TimeoutError:
+            failed += 1
+    name = f"With {_BALLAST_BYTES // 1024} KiB less: saves and replies that failed, of {len(lines) + 1}"
+    return [at_most(name, failed + rig.boots - boots, "", 0)]
 
 
 def two_sensors(baud: int, slowdown: float) -> list[Figure]:

@@ -43,7 +43,12 @@ def _jobs(umodbus: Path | None) -> dict[str, Job]:
         for name, measure in measures.items()
         for core, slowdown in (("fast", 1), ("slow", SLOW))
     }
-    return jobs | {"growth": measurements.growth, "host": measurements.command_start, "page": browser_page.figures}
+    return jobs | {
+        "heap": measurements.little_heap,
+        "growth": measurements.growth,
+        "host": measurements.command_start,
+        "page": browser_page.figures,
+    }
 
 
 def _run(name: str, job: Job) -> list[Figure]:

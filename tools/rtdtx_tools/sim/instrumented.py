@@ -41,9 +41,14 @@ machine.Pin({_LOCK_PIN}, machine.Pin.IN).irq(lock)
 class InstrumentedTransmitter(EmulatedTransmitter):
     """Any allocation while the heap is locked crashes the firmware, which shows in `boots`."""
 
-    def __init__(self, board: Board, changes: dict[str, int] | None = None, slowdown: float = 1) -> None:
+    def __init__(
+        self, board: Board, changes: dict[str, int] | None = None, slowdown: float = 1, ballast_bytes: int = 0
+    ) -> None:
         files = contents.all_files(board, changes)
-        files["/main.py"] = _PRELUDE.encode() + files["/main.py"]
+        files["/main.py"] = (
+            f"{_PRELUDE}ballast = [bytearray(1024) for _ in range({ballast_bytes // 1024})]\n".encode()
+            + files["/main.py"]
+        )
         super().__init__(board, changes, contents.build_uf2(board, files), slowdown)
         self.collections_us: list[tuple[float, float]] = []  # start and end
         self._collecting_since_us: float | None = None
