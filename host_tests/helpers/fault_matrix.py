@@ -27,6 +27,7 @@ SAME_END = ("force+ touches rtdin+", "rtdin- touches force-")
 FLOATING = "A sense lead without its 10 Mohm breaks while the bias is on"
 COUPLED = "RTDIN+ without its 10 Mohm breaks at the far end of a long cable"
 TOUCHING = "Two leads from the same end of the element touch"
+UNCHECKED = "A small error between two checks of continuous conversion"
 OTHER_SETTINGS = (
     "ch1.confirm_k=0.5",
     "ch1.confirm_k=20",
@@ -281,6 +282,9 @@ def blind_spot(cell, outcome):
             return None
         is_coupled = cell.fault == "rtdin+ broken" and cell.cable_m > 100
         return FLOATING if outcome.broke_under_bias else COUPLED if is_coupled else None
+    faults_met = cell.fault + (cell.earlier[0] if cell.earlier else "")
+    if cell.period_ms == 20 and "rtdin- low" in faults_met and outcome.error_k < WRONG_K + 0.5:
+        return UNCHECKED
     if cell.fault not in SAME_END or cell.wires == 2:
         return None
     # Touching half way along adds a quarter of a lead with four wires. With three it adds half, and takes

@@ -80,9 +80,12 @@ MUTANTS = (
     ("a runaway followed", "sampling/judge.py", " and not self._is_too_fast()", ""),
     ("confirm_k weakening the floating test", "sampling/judge.py", "min(confirm_mk, MOST_CONFIRM_MK) if can_float else confirm_mk", "confirm_mk"),
     ("no listening", "sampling/judge.py", "// share if self._jumps.has_value else 0", "* 0"),
+    ("no wariness after a jump", "sampling/reliability.py", "if is_new and was_confirmed and", "if False and"),
+    ("fault cycles with no time between", "sampling/fault_cycle.py", "yield CYCLE_US + _RECOVERY_US + self.open_us + cable_us", "yield CYCLE_US"),
     ("no sway", "loop/grid.py", "self.sway_us = reach_us - abs(self._swayed_us - reach_us)", "pass"),
     ("a difference of two moments", "process/output.py", "_ONE_MOMENT_MS = const(400)", "_ONE_MOMENT_MS = const(400_000)"),
     ("clear-latches leaving a bad contact", "settings/commands.py", "channel.judge.forgive()", "pass"),
+    ("the end of the range taken for a bad contact", "sampling/judge.py", "if chip.status or not self._jumps.is_near(chip.code):", "if True:"),
     ("a calibration through a bad contact", "process/records.py", " or verdict.troubles & ~codes.DRDY_MISSING", ""),
 )  # fmt: skip
 # The same for tools/rtdtx_tools.

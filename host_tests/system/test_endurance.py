@@ -111,7 +111,7 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
     clock, probe, chip = plc.rig.clock, plc.probe, plc.chip
     causes = [name for name, wirings in FAULTS.items() if 4 in wirings and name != "rtdin+ broken"]
     applied = [(0, 25)]
-    polls = good = blends = held = faults = 0
+    polls = good = blends = held = faults = forgiven = 0
     wrong_health = []
     mend_at_us = changed_us = 0
     while clock.now_us() < 3600e6 * hours:
@@ -119,6 +119,9 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
         event = choices.random()
         if now_us > mend_at_us and (probe.fault or chip.frozen or chip.miso):
             probe.fault, chip.frozen, chip.miso, changed_us = None, False, None, now_us
+        elif faults > forgiven and now_us > mend_at_us:  # or several within minutes would rightly be a bad contact
+            forgiven = faults
+            plc.ask(frame("01 06 00C8 0005"))
         elif event < 0.03 and now_us > mend_at_us:
             faults, changed_us, mend_at_us = faults + 1, now_us, now_us + 1e6 * choices.choice([0.01, 1, 5, 100])
             kind = choices.randrange(8)

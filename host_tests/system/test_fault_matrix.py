@@ -65,8 +65,22 @@ def test_the_chatter_that_shows_no_sign_is_real_and_in_the_manual():
     assert f"### {chatter_matrix.blind_spot(outcome)}\n" in fault_coverage.PAGE.read_text()
 
 
+@pytest.mark.parametrize(
+    ("cell", "chatter"),
+    [
+        # It keeps step with the conversions of one sample.
+        (Cell(3, "force+ broken at the board", "pt100", 1000, 25, 50, 1000, 50, -14, "+", 0), Chatter(28.04, 0.0036)),
+        # It passes for one lasting fault.
+        (Cell(3, "rtdin- low, loose", "pt100", 1000, 600, 50, 1000, 50, 14, "+", 0), Chatter(30, 0.0892, True, 5)),
+    ],
+)
+def test_hard_chatter(cell, chatter):
+    outcome = chatter_matrix.run(ChatterCell(cell, chatter))
+    assert outcome.error_k < 2 and not chatter_matrix.complaint(outcome)
+
+
 def test_the_matrix_catches_a_judge_that_forgets_each_bad_sample(monkeypatch):
-    monkeypatch.setattr(reliability.Reliability, "troubles_after", lambda self, elapsed_ms: self.forget() or 0)
+    monkeypatch.setattr(reliability.Reliability, "pay_off", lambda self, elapsed_ms: self.forget() or 0)
     cell = ChatterCell(Cell(4, "short", "pt100", 1000, 100, 50, 3, 0.25, 2, "+-", 1.5), Chatter(50, 0.1))
     assert "K wrong" in chatter_matrix.complaint(chatter_matrix.run(cell))
 

@@ -48,18 +48,22 @@ def test_a_driver_and_a_channel_joined_by_hand(board, has_referee):
     chip.set_limits(sensor.first_code - 1, sensor.last_code + 1)
     if has_referee:
         chip.referee = lambda chip: sensor.judge.weigh(chip, board.ticks_ms())
-    samples = chip.samples()
+    samples, chip.wants_timing = chip.samples(), True
     next_sample(board, samples)
-    assert (chip.code, chip.status, chip.responding) == (CODE_25_C, 0, True)
+    assert (chip.code, chip.status, chip.responding) == (CODE_25_C, 0, True) and 66_000 <= chip.timed_us < 68_000
     sensor.accept(chip, board.ticks_ms(), 1000)
     assert (sensor.temperature_mc, sensor.fault, sensor.milliohms) == (TRIMMED_MC, 0, 109_731)
     assert (sensor.untrimmed_mc(CODE_25_C), sensor.top_mc(), sensor.steady_code_x8()) == (24_990, 850_000, -1)
-    board.probe.fault = "open"
+    board.probe.fault, states = "open", []
     for _ in range(2):
         next_sample(board, samples)
         assert chip.status & max31865.HIGH_THRESHOLD and chip.status & max31865.REFIN_HIGH
         sensor.accept(chip, board.ticks_ms(), 1000)
-    assert (sensor.fault, sensor.finding, sensor.bad_samples) == (2, 2, 2)
+        sensor.note_asides(chip)
+        states.append(sensor.judge.state)
+    assert (sensor.fault, sensor.finding, sensor.bad_samples, states) == (2, 2, 2, [judge.BRIDGING, judge.FAILED])
+    sensor.bad_samples = 0
+    assert sensor.tally.bad_samples == 0
 
 
 def test_a_judge_that_is_set_up_through_its_attributes(board):

@@ -24,7 +24,16 @@ def _on(owner: Any) -> Callable[[Callable[..., Any]], None]:
 def _moved(owner: type, **paths: str) -> None:
     """Attributes and methods that now belong to a part."""
     for name, path in paths.items():
-        setattr(owner, name, property(attrgetter(path)))
+        part, _, last = path.rpartition(".")
+
+        def assign(self: Any, value: Any, part: str = part, last: str = last) -> None:
+            setattr(attrgetter(part)(self) if part else self, last, value)
+
+        setattr(owner, name, property(attrgetter(path), assign))
+
+
+def _no_referee(chip: Any) -> int:
+    return 0  # one conversion is enough
 
 
 def _grouped(values: Any) -> Any:
@@ -82,9 +91,10 @@ def _driver(module: Any) -> None:
     module.SAMPLE_READY = chip_class.other_mode_code = -1
     for name in ("HIGH_THRESHOLD", "LOW_THRESHOLD", "REFIN_HIGH", "REFIN_LOW", "RTDIN_LOW", "VOLTAGE"):
         setattr(module, name, getattr(module.chip_registers, name))
-    chip_class.referee = staticmethod(lambda chip: module.ENOUGH)
+    chip_class.referee = staticmethod(_no_referee)
     chip_class.limits = (0, module.FULL_SCALE)
-    chip_class.responding = property(lambda self: not self.failed_check)
+    chip_class.responding = False
+    chip_class.wants_timing = property(lambda self: self.timed_us < 0, lambda self, wants: wants and self.time_next())
     _moved(chip_class, cable_us="cycle.cable_us", drdy_works="_drdy_works")
 
     @_on(chip_class)
@@ -98,6 +108,7 @@ def _driver(module: Any) -> None:
             while request:
                 sample = self.code, self.status, self.failed_check
                 yield from iter(self.steps(request, 0).__next__, 0)
+                self.responding = request == module.OTHER_MODE or not self.failed_check
                 if request == module.OTHER_MODE:
                     self.other_mode_code = -1 if self.status or self.failed_check else self.code
                     self.code, self.status, self.failed_check = sample
@@ -120,19 +131,9 @@ def _judge(module: Any) -> None:
     _moved(judge_class, wild_code="verdict.wild_code", rise_codes="verdict.rise_codes")
     judge_class.finding = property(lambda self: self.verdict.finding * (self.verdict.finding != codes.NO_SAMPLE))
 
-    def setting(part: str, name: str) -> property:
-        return property(attrgetter(f"{part}.{name}"), lambda self, value: setattr(getattr(self, part), name, value))
-
-    for name in ("short_code", "first_code", "last_code", "wires"):
-        setattr(judge_class, name, setting("_soundness", name))
-    judge_class.agreement_mk = setting("_jumps", "_bend_mk")
-    judge_class.jump_mk = setting("_jumps", "_jump_mk")
-
-    def state(self: Any) -> Any:
-        is_starting = self.verdict.finding == codes.NO_SAMPLE
-        return module.STARTING if is_starting else module.FAILED if self.finding else module.TRUSTING
-
-    judge_class.state = property(state)
+    _moved(judge_class, **{name: f"_soundness.{name}" for name in ("short_code", "first_code", "last_code", "wires")})
+    _moved(judge_class, agreement_mk="_jumps._bend_mk", jump_mk="_jumps._jump_mk", wants_other_mode="_wants_other_mode")
+    judge_class.state, judge_class.has_other_mode = module.STARTING, False
     today = judge_class.weigh
 
     @_on(judge_class)
@@ -141,7 +142,12 @@ def _judge(module: Any) -> None:
             status, failed_check = chip.status & 0x3C, 0 if chip.responding else codes.READ_BACK
             facts = {"code": chip.code, "status": status, "failed_check": failed_check, "checked": chip.checked}
             chip = SimpleNamespace(**facts, drdy_missing=False, cycle=SimpleNamespace(retries=0))
-        return today(self, chip, now_ms)
+        request = today(self, chip, now_ms)
+        if request != module.max31865.AGAIN:
+            self.has_other_mode = request == module.max31865.OTHER_MODE
+            after_bad = module.BRIDGING if self.state == module.TRUSTING else module.FAILED
+            self.state = after_bad if self.verdict.finding else module.TRUSTING
+        return request
 
     @_on(judge_class)
     def diagnose(self: Any, code: int, status: int) -> Any:
@@ -194,16 +200,22 @@ def _channel(module: Any) -> None:
         verdict = self.judge.verdict
         if chip is not verdict:
             chip.status &= ~(chip_registers.HIGH_THRESHOLD | chip_registers.LOW_THRESHOLD)
-            if chip.referee is type(chip).referee:  # as in 1.0.0, the one conversion is its own witness
+            if (
+                getattr(chip, "referee", _no_referee) is _no_referee
+            ):  # as in 1.0.0, the one conversion is its own witness
                 while self.judge.weigh(chip, now_ms) == max31865.AGAIN:
                     pass
             self.record(verdict)
+            if self.judge.has_other_mode:
+                self.note_other_mode(getattr(chip, "other_mode_code", -1))
         today["accept"](self, verdict, now_ms, elapsed_ms)
 
     @_on(channel_class)
     def note_asides(self: Any, chip: Any) -> None:
-        self.record(self.judge.verdict)
-        self.note_other_mode(chip.other_mode_code)
+        if self.judge.wild_code >= 0:
+            self.tally.note_spike(self.judge.wild_code, 0)
+        if self.judge.has_other_mode:
+            self.note_other_mode(chip.other_mode_code)
 
     @_on(channel_class)
     def top_mc(self: Any) -> Any:
@@ -369,6 +381,7 @@ def _acquisition(module: Any) -> None:
 @_adapts("loop.measurement")
 def _measurement(module: Any) -> None:
     _configure_from_flat(module.Measurement, "channels")
+    _moved(module.Measurement, status="snapshot._sensors_status")
     module.Measurement.is_ready = property(module.Measurement.has_first_samples)
     module.Measurement.publish_now = lambda self: self.publisher.finish()
 

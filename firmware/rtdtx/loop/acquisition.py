@@ -67,7 +67,7 @@ class Acquisition:
         while True:
             request = max31865.FIRST
             while request:
-                steps = chip.steps(request, judge.listening_us(self._grid.look_us))
+                steps = chip.steps(request, judge.pause_us(self._grid.look_us))
                 while wait_us := next(steps):
                     yield wait_us
                 if request == max31865.OTHER_MODE:
@@ -106,12 +106,15 @@ class Acquisition:
         return _DEAD_LOOK_US if self.channel.fault == codes.CONVERTER and grid.period_ms >= 1000 else max(wait_us, 0)
 
     def _choose_slot(self, grid: "Grid", now_us: int) -> int:
-        """The one after the last, even if it has only just passed. Returns the time until its look."""
-        look_us = grid.look_us
-        is_behind = ticks_diff(now_us, self._slot_us) > look_us + grid.sway_us
-        from_us = ticks_add(now_us, -grid.sway_us - (look_us >> 1)) if is_behind else self._slot_us
-        phase_us = grid.phase_us(from_us, self.channel.index)
-        self._slot_us = ticks_add(from_us, look_us - phase_us % look_us)
-        is_shown = phase_us // look_us == grid.looks - 1
-        self._must_show = self._must_show or is_shown or is_behind  # or the period's own look may have been missed
-        return ticks_diff(self._slot_us, now_us) + (0 if is_shown and grid.looks > 1 else grid.sway_us)
+        """The one after the last, even if it has just passed; and whether it shows. Returns the time until its look."""
+        late_us = ticks_diff(now_us, self._slot_us)
+        last_us = now_us if late_us < 0 else self._slot_us  # one that is still to come has not been used
+        if late_us - grid.sway_us > grid.look_us:  # give up those that are half a look overdue
+            last_us = ticks_add(now_us, -grid.sway_us - grid.look_us // 2)
+            self._must_show = True  # the period's own may have been among them
+        phase_us = grid.phase_us(last_us, self.channel.index)
+        self._slot_us = ticks_add(last_us, grid.look_us - phase_us % grid.look_us)
+        begins_period = phase_us // grid.look_us == grid.looks - 1
+        self._must_show = self._must_show or begins_period
+        sway_us = 0 if begins_period and grid.looks > 1 else grid.sway_us  # a long period stays exact
+        return ticks_diff(self._slot_us, now_us) + sway_us

@@ -119,8 +119,10 @@ class Channel:
             self._follow(self.scale.trimmed_mc(verdict.code), verdict, now_ms, elapsed_ms)
         elif self.is_good():
             self._bridge(troubles)
-        else:  # conversions that merely disagree do not say what the fault is
-            self._fail(self.fault or codes.WIRING if verdict.finding == codes.SPIKE else verdict.finding, troubles)
+        elif verdict.finding == codes.SPIKE:  # conversions that merely disagree do not say what the fault is
+            self._fail(self.fault or codes.WIRING, troubles)
+        else:
+            self._fail(verdict.finding, troubles)
 
     def _follow(self, temperature_mc: int, verdict: "Verdict", now_ms: int, elapsed_ms: int) -> None:
         if self.fault:

@@ -27,7 +27,7 @@ class Tally:
         self._finding = codes.NO_FAULT
 
     def note(self, verdict: "Verdict") -> None:
-        finding = codes.SPIKE if verdict.troubles & codes.RUNAWAY else verdict.finding
+        finding = codes.SPIKE if verdict.troubles & codes.RUNAWAY else verdict.finding  # the history can say no more
         if finding:
             self.bad_samples = (self.bad_samples + 1) & 0xFFFF
             if finding != self._finding:

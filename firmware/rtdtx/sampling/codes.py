@@ -110,7 +110,7 @@ CAUSES = (
         CREPT,
         "creeping",
         "the reading has crept up from below the range, as with a broken sense lead; "
-        "check the sense leads, then give clear-latches",
+        "check the sense leads, then give clear-latches or unplug the probe for a few seconds",
     ),
 )
 SENSOR_DIAGNOSTICS = (

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 CYCLE_US = const(600)
 _LOW_BITS = chip_registers.REFIN_LOW | chip_registers.RTDIN_LOW
 _AUTOMATIC_MAX_TAU_US = const(100)
+_RECOVERY_US = const(300)  # for the leads to fall again, or the next cycle takes them for an open element
 _FIRST_CABLE_US = const(400)
 _LONGEST_CABLE_US = const(20_000)  # charges 2 uF through 4300 ohm; 1,000 m of cable has about 0.6
 
@@ -51,7 +52,7 @@ class FaultCycle:
                 registers.write(BIAS | chip_registers.CYCLE_AUTOMATIC)
             if self._listen_us > 2 * CYCLE_US + self.open_us + cable_us:
                 self._listen_us -= 2 * (CYCLE_US + self.open_us + cable_us)
-                yield CYCLE_US
+                yield CYCLE_US + _RECOVERY_US + self.open_us + cable_us
                 continue
             yield (
                 CYCLE_US + self.settle_us + cable_us
@@ -70,16 +71,17 @@ class FaultCycle:
     def _fit_cable(self, tried_us: int) -> int:
         """The wait to try next; or -1, if what this cycle found stands."""
         is_low = self.looks_grounded()
-        if tried_us == self.cable_us:
+        if tried_us == self.cable_us:  # the usual wait
             return _LONGEST_CABLE_US if is_low else -1
-        if tried_us == _LONGEST_CABLE_US and not is_low:
+        if tried_us == _LONGEST_CABLE_US and not is_low:  # so no lead is grounded; search upwards
             self.retries = (self.retries + 1) & 0xFFFF
             return _longer(self.cable_us)
-        if is_low and tried_us < _LONGEST_CABLE_US - 1:
+        if is_low and tried_us < _longer(tried_us):
             return _longer(tried_us)
-        self.cable_us = 0 if is_low else _longer(tried_us)
+        self.cable_us = 0 if is_low else _longer(tried_us)  # grounded, or found
         return -1
 
 
 def _longer(cable_us: int) -> int:
+    """It stops just short of the longest, so that the search can be told from that one trial."""
     return min(max(cable_us * 3 >> 1, _FIRST_CABLE_US), _LONGEST_CABLE_US - 1)

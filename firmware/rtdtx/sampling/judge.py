@@ -11,7 +11,7 @@ It asks four parts in turn, and leaves their answer in `verdict`:
 from rtdtx.sampling import codes, floating, max31865
 from rtdtx.sampling.chip_registers import CYCLE_BITS
 from rtdtx.sampling.floating import Floating
-from rtdtx.sampling.jumps import Jumps
+from rtdtx.sampling.jumps import SAME_CODES, Jumps
 from rtdtx.sampling.reliability import Reliability
 from rtdtx.sampling.soundness import Soundness
 from rtdtx.sampling.trail import MOST_CONVERSIONS, Trail
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _AUDIT_MS = const(60_000)  # this often, even a value that has not moved needs a second conversion
 _POWERED_BEFORE_START_MS = const(1500)
+_UNEVEN_US = const(6000)  # before the third conversion, so that no chatter keeps step with all three
 _FAR_OUT_MK = const(40_000)  # conversions that lie further apart are no noise, and give no value
 MOST_CONFIRM_MK = const(2000)  # where a sense lead can break
 
@@ -83,22 +84,22 @@ class Judge:
         self._audit_at_ms = self._judged_ms
         self._wants_other_mode = True
 
-    def listening_us(self, look_us: int) -> int:
-        """How long to repeat the next sample's fault cycle. One dropout is a reason to listen harder for more."""
-        share = 50 if self._reliability.has_had_dropout() else 200
+    def pause_us(self, look_us: int) -> int:
+        """Before the next conversion. The first spends it on fault cycles, and the more of them if there is cause."""
+        if self._trail.count:
+            return _UNEVEN_US if self._trail.count == 2 else 0
+        share = 50 if self._reliability.is_wary() else 200
         return (look_us if look_us < 1_000_000 else 1_000_000) // share if self._jumps.has_value else 0
 
     def weigh(self, chip: max31865.Max31865, now_ms: int) -> int:
         """After each conversion. Returns what to ask of the chip next; unless that is AGAIN, there is a verdict."""
         code = chip.code
+        if chip.cycle.retries != self._retries:
+            self._note_retries(chip.cycle.retries)
         if chip.failed_check:
             return self._refuse_unsound(codes.CONVERTER, chip, now_ms)
         if finding := self._soundness.diagnose(code, chip.status, self.verdict.finding):
             return self._refuse_unsound(finding, chip, now_ms)
-        if chip.cycle.retries != self._retries:  # a lead has touched ground, unless the cable has only warmed
-            self._retries = chip.cycle.retries
-            if self._jumps.has_value:
-                self._reliability.note_dropout()
         trail = self._trail
         is_audit = ticks_diff(now_ms, self._audit_at_ms) >= 0 and chip.checked
         if not (trail.count or is_audit) and self._jumps.follow_if_still(code):  # as nearly every sample is
@@ -107,6 +108,12 @@ class Judge:
         if self._jumps.is_borne_out(trail, is_audit) and not self._is_too_fast():
             return self._believe(code, chip, now_ms)
         return max31865.AGAIN if trail.count < MOST_CONVERSIONS else self._settle_disagreement(chip, now_ms)
+
+    def _note_retries(self, retries: int) -> None:
+        """A lead has touched ground; or the cable is a long one, which after a start or a fault takes one retry."""
+        if self._jumps.has_value or (retries - self._retries) & 0xFFFF > 1:
+            self._reliability.note_dropout()
+            self._retries = retries
 
     def _is_too_fast(self) -> bool:
         speed = abs(self._trail.speed())
@@ -120,7 +127,10 @@ class Judge:
         if finding == codes.CONVERTER:  # no wrong value gets past those checks
             if self._jumps.has_value:
                 self._reliability.note_scatter(0, True)
-        elif self._jumps.has_value or (chip.status & CYCLE_BITS and self._trail.count):
+        elif self._jumps.has_value:
+            if chip.status or not self._jumps.is_near(chip.code):  # a process may hover at the end of the range
+                self._reliability.note_dropout()
+        elif chip.status & CYCLE_BITS and self._trail.count:
             self._reliability.note_dropout()
         return self._conclude(finding, 0, 0 if chip.failed_check else chip.code, chip, now_ms)
 
@@ -144,14 +154,18 @@ class Judge:
         jumps = self._jumps
         count = trail.count
         gap_ms = max(ticks_diff(now_ms, self._judged_ms), 1)
-        if self._soundness.wires > 2 and self._floating.has_crept(trail, jumps.code, gap_ms):
-            return self._conclude(codes.OPEN, codes.CREPT, code, chip, now_ms)
-        self._reliability.note_value(jumps.is_back(code))
+        if self._soundness.wires > 2:
+            is_noisy = bool(self._reliability.troubles & codes.UNSTEADY)
+            if self._floating.has_crept(trail, jumps.code, gap_ms, is_noisy):
+                return self._conclude(codes.OPEN, codes.CREPT, code, chip, now_ms)
+        is_new = abs(code - jumps.code) > SAME_CODES
+        self._reliability.note_value(is_new, count > 2)
         wild_code = -1
         if jumps.has_scatter(trail):
             wild_code = trail.furthest_from(code) if count > 2 else -1
-            self._reliability.note_scatter(gap_ms, count > 2 and jumps.is_back(code))
+            self._reliability.note_scatter(gap_ms, count > 2 and not is_new)
         self.verdict.rise_codes = trail.step(0) if count > 1 else 0
+        self._retries = chip.cycle.retries
         jumps.believe(code, trail.codes[count - 2] if count > 1 else jumps.code)
         self._conclude(codes.NO_FAULT, 0, code, chip, now_ms)
         self.verdict.wild_code = wild_code
@@ -168,7 +182,7 @@ class Judge:
 
     def _conclude(self, finding: int, cause: int, code: int, chip: max31865.Max31865, now_ms: int) -> int:
         verdict = self.verdict
-        verdict.troubles = cause | self._reliability.troubles_after(ticks_diff(now_ms, self._judged_ms))
+        verdict.troubles = cause | self._reliability.pay_off(ticks_diff(now_ms, self._judged_ms))
         verdict.finding = finding
         verdict.code = code
         verdict.checked = chip.checked

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rtdtx.sampling.trail import Trail
 
 NOISE_CODES = const(24)  # eight times the chip's rms noise, near 0 C
+SAME_CODES = const(16)  # two readings of one resistance all but never differ by more
 _SLOPE_CODES = const(32)
 
 
@@ -44,9 +45,9 @@ class Jumps:
     def doubt(self) -> None:
         self.has_value = False
 
-    def is_back(self, code: int) -> bool:
-        """At the value that was last believed, however long ago."""
-        return self._is_small(code - self.code, code)
+    def is_near(self, code: int) -> bool:
+        """To the value that was last believed, however long ago."""
+        return self._is_small(code - self.code, self.code)
 
     def is_borne_out(self, trail: "Trail", needs_witness: bool) -> bool:
         code = trail.code
@@ -56,20 +57,23 @@ class Jumps:
             return not self._has_left(code) and not (trail.count == 2 and self._has_left(trail.codes[0]))
         if self._is_small(trail.spread(), code):
             return True
-        oldest = trail.codes[trail.count - 3]
+        oldest = trail.codes[trail.count - 3]  # of the three; with no old value, it must have left the sample's first
         has_left = self._has_left(oldest) if self.has_value else not self._is_small(oldest - trail.codes[0], oldest)
         return has_left and abs(trail.step(0) - trail.step(1)) <= NOISE_CODES + self.codes_in(self._bend_mk, code)
 
     def has_scatter(self, trail: "Trail") -> bool:
-        """Whether the codes have gone back and forth, from the last two values on. Steps and ramps never do."""
-        first = self._earlier_code if self.has_value else trail.codes[0]
-        code = self.code if self.has_value else first
+        """Whether the codes have gone back and forth since the last value, which steps and ramps never do.
+
+        For a sample that needed no confirming, since the value before that.
+        """
+        code = self.code if self.has_value else trail.codes[0]
+        first = self._earlier_code if self.has_value and trail.count < 3 else code
         path = abs(code - first)
         for index in range(trail.count):
             path += abs(trail.codes[index] - code)
             code = trail.codes[index]
-        # The chip's noise is in volts, and the reference gets fewer of them as the element's resistance rises.
-        return (path - abs(code - first)) >> 1 > NOISE_CODES + (code * 5 >> 13)
+        noise_codes = NOISE_CODES + 20 * code // 32768  # it is in volts, and a hot element leaves the reference fewer
+        return (path - abs(code - first)) // 2 > noise_codes
 
     def codes_in(self, span_mk: int, code: int) -> int:
         """At that place on the curve. At an end of the range, one side has no slope."""

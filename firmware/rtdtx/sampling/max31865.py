@@ -46,7 +46,7 @@ class Max31865:
         self.running = False  # converting continuously right now
         self.drdy_missing = self._drdy_works = self._drdy_released = False
         self._mode = self._conversion_us = self._run_us = 0
-        self._request = self._listen_us = self._asked_us = self._run_from_us = 0
+        self._request = self._pause_us = self._asked_us = self._run_from_us = 0
         self._steps = self._run()
 
     def configure(self, wires: int, mains_hz: int, rref_ohms: int, period_us: int) -> None:
@@ -71,10 +71,10 @@ class Max31865:
     def time_next(self) -> None:
         self.timed_us = -1
 
-    def steps(self, request: int, listen_us: int) -> "Iterator[int]":
+    def steps(self, request: int, pause_us: int) -> "Iterator[int]":
         """Of one conversion: each gives the microseconds to wait before the next, and the last gives 0."""
         self._request = request
-        self._listen_us = listen_us
+        self._pause_us = pause_us
         return self._steps
 
     def end(self) -> None:
@@ -99,7 +99,7 @@ class Max31865:
                 if wait_us := self._settle(config):
                     yield wait_us
                 if self._request == FIRST:
-                    cycle = self.cycle.steps(self._listen_us, True)
+                    cycle = self.cycle.steps(self._pause_us, True)
                     while wait_us := next(cycle):
                         yield wait_us
                     if self.cycle.looks_grounded():  # which no conversion could add to
@@ -138,7 +138,7 @@ class Max31865:
         self._registers.write(config & ~AUTO | CLEAR_FAULTS)
         cycle = self.cycle
         if self._request != FIRST:
-            return cycle.settle_us + cycle.cable_us
+            return cycle.settle_us + cycle.cable_us + self._pause_us
         return cycle.settle_us if cycle.open_us or cycle.cable_us else 0
 
     def _convert(self, config: int) -> int:

@@ -38,22 +38,25 @@ class Reliability:
     def forget(self) -> None:
         self._add(-_MOST_MS, -_MOST_MS)
 
-    def troubles_after(self, elapsed_ms: int) -> int:
+    def pay_off(self, elapsed_ms: int) -> int:
+        """Returns the troubles that remain."""
         if self._owes:
             self._add(-elapsed_ms, -elapsed_ms)
         return self.troubles
 
-    def has_had_dropout(self) -> bool:
+    def is_wary(self) -> bool:
         return self._owes and self._contact.owed_ms > 0
 
     def note_dropout(self) -> None:
+        """In full; `note_value` takes most of it back if it turns out to have been a switch."""
         self._may_be_switching = True
         self._add(_SIGN_MS, 0)
 
-    def note_value(self, is_back: bool) -> None:
-        """Of one that is believed. `is_back` if it is much as the last."""
-        if self._may_be_switching and not (is_back or self.troubles):
+    def note_value(self, is_new: bool, was_confirmed: bool) -> None:
+        if is_new and self._may_be_switching and not self.troubles:
             self._add(_SWITCHED_MS - _SIGN_MS, 0)
+        if is_new and was_confirmed and not self._contact.owed_ms:  # chatter begins with a jump too, so be wary
+            self._add(_SWITCHED_MS, 0)
         self._may_be_switching = False
 
     def note_scatter(self, elapsed_ms: int, is_glitch: bool) -> None:

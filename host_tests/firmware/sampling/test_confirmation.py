@@ -270,6 +270,15 @@ def test_the_period_is_exact_though_the_looks_between_sway(period_ms):
     assert max(late_s) - min(late_s) < 0.09  # an audit is one conversion more
 
 
+@pytest.mark.parametrize("cable_m", [100, 1000])
+def test_fault_cycles_in_a_row_give_a_long_cable_time_to_fall_again(cable_m):
+    plc = start("ch1.wires=3", before_boot=probe_is(cable_m=cable_m, lead_ohms=50))
+    plc.rig.sleep = lambda *_: None  # as on a busy bus, each wait ends as soon as it may
+    plc.rig.step_us = 5
+    plc.run(0.9)
+    assert (plc.health, plc["ch1.bad_samples"], plc["sample"]) == (0, 0, 2)
+
+
 def test_a_stall_across_the_periods_own_look_costs_no_sample():
     plc = start("period_ms=60000")
     plc.run(58)

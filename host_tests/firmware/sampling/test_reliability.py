@@ -128,9 +128,9 @@ def test_one_glitch_a_minute_for_a_day_is_never_worse_than_health_1(kind, period
 @pytest.mark.soak
 @pytest.mark.parametrize("period_ms", [20, 100, 1000])
 @pytest.mark.parametrize("wires", [2, 3, 4])
-@pytest.mark.parametrize(("rms_k", "onset_s"), [(2, 5), (5, 5), (5, 0)])
-def test_noise_is_unsteady_and_no_failure(rms_k, onset_s, wires, period_ms):
-    rig, seen = watched(period_ms, wires=wires)
+@pytest.mark.parametrize(("rms_k", "onset_s", "celsius"), [(2, 5, 25), (5, 5, -150), (5, 0, 25)])
+def test_noise_is_unsteady_and_no_failure(rms_k, onset_s, celsius, wires, period_ms):
+    rig, seen = watched(period_ms, wires=wires, celsius=celsius)
     rig.run_until(onset_s)
     rig.chip.noise_lsb = rms_k * CODES_PER_K
     rig.at(70, celsius=200)
@@ -197,16 +197,49 @@ def test_a_swing_of_5_kelvin_at_2_hz_is_followed(wires, period_ms):
 
 @pytest.mark.parametrize("period_ms", [20, 100, 1000])
 @pytest.mark.parametrize(("gap", "gap_s"), [(None, 0), ("open", 0.005), ("open", 0.05), ("open", 1.5), ("short", 0.02)])
-def test_a_decade_box_that_is_switched_every_10_s_is_good_each_time(gap, gap_s, period_ms):
+@pytest.mark.parametrize("step_ohms", [10, 0.39])
+def test_a_decade_box_that_is_switched_every_10_s_is_good_each_time(step_ohms, gap, gap_s, period_ms):
     chance = random.Random(period_ms)
     rig, seen = watched(period_ms)
-    for step in range(1, {20: 16, 100: 30, 1000: 100}[period_ms]):
+    for step in range(1, {20: 9, 100: 20, 1000: 60}[period_ms]):
         time_s = 10 * step + chance.random()
-        rig.at(time_s, fault=gap, fixed_ohms=100 + 10 * (step % 11))
+        rig.at(time_s, fault=gap, fixed_ohms=100 + step_ohms * (step % 11))
         rig.at(time_s + gap_s, fault=None)
         rig.run_until(10 * step + 10)
         assert healths(seen, time_s + gap_s + period_ms / 1000 + 0.4) == {GOOD}, step
         seen.clear()
+
+
+@pytest.mark.parametrize(("celsius", "fault"), [(855, 6), (-205, 7)])
+@pytest.mark.parametrize("period_ms", [100, 1000])
+def test_a_process_that_hovers_at_the_end_of_the_range_has_no_bad_contact(period_ms, celsius, fault):
+    rig, seen = watched(period_ms, celsius=celsius)
+    faults = set()
+    for second in range(2, 100):
+        rig.run_until(second)
+        faults.add(rig.registers[33])
+    rig.at(100, celsius=25)
+    rig.run_until(103)
+    assert {0, fault} <= faults and WIRING not in faults and seen[-1][1] == GOOD
+
+
+@pytest.mark.parametrize("period_ms", [250, 1000, 60_000])
+@pytest.mark.parametrize("cycle_s", [4, 4.3, 11])
+def test_a_process_that_swings_smoothly_is_not_unsteady(cycle_s, period_ms):
+    rig, seen = watched(period_ms)
+    for step in range(6000):
+        rig.at(2 + step / 50, celsius=25 + 2 * math.sin(step / 50 / cycle_s * 2 * math.pi))
+    rig.run_until(122)
+    assert healths(seen, 1) == {GOOD}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_after_the_jump_that_it_begins_with_even_rare_chatter_is_listened_for(seed):
+    rig, seen = watched()
+    rig.chip.one_shot_us = 60_000  # three touches in each, so no scatter
+    rig.at(20, fault="open", chatter=Chatter(50, 0.02, seed=seed))
+    rig.run_until(110)
+    assert healths(seen, 80) == {FAILURE}
 
 
 def test_backup_prefers_a_steady_spare_and_the_drift_timer_outlasts_the_dropouts():

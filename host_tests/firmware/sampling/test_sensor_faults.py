@@ -441,7 +441,7 @@ def test_the_history_explains_a_dropout_on_both_ports(plc):
         plc.probe.fault = cause
         plc.next_sample(3)
         plc.probe.fault = None
-        plc.run(5)
+        plc.next_sample(5)
     assert plc.read(400, 6) == [0, pytest.approx(108.5, abs=0.5), 1, SHORT, 0x40, 38]
     assert plc.read(408, 6) == [0, pytest.approx(100.5, abs=0.5), 1, OPEN, 0xA8, 32767]
     assert plc.read(416, 6) == [0] * 6
