@@ -159,7 +159,7 @@ class Judge:
             if self._floating.has_crept(trail, jumps.code, gap_ms, is_noisy):
                 return self._conclude(codes.OPEN, codes.CREPT, code, chip, now_ms)
         is_new = abs(code - jumps.code) > SAME_CODES
-        self._reliability.note_value(is_new, count > 2)
+        self._reliability.note_value(is_new, count > 2 and jumps.has_value)
         wild_code = -1
         if jumps.has_scatter(trail):
             wild_code = trail.furthest_from(code) if count > 2 else -1
