@@ -31,7 +31,7 @@ from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 
 _RAMP_K_PER_S = 2
 _WRITES = 20
-_SAVE_MET_MS = 60  # a whole erase of 45 ms, and then the write itself
+_SAVE_MET_MS = 100  # one step of a save, with its erase, and then the write: still within the scan
 _BALLAST_BYTES = 16 * 1024
 
 
