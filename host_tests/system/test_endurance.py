@@ -184,7 +184,7 @@ def test_a_bus_of_eight_polled_flat_out(baud):
         rigs[-1].step_us = 50 * address
     started.extend(rigs)
     plc = Plc(rigs[0], Format(baud))
-    plc.run(0.6)
+    plc.run(1.5)  # on one clock, their collections at the start come one after another
     choices = random.Random(baud)
     polls = sized(200, 20_000)
     for _ in range(polls):
