@@ -103,14 +103,14 @@ def test_echo_is_off_until_asked_for(plc):
 @pytest.mark.parametrize("command", ["help", "status", "get", "read", "nonsense", "modbus 11", "set ch1.lead_ohms 1"])
 def test_a_terminal_that_echoes_starts_no_loop_and_changes_nothing(plc, command):
     plc.rig.console(command)
-    values = dict(plc.rig.firmware.keeper.values)
+    groups = [dict(group) for group in plc.rig.firmware.keeper.values.groups]
     plc.rig.usb_send(command.encode() + b"\r")
     for _ in range(400):
         plc.run(0.01)
         echoed = plc.rig.usb_take()
         plc.rig.usb_send(echoed)
     assert not echoed and not plc.rig.usb_backlog
-    assert plc.rig.firmware.keeper.values == values and plc.ask(R) == A and plc.rig.boots == 1
+    assert plc.rig.firmware.keeper.values.groups == groups and plc.ask(R) == A and plc.rig.boots == 1
 
 
 def test_no_line_of_help_is_itself_a_command(plc):

@@ -318,10 +318,10 @@ def test_a_power_cut_at_every_flash_operation_leaves_the_old_or_the_new_settings
     plc, witness = start(), start()
     cuts = erases = 0
     for generation in range(1, 1 + sized(10, 300)):
-        image, old = plc.rig.filesystem(), dict(plc.rig.firmware.keeper.values)
+        image, old = plc.rig.filesystem(), [dict(group) for group in plc.rig.firmware.keeper.values.groups]
         plc.rig.flash_log.clear()
         plc.set(f"ch1.trim_offset_k {generation / 100} period_ms {1000 + generation}")
-        new = plc.rig.firmware.keeper.values
+        new = plc.rig.firmware.keeper.values.groups
         for operation in plc.rig.flash_log:
             erases += operation.data is None
             for fraction in (0, 0.01, 0.1, 0.5, 0.99, 1):
@@ -329,7 +329,7 @@ def test_a_power_cut_at_every_flash_operation_leaves_the_old_or_the_new_settings
                 operation.apply(cut, fraction)
                 witness.rig.power_cycle(cut)
                 witness.run(0.11)
-                loaded = witness.rig.firmware.keeper.values
+                loaded = witness.rig.firmware.keeper.values.groups
                 assert loaded in (old, new)
                 cuts += 1
             image = cut
@@ -344,7 +344,8 @@ def test_a_settings_file_of_format_1_opens_whole():
     plc.power_cycle(damaged(plc, COPIES, lambda _: (data / "settings-format-1.bin").read_bytes()))
     expected, _ = read_file(data / "export-format-1.toml")
     assert len(expected) == 61 and all(value != schema.BY_NAME[name].default for name, value in expected.items())
-    assert plc.rig.firmware.keeper.values.items() >= (expected | {"ch1.class_void": 1, "lost": 0}).items()
+    expected |= {"ch1.class_void": 1, "lost": 0}
+    assert {name: plc.rig.firmware.keeper.values[name] for name in expected} == expected
     assert (plc.setting("ch1.c"), plc.setting("ch2.sensor"), plc.setting("ch1.class")) == (
         "-4.3e-12",
         "gost-pt100",
