@@ -81,7 +81,8 @@ class Acquisition:
             yield 0
             self.is_sampling = False
             self._hand_over()
-            if wait_us := self._wait_us():  # else begin at once, so that the chip settles during the publishing
+            wait_us = self._wait_us()
+            if wait_us or not chip.continuous:  # a run starts again at once, and settles during the publishing
                 yield wait_us
             self.is_sampling = True
 
