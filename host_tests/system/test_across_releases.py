@@ -97,6 +97,7 @@ def commission(command, control, port, folder):
     assert settled_reading()["temperature"] == pytest.approx(80.3, abs=0.002)
     assert run("calibrate", "untrim").ok
     control("ch2 ohms 200.1")
+    settled_reading()
     assert run("calibrate", "reference", "--channel", 2, "--ohms", 200, "--settle", 1, "--yes").ok
     assert float(run("config", "get", "ch2.rref_ohms").ok) == pytest.approx(430 * 200 / 200.1, abs=0.02)
     assert run("fit", DATA / "certificate.csv", "--write").ok
