@@ -58,6 +58,11 @@ def test_every_fault_as_chatter(part):
     assert not [f"{text}: {cell}" for cell, outcome in results if (text := chatter_matrix.complaint(outcome))]
 
 
+def test_one_lasting_fault_on_a_long_cable_is_no_bad_contact():
+    cell = Cell(3, "open", "pt1000", 100, -100, 60, 1000, 50, 5, "+-", -1.0)
+    assert fault_matrix.run(cell).recovered_s < 1
+
+
 def test_the_chatter_that_shows_no_sign_is_real_and_in_the_manual():
     cell = ChatterCell(Cell(4, "short", "pt100", 1000, 25, 60, 3, 0.25, 2, "+-", 0), Chatter(200, 0.05))
     outcome = chatter_matrix.run(cell)

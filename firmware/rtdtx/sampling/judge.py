@@ -95,7 +95,7 @@ class Judge:
         """After each conversion. Returns what to ask of the chip next; unless that is AGAIN, there is a verdict."""
         code = chip.code
         if chip.cycle.retries != self._retries:
-            self._note_retries(chip.cycle.retries)
+            self._note_retries(chip.cycle.retries, chip.status)
         if chip.failed_check:
             return self._refuse_unsound(codes.CONVERTER, chip, now_ms)
         if finding := self._soundness.diagnose(code, chip.status, self.verdict.finding):
@@ -109,9 +109,11 @@ class Judge:
             return self._believe(code, chip, now_ms)
         return max31865.AGAIN if trail.count < MOST_CONVERSIONS else self._settle_disagreement(chip, now_ms)
 
-    def _note_retries(self, retries: int) -> None:
+    def _note_retries(self, retries: int, status: int) -> None:
         """A lead has touched ground; or the cable is a long one, which after a start or a fault takes one retry."""
-        if self._jumps.has_value or (retries - self._retries) & 0xFFFF > 1:
+        if status and not self._jumps.has_value:  # a lasting fault on a long cable takes one every time
+            self._retries = retries
+        elif self._jumps.has_value or (retries - self._retries) & 0xFFFF > 1:
             self._reliability.note_dropout()
             self._retries = retries
 
