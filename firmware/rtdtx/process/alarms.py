@@ -54,17 +54,24 @@ class Limits:
     def __init__(self) -> None:
         self._alarms: "list[tuple[int, Alarm]]" = []  # with the bit of each
         self._on_fault = 0
+        self._calm_low = self._calm_high = 0  # between these no limit is passed
+        self._is_calm = False  # and no alarm is active, or has its delay running
 
     def configure(self, own: "dict[str, int]", unit: "dict[str, int]", fails_low: bool) -> None:
         before = dict(self._alarms)
         self._alarms = []
         self._on_fault = 0
+        self._calm_low, self._calm_high, self._is_calm = UNSET, -UNSET, False
         bit = 1
         for key in LIMIT_KEYS:
             if own[key] != UNSET:
                 alarm = before.get(bit) or Alarm(1 if bit > 2 else -1)
                 alarm.configure(own[key], unit["alarm.hysteresis_k"], unit["alarm.delay_s"])
                 self._alarms.append((bit, alarm))
+                if bit > 2:
+                    self._calm_high = min(self._calm_high, own[key])
+                else:
+                    self._calm_low = max(self._calm_low, own[key])
                 # The alarms agree with the value that on_fault shows, so a heater that hangs on one stops.
                 self._on_fault |= bit if fails_low == (bit <= 2) else 0
             bit <<= 1
@@ -77,8 +84,12 @@ class Limits:
         """The alarm bits. On a failure, `value` is the last good one."""
         if has_failed and (not holds or value == UNSET):
             return self._on_fault
+        is_inside = self._calm_low <= value <= self._calm_high
+        if is_inside and self._is_calm:  # as nearly always
+            return 0
         bits = 0
         for bit, alarm in self._alarms:
             if alarm.update(value, 0 if has_failed else elapsed_ms):
                 bits |= bit
+        self._is_calm = is_inside and not bits
         return bits

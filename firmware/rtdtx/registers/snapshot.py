@@ -107,6 +107,7 @@ class Snapshot:
         self._put_optional(
             start + addresses.RANGE_HIGH, scale.top_mc() if scale.has_table else codes.UNSET, unit, False
         )
+        self._draft_extremes(start, channel.standing, unit)
         notices = draft[start + addresses.NOTICES] & addresses.HAS_DRDY
         if scale.sensor:
             notices |= scale.cut_short * addresses.IS_CUT_SHORT
@@ -129,7 +130,8 @@ class Snapshot:
         start = _start_of(channel.index)
         self._put_temperature(start, channel.temperature_mc, channel.fault, self.units[channel.index], False)
         self._draft_state(self._draft, start, channel)
-        self._draft_extremes(start, channel.standing, self.units[channel.index])
+        if not channel.standing.minimum_mc < channel.temperature_mc < channel.standing.maximum_mc:
+            self._draft_extremes(start, channel.standing, self.units[channel.index])
 
     def _draft_state(self, draft: "array[int]", start: int, channel: "Channel") -> None:
         put_int32(draft, start + addresses.MILLIOHMS, channel.scale.element_milliohms(channel.code))
