@@ -82,7 +82,7 @@ class Acquisition:
             self.is_sampling = False
             self._hand_over()
             wait_us = self._wait_us()
-            if wait_us or not chip.continuous:  # a run starts again at once, and settles during the publishing
+            if chip.running or not chip.continuous:  # or else a new run starts now, and settles during the publishing
                 yield wait_us
             self.is_sampling = True
 
@@ -101,8 +101,6 @@ class Acquisition:
     def _wait_us(self) -> int:
         grid = self._grid
         wait_us = self._choose_slot(grid, self._ticks_us())
-        if self.chip.continuous and not self.chip.running:
-            return 0
         if self._follows_chip:  # its own clock sets the pace; be early, so that no result is lost
             return _NEXT_RESULT_US
         return _DEAD_LOOK_US if self.channel.fault == codes.CONVERTER and grid.period_ms >= 1000 else max(wait_us, 0)
