@@ -17,7 +17,6 @@ from rtdtx_tools.sim.chatter import Chatter
 
 ROUND_HZ = (5, 10, 15, 20, 25, 30, 50, 60, 100, 120, 200)  # these keep step with the period, or fit a conversion
 GRACE_S, WATCH_S = 60, 30
-LONGEST_WAIT_S = 305  # from the mend to health 0
 MOST_SIGNS = 8
 EVEN = "Chatter that every conversion shares alike"
 
@@ -98,7 +97,7 @@ def run(chatter_cell, log=None):
     rig.run_until(end_s + 2)
     if cell.period_ms < 1000:  # waiting it out would take too long
         rig.clear_latches()
-    for waited_s in range(5, LONGEST_WAIT_S + 1, 5):
+    for waited_s in range(5, fault_matrix.QUIET_SPELL_S + 1, 5):
         rig.run_until(end_s + waited_s)
         if right_since_s:
             break

@@ -21,6 +21,7 @@ LEAKAGES_NA = (2, 5, 14, -2, -5, -14)
 PULL_UPS = ("", "+", "+-")
 WRONG_K = 2
 STEP_K = 20
+QUIET_SPELL_S = 305  # the longest that a mended sensor waits for health 0
 BEFORE_POWER_ON = -1.0
 LASTING = math.inf
 SAME_END = ("force+ touches rtdin+", "rtdin- touches force-")
@@ -267,7 +268,8 @@ def run(cell, log=None):
 
     rig.at(end_s, fault=None)
     rig.run_until(end_s + min(period_s, 1) + 0.35)
-    for _ in range(100):
+    # Two faults in quick succession are repeated bad samples, which only a quiet spell forgives.
+    for _ in range(4 * QUIET_SPELL_S if cell.earlier and period_s <= 1 else 100):
         if right_since_s is not None:
             break
         rig.run_until(rig.clock.now_us() / 1e6 + max(period_s / 4, 0.25))

@@ -85,7 +85,9 @@ MUTANTS = (
     ("no sway", "loop/grid.py", "self.sway_us = reach_us - abs(self._swayed_us - reach_us)", "pass"),
     ("a difference of two moments", "process/output.py", "_ONE_MOMENT_MS = const(400)", "_ONE_MOMENT_MS = const(400_000)"),
     ("clear-latches leaving a bad contact", "settings/commands.py", "channel.judge.forgive()", "pass"),
-    ("the end of the range taken for a bad contact", "sampling/judge.py", "if chip.status or not self._jumps.is_near(chip.code):", "if True:"),
+    ("the end of the range taken for a bad contact", "sampling/judge.py", "bool(chip.status) or not jumps.is_near(chip.code, jumps.code)", "True"),
+    ("a cable's first charging taken for a touch", "sampling/fault_cycle.py", "self._was_touched or self._has_passed", "True"),
+    ("an alarm's delay running on through a calm", "process/alarms.py", "if is_inside and self._is_calm:", "if is_inside:"),
     ("a calibration through a bad contact", "process/records.py", " or verdict.troubles & ~codes.DRDY_MISSING", ""),
 )  # fmt: skip
 # The same for tools/rtdtx_tools.

@@ -63,6 +63,12 @@ def test_one_lasting_fault_on_a_long_cable_is_no_bad_contact():
     assert fault_matrix.run(cell).recovered_s < 1
 
 
+def test_two_glitches_within_a_third_of_a_second_are_forgiven_after_a_quiet_spell():
+    earlier = ("rtdin+ low, attached", 0.121994, 0.171994)
+    cell = Cell(4, "force+ low, loose", "pt1000", 20, 600, 60, 3, 0.25, -5, "", 0.471994, 0.028119, earlier=earlier)
+    assert 60 < fault_matrix.run(cell).recovered_s < 150
+
+
 def test_the_chatter_that_shows_no_sign_is_real_and_in_the_manual():
     cell = ChatterCell(Cell(4, "short", "pt100", 1000, 25, 60, 3, 0.25, 2, "+-", 0), Chatter(200, 0.05))
     outcome = chatter_matrix.run(cell)
@@ -77,6 +83,9 @@ def test_the_chatter_that_shows_no_sign_is_real_and_in_the_manual():
         (Cell(3, "force+ broken at the board", "pt100", 1000, 25, 50, 1000, 50, -14, "+", 0), Chatter(28.04, 0.0036)),
         # It passes for one lasting fault.
         (Cell(3, "rtdin- low, loose", "pt100", 1000, 600, 50, 1000, 50, 14, "+", 0), Chatter(30, 0.0892, True, 5)),
+        (Cell(2, "rtdin- high, loose", "pt100", 10_000, 600, 50, 1000, 50, -2, "", 0), Chatter(52.81, 0.0363, True, 6)),
+        # Its scatter is only just above the chip's own noise.
+        (Cell(3, "rtdin- high, loose", "pt1000", 20, 600, 60, 1000, 50, 2, "+-", 0), Chatter(200, 0.0041, False, 9)),
     ],
 )
 def test_hard_chatter(cell, chatter):

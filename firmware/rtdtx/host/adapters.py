@@ -141,7 +141,7 @@ def _judge(module: Any) -> None:
         if not hasattr(chip, "cycle"):  # the caller's own object, with what 1.1.0 asked of a chip
             status, failed_check = chip.status & 0x3C, 0 if chip.responding else codes.READ_BACK
             facts = {"code": chip.code, "status": status, "failed_check": failed_check, "checked": chip.checked}
-            chip = SimpleNamespace(**facts, drdy_missing=False, cycle=SimpleNamespace(retries=0))
+            chip = SimpleNamespace(**facts, drdy_missing=False, was_touched=False)
         request = today(self, chip, now_ms)
         if request != module.max31865.AGAIN:
             self.has_other_mode = request == module.max31865.OTHER_MODE

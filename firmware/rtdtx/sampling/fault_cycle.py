@@ -24,10 +24,10 @@ class FaultCycle:
         self.settle_us = 14 * tau_us + 1000  # the 10.5 time constants of p.13 still leave half a code
         self.open_us = 0 if tau_us <= _AUTOMATIC_MAX_TAU_US else 5 * tau_us + CYCLE_US  # 0 for the automatic cycle
         self.cable_us = cable_us  # what the cable adds to both
-        self.retries = 0  # cycles that passed only once they were given longer; wraps
         self._registers = registers
         self._listen_us = 0
         self._then_settles = False
+        self._has_passed = self._was_touched = False
         self._steps = self._run()
 
     def steps(self, listen_us: int, then_settles: bool) -> "Iterator[int]":
@@ -39,6 +39,12 @@ class FaultCycle:
     def looks_grounded(self) -> bool:
         status = self._registers.status
         return status != 0 and not status & ~_LOW_BITS and not self._registers.failed_check
+
+    def take_touch(self) -> bool:
+        """Whether a wait that had been enough has fallen short since the last call. No cable grows: a lead touched."""
+        was_touched = self._was_touched
+        self._was_touched = False
+        return was_touched
 
     def _run(self) -> "Iterator[int]":
         registers = self._registers
@@ -63,6 +69,7 @@ class FaultCycle:
             cable_us = self._fit_cable(cable_us) if registers.status or cable_us != self.cable_us else -1
             if cable_us < 0:
                 cable_us = self.cable_us
+                self._has_passed = not registers.status
                 yield 0
             else:
                 registers.write(BIAS | chip_registers.CLEAR_FAULTS)
@@ -74,7 +81,7 @@ class FaultCycle:
         if tried_us == self.cable_us:  # the usual wait
             return _LONGEST_CABLE_US if is_low else -1
         if tried_us == _LONGEST_CABLE_US and not is_low:  # so no lead is grounded; search upwards
-            self.retries = (self.retries + 1) & 0xFFFF
+            self._was_touched = self._was_touched or self._has_passed
             return _longer(self.cable_us)
         if is_low and tried_us < _longer(tried_us):
             return _longer(tried_us)

@@ -49,7 +49,6 @@ class Judge:
         self._reliability = Reliability()
         self._judged_ms = self._audit_at_ms = 0
         self._wants_other_mode = False  # at the next audit, whatever the wires
-        self._retries = 0  # the fault cycle's, as last seen
 
     def set_range(self, soundness: Soundness) -> None:
         if soundness.short_code != self._soundness.short_code:  # what seemed a short may have been a wrong setting
@@ -94,12 +93,12 @@ class Judge:
     def weigh(self, chip: max31865.Max31865, now_ms: int) -> int:
         """After each conversion. Returns what to ask of the chip next; unless that is AGAIN, there is a verdict."""
         code = chip.code
-        if chip.cycle.retries != self._retries:
-            self._note_retries(chip.cycle.retries, chip.status)
         if chip.failed_check:
             return self._refuse_unsound(codes.CONVERTER, chip, now_ms)
         if finding := self._soundness.diagnose(code, chip.status, self.verdict.finding):
             return self._refuse_unsound(finding, chip, now_ms)
+        if chip.was_touched:
+            self._reliability.note_dropout()
         trail = self._trail
         is_audit = ticks_diff(now_ms, self._audit_at_ms) >= 0 and chip.checked
         if not (trail.count or is_audit) and self._jumps.follow_if_still(code):  # as nearly every sample is
@@ -108,14 +107,6 @@ class Judge:
         if self._jumps.is_borne_out(trail, is_audit) and not self._is_too_fast():
             return self._believe(code, chip, now_ms)
         return max31865.AGAIN if trail.count < MOST_CONVERSIONS else self._settle_disagreement(chip, now_ms)
-
-    def _note_retries(self, retries: int, status: int) -> None:
-        """A lead has touched ground; or the cable is a long one, which after a start or a fault takes one retry."""
-        if status and not self._jumps.has_value:  # a lasting fault on a long cable takes one every time
-            self._retries = retries
-        elif self._jumps.has_value or (retries - self._retries) & 0xFFFF > 1:
-            self._reliability.note_dropout()
-            self._retries = retries
 
     def _is_too_fast(self) -> bool:
         speed = abs(self._trail.speed())
@@ -129,12 +120,18 @@ class Judge:
         if finding == codes.CONVERTER:  # no wrong value gets past those checks
             if self._jumps.has_value:
                 self._reliability.note_scatter(0, True)
-        elif self._jumps.has_value:
-            if chip.status or not self._jumps.is_near(chip.code):  # a process may hover at the end of the range
-                self._reliability.note_dropout()
-        elif chip.status & CYCLE_BITS and self._trail.count:
+        elif self._is_dropout(chip):
             self._reliability.note_dropout()
         return self._conclude(finding, 0, 0 if chip.failed_check else chip.code, chip, now_ms)
+
+    def _is_dropout(self, chip: max31865.Max31865) -> bool:
+        """From a sound conversion to this unsound one. A process that hovers at the end of the range is none."""
+        jumps = self._jumps
+        if jumps.has_value:
+            return bool(chip.status) or not jumps.is_near(chip.code, jumps.code)
+        can_float = self._soundness.wires > 2  # and so run through the range in every sample of one lasting fault
+        has_jumped = not (can_float or jumps.is_near(chip.code, self._trail.code))
+        return bool(self._trail.count and (has_jumped or chip.status & CYCLE_BITS))
 
     def _settle_disagreement(self, chip: max31865.Max31865, now_ms: int) -> int:
         """No three conversions have agreed."""
@@ -167,7 +164,6 @@ class Judge:
             wild_code = trail.furthest_from(code) if count > 2 else -1
             self._reliability.note_scatter(gap_ms, count > 2 and not is_new)
         self.verdict.rise_codes = trail.step(0) if count > 1 else 0
-        self._retries = chip.cycle.retries
         jumps.believe(code, trail.codes[count - 2] if count > 1 else jumps.code)
         self._conclude(codes.NO_FAULT, 0, code, chip, now_ms)
         self.verdict.wild_code = wild_code

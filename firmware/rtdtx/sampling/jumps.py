@@ -45,9 +45,8 @@ class Jumps:
     def doubt(self) -> None:
         self.has_value = False
 
-    def is_near(self, code: int) -> bool:
-        """To the value that was last believed, however long ago."""
-        return self._is_small(code - self.code, self.code)
+    def is_near(self, code: int, other_code: int) -> bool:
+        return self._is_small(code - other_code, other_code)
 
     def is_borne_out(self, trail: "Trail", needs_witness: bool) -> bool:
         code = trail.code
@@ -72,7 +71,7 @@ class Jumps:
         for index in range(trail.count):
             path += abs(trail.codes[index] - code)
             code = trail.codes[index]
-        noise_codes = NOISE_CODES + 20 * code // 32768  # it is in volts, and a hot element leaves the reference fewer
+        noise_codes = NOISE_CODES + 12 * code // 32768  # it is in volts, and a hot element leaves the reference fewer
         return (path - abs(code - first)) // 2 > noise_codes
 
     def codes_in(self, span_mk: int, code: int) -> int:

@@ -40,6 +40,7 @@ class Max31865:
         self.status = 0  # the bits of the fault cycle, and VOLTAGE
         self.failed_check = 0  # why the chip itself is not to be believed; then the two above mean nothing
         self.checked = False  # by a fault cycle of its own
+        self.was_touched = False  # a lead was on ground for a moment of such a cycle
         self.timed_us = 0  # to within a poll, after `time_next`; -1 until then
         # The chip.
         self.continuous = False  # the period is too short for one-shots
@@ -194,4 +195,5 @@ class Max31865:
         self.code = code
         self.status = registers.status
         self.failed_check = registers.failed_check
+        self.was_touched = self.cycle.take_touch()
         return 0

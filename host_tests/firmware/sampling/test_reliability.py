@@ -92,6 +92,17 @@ def test_clear_latches_ends_it_at_once(trouble, period_ms):
     assert plc.health == GOOD
 
 
+def test_restarting_the_converter_on_a_long_cable_is_no_bad_contact():
+    def lay_cable(plc):
+        plc.probe.cable_m, plc.probe.lead_ohms = 1000, 50
+
+    plc = start(before_boot=lay_cable)
+    plc.run(3)
+    assert plc.rig.console("set period_ms 500") == ["ok"]
+    drop_out(plc, 3, 5)  # one more would be too many
+    assert plc.health == GOOD
+
+
 def test_a_converter_that_keeps_failing_its_checks_is_unsteady(plc):
     for _ in range(6):
         plc.chip.reset()
