@@ -116,13 +116,19 @@ class Judge:
 
     def _refuse_unsound(self, finding: int, chip: max31865.Max31865, now_ms: int) -> int:
         """A lasting fault is one sign, however long it lasts. It is another each time that it comes back."""
-        self._floating.note_fault(finding, chip.code)
         if finding == codes.CONVERTER:  # no wrong value gets past those checks
             if self._jumps.has_value:
                 self._reliability.note_scatter(0, True)
-        elif self._is_dropout(chip):
-            self._reliability.note_dropout()
+        elif not self._is_noise_past_the_range(finding, chip.code):
+            self._floating.note_fault(finding, chip.code)
+            if self._is_dropout(chip):
+                self._reliability.note_dropout()
         return self._conclude(finding, 0, 0 if chip.failed_check else chip.code, chip, now_ms)
+
+    def _is_noise_past_the_range(self, finding: int, code: int) -> bool:
+        if not (self._reliability.troubles & codes.UNSTEADY and codes.ABOVE_RANGE <= finding <= codes.BELOW_RANGE):
+            return False
+        return abs(code - self._jumps.code) <= self._jumps.codes_in(_FAR_OUT_MK, self._jumps.code)
 
     def _is_dropout(self, chip: max31865.Max31865) -> bool:
         """From a sound conversion to this unsound one. A process that hovers at the end of the range is none."""

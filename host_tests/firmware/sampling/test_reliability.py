@@ -234,6 +234,18 @@ def test_a_process_that_hovers_at_the_end_of_the_range_has_no_bad_contact(period
     assert {0, fault} <= faults and WIRING not in faults and seen[-1][1] == GOOD
 
 
+@pytest.mark.parametrize(("wires", "celsius", "rms_k"), [(2, -196, 5), (4, -196, 3), (4, -190, 5), (4, 840, 5)])
+def test_noise_that_reaches_past_the_range_is_no_fault_of_the_wiring(wires, celsius, rms_k):
+    rig, _ = watched(wires=wires, celsius=celsius)
+    rig.run_until(3)
+    rig.chip.noise_lsb = rms_k * CODES_PER_K
+    faults = []
+    for second in range(60, 600):
+        rig.run_until(second)
+        faults.append(rig.registers[33])
+    assert set(faults) <= {0, 6, 7} and faults.count(0) > 0.9 * len(faults)
+
+
 @pytest.mark.parametrize("period_ms", [250, 1000, 60_000])
 @pytest.mark.parametrize("cycle_s", [4, 4.3, 11])
 def test_a_process_that_swings_smoothly_is_not_unsteady(cycle_s, period_ms):
