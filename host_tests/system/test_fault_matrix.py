@@ -58,9 +58,15 @@ def test_every_fault_as_chatter(part):
     assert not [f"{text}: {cell}" for cell, outcome in results if (text := chatter_matrix.complaint(outcome))]
 
 
-def test_one_lasting_fault_on_a_long_cable_is_no_bad_contact():
-    cell = Cell(3, "open", "pt1000", 100, -100, 60, 1000, 50, 5, "+-", -1.0)
-    assert fault_matrix.run(cell).recovered_s < 1
+@pytest.mark.parametrize(
+    "cell",
+    [
+        Cell(3, "open", "pt1000", 100, -100, 60, 1000, 50, 5, "+-", -1.0),
+        Cell(4, "rtdin- broken at the board", "pt1000, 100 nF", 10_000, 600, 60, 1000, 50, -2, "+", -1.0),
+    ],
+)
+def test_one_lasting_fault_on_a_long_cable_is_no_bad_contact(cell):
+    assert fault_matrix.run(cell).recovered_s < 1 + cell.period_ms / 10_000
 
 
 def test_two_glitches_within_a_third_of_a_second_are_forgiven_after_a_quiet_spell():

@@ -24,6 +24,7 @@ _AUDIT_MS = const(60_000)  # this often, even a value that has not moved needs a
 _POWERED_BEFORE_START_MS = const(1500)
 _UNEVEN_US = const(6000)  # before the third conversion, so that no chatter keeps step with all three
 _FAR_OUT_MK = const(40_000)  # conversions that lie further apart are no noise, and give no value
+_FLOATS = codes.RUNAWAY | codes.CREPT
 MOST_CONFIRM_MK = const(2000)  # where a sense lead can break
 
 
@@ -97,7 +98,7 @@ class Judge:
             return self._refuse_unsound(codes.CONVERTER, chip, now_ms)
         if finding := self._soundness.diagnose(code, chip.status, self.verdict.finding):
             return self._refuse_unsound(finding, chip, now_ms)
-        if chip.was_touched:
+        if chip.was_touched and not self.verdict.troubles & _FLOATS:  # a floating input is slow to rise too
             self._reliability.note_dropout()
         trail = self._trail
         is_audit = ticks_diff(now_ms, self._audit_at_ms) >= 0 and chip.checked
