@@ -276,7 +276,7 @@ def _calibration(module: Any) -> None:
 @_adapts("settings.store")
 def _store(module: Any) -> None:
     today = vars(module) | vars(module.Store)
-    module.encode = lambda values, save_number: today["encode"](_grouped(values), save_number)
+    module.encode = lambda values, save_number, more=b"": today["encode"](_grouped(values), save_number, more)
 
     @_on(module)
     def decode(data: bytes, defaults: Any) -> Any:

@@ -4,7 +4,7 @@ from rtdtx.curves import sensors
 from rtdtx.settings import bus, schema, setting, validator
 from rtdtx.settings.store import Store
 from rtdtx.settings.values import defaults, located
-from rtdtx.settings.wear import SaveTimer
+from rtdtx.settings.wear import MOST_OWED, SaveTimer
 from rtdtx.support import refusal
 from rtdtx.support.compat import TYPE_CHECKING, const
 from rtdtx.support.refusal import Refused
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from rtdtx.board.hardware import Hardware
     from rtdtx.settings.values import Change, Values
 
-_CHANGES_SAVED_SOON = const(2)  # a value, and the correction of a slip
 _SAVE_COMMANDS_OBEYED = const(10)
 
 
@@ -26,20 +25,19 @@ class Keeper:
         self._board_defaults = hardware.defaults
         self.uptime_s = 0
         self.store = Store(hardware.files)
-        self.timer = SaveTimer()
         self.listeners: "list[Callable[[Values, list[Change]], None]]" = []
         values = self.default_values()
         loaded = self.store.load(values, self._is_sound)
+        self.timer = SaveTimer(self.store.saves_owed)
         self.values = self._stored = loaded or values.after(located({"lost": 1}))
         self.bus = bus.BusSettings(bus.pick(self.values.unit))
         self._saving: "Iterator[None] | None" = None
-        self._is_save_asked = False  # since the parts began
         self.unsaved = False
         self.bus_is_staged = False  # written, but not applied
         self.flash_trouble = False
         self._needs_repair = bool(loaded) and not self.store.copies_agree
         if self._needs_repair:
-            self.timer.plan(False)
+            self._plan_save("repair")
 
     def default_values(self) -> "Values":
         return defaults(self._board_defaults, self._converters)
@@ -112,12 +110,26 @@ class Keeper:
         if over_usb:
             self.change({}, True)
         elif self.unsaved and not self.timer.is_routine("save", self.uptime_s, _SAVE_COMMANDS_OBEYED):
-            self.timer.due = self._is_save_asked = True
+            self.timer.hurry(False)
+
+    def save_at_once(self) -> None:
+        """For somebody who waits for it."""
+        if self.unsaved:
+            self.timer.hurry(True)
+
+    def save_before_restart(self, changes: "dict[str, int]", over_usb: bool) -> None:
+        """A restart would lose what the budget has no save for, so then it is refused."""
+        if not over_usb and (changes or self.unsaved):
+            if self.timer.owed >= MOST_OWED:
+                raise Refused(refusal.WEAR)
+            self.remember(changes)
+            self.timer.hurry(True)
 
     def test_save(self, over_usb: bool) -> None:
         """Write both copies again, though nothing has changed."""
         if over_usb or not self.timer.is_routine("test", self.uptime_s, _SAVE_COMMANDS_OBEYED):
-            self._needs_repair = self.timer.due = True
+            self._needs_repair = True
+            self.timer.hurry(True)
 
     def tick(self, elapsed_ms: int, uptime_s: int) -> None:
         self.uptime_s = uptime_s
@@ -139,7 +151,6 @@ class Keeper:
             return
         if not self._saving:
             self._saving = self._write_in_parts(self.values, self.bus.confirmed)
-            self._is_save_asked = False
         try:
             for _ in self._saving:
                 self.timer.due = True
@@ -147,7 +158,7 @@ class Keeper:
         except Refused:
             pass
         self._saving = None
-        self.timer.due = self._is_save_asked
+        self.timer.due = False
         self._adopt(self.values, [])
 
     def _is_sound(self, values: "Values") -> bool:
@@ -175,7 +186,7 @@ class Keeper:
         return values, changes
 
     def _plan_save(self, what: "str | int") -> None:
-        self.timer.plan(self.timer.is_routine(what, self.uptime_s, _CHANGES_SAVED_SOON))
+        self.timer.note_change(what, self.uptime_s)
 
     def _write(self, values: "Values", confirmed_bus: "tuple[int, ...]") -> None:
         self._saving = None
@@ -196,6 +207,7 @@ class Keeper:
                 refusal.FLASH, "the stored settings are a later firmware's or another board's; install that, or confirm"
             )
         self.timer.saved()
+        self.store.saves_owed = self.timer.owed
         self._needs_repair = True  # should another save take over half way
         try:
             yield from self.store.save_in_parts(wanted)

@@ -3,7 +3,8 @@
 Format 1, little-endian: "RTDX", version (u16), count (u16), save number (u32), then count pairs of
 register address (u16) and value (i32), then the CRC-32 of all that. A text takes a pair for each two
 registers. A setting from address 1000 up is left out while it is at its declared default, which keeps
-a small unit's file within what littlefs stores without an erase.
+a small unit's file within what littlefs stores without an erase. Address 2010 holds the saves that are
+owed (wear.py). A pair that means nothing to this firmware or board is written back as it was found.
 """
 
 import binascii
@@ -25,6 +26,7 @@ FILE_NAME = "/settings.bin"
 _MAGIC = b"RTDX"
 _HEADER = "<4sHHI"
 _HEADER_SIZE = const(12)
+_SAVES_OWED = const(2010)
 _WIDE = 0xFFFFFFFF
 _NEWER_NAME = "/newer.bin"
 
@@ -33,10 +35,10 @@ class NewerFormat(ValueError):
     pass
 
 
-def encode(values: Values, save_number: int) -> bytes:
+def encode(values: Values, save_number: int, more_pairs: bytes = b"") -> bytes:
     groups = values.groups
     # One buffer, with room for every setting and the rest of each text: pieces would litter the heap.
-    data = bytearray(_HEADER_SIZE + 6 * sum([len(group) + 3 for group in groups]) + 4)
+    data = bytearray(_HEADER_SIZE + 6 * sum([len(group) + 3 for group in groups]) + len(more_pairs) + 4)
     at = _HEADER_SIZE
     for number, group in enumerate(groups):
         for declared in schema.declared_for(number):
@@ -51,18 +53,22 @@ def encode(values: Values, save_number: int) -> bytes:
             for word in range(0, declared.words, 2):
                 struct.pack_into("<HI", data, at, address + word, value >> 16 * (declared.words - 2 - word) & _WIDE)
                 at += 6
+    data[at : at + len(more_pairs)] = more_pairs
+    at += len(more_pairs)
     struct.pack_into(_HEADER, data, 0, _MAGIC, FORMAT_VERSION, (at - _HEADER_SIZE) // 6, save_number)
     struct.pack_into("<I", data, at, binascii.crc32(memoryview(data)[:at]))
     return bytes(memoryview(data)[: at + 4])
 
 
 @micropython.viper
-def _find(data: ptr8, end: int, address: int) -> int:
-    """Where that address's value lies, or 0."""
+def _take(data: ptr8, end: int, address: int) -> int:
+    """Where that address's value lies, or 0. Its pair is given address 0, which nothing has."""
     at = _HEADER_SIZE
     low = address & 0xFF
     while at < end:
         if data[at] == low and data[at + 1] == address >> 8:
+            data[at] = 0
+            data[at + 1] = 0
             return at + 2
         at += 6
     return 0
@@ -70,7 +76,11 @@ def _find(data: ptr8, end: int, address: int) -> int:
 
 def decode(data: bytes, defaults: Values) -> "tuple[int, Values]":
     """The save number and the values. Settings newer than the file keep their defaults."""
-    if len(data) < _HEADER_SIZE + 4 or struct.unpack("<I", data[-4:])[0] != binascii.crc32(data[:-4]):
+    return _unpack(bytearray(data), defaults)
+
+
+def _unpack(data: bytearray, defaults: Values) -> "tuple[int, Values]":
+    if len(data) < _HEADER_SIZE + 4 or struct.unpack("<I", data[-4:])[0] != binascii.crc32(memoryview(data)[:-4]):
         raise ValueError("bad checksum")
     magic, version, count, save_number = struct.unpack_from(_HEADER, data)
     if version > FORMAT_VERSION:
@@ -82,7 +92,7 @@ def decode(data: bytes, defaults: Values) -> "tuple[int, Values]":
     for number, group in enumerate(groups):
         for declared in schema.declared_for(number):
             address = declared.address_for(number)
-            at = _find(data, end, address)
+            at = _take(data, end, address)
             if not at:
                 continue
             if declared.words <= 2:
@@ -90,7 +100,7 @@ def decode(data: bytes, defaults: Values) -> "tuple[int, Values]":
                 continue
             value = 0
             for word in range(0, declared.words, 2):
-                at = _find(data, end, address + word)
+                at = _take(data, end, address + word) if word else at
                 value = value << 32 | (struct.unpack_from("<I", data, at)[0] if at else 0)
             group[declared.key] = value
     return save_number, Values(groups)
@@ -99,7 +109,9 @@ def decode(data: bytes, defaults: Values) -> "tuple[int, Values]":
 class Store:
     def __init__(self, files: "Files") -> None:
         self.save_number = 0
+        self.saves_owed = 0
         self.copies_agree = False
+        self._unused_pairs = b""
         self.newer: "list[str]" = []  # the folders whose copy is whole, but for a later firmware or another board
         self._files = files
 
@@ -113,7 +125,8 @@ class Store:
                 if best and data == best_data:
                     self.copies_agree = True
                     continue
-                save_number, values = decode(data, defaults)
+                rest = bytearray(data)
+                save_number, values = _unpack(rest, defaults)
             except NewerFormat:
                 self.newer.append(folder)
                 continue
@@ -122,14 +135,23 @@ class Store:
             if not best or save_number > self.save_number:
                 if is_sound(values):
                     best, best_data, self.save_number = values, data, save_number
+                    self._keep_rest(rest)
                 else:
                     self.newer.append(folder)
         return best
 
+    def _keep_rest(self, rest: bytearray) -> None:
+        end = len(rest) - 4
+        at = _take(rest, end, _SAVES_OWED)
+        self.saves_owed = struct.unpack_from("<i", rest, at)[0] if at else 0
+        self._unused_pairs = b"".join(
+            [bytes(rest[at : at + 6]) for at in range(_HEADER_SIZE, end, 6) if rest[at] | rest[at + 1]]
+        )
+
     def save_in_parts(self, values: Values) -> "Iterator[None]":
         """Pauses before each copy. Raises OSError if neither could be written: one is enough to be the newest."""
         number = self.save_number + 1
-        data = encode(values, number)
+        data = encode(values, number, struct.pack("<Hi", _SAVES_OWED, self.saves_owed) + self._unused_pairs)
         written = 0
         for folder in FOLDERS:
             yield

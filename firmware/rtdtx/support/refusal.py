@@ -18,6 +18,8 @@ OPERATE_ONLY = const(13)
 HELD = const(14)
 BROADCAST = const(15)
 DRAFT = const(16)
+ZEROS = const(17)
+WEAR = const(18)
 
 CAUSES = (
     "none",
@@ -37,6 +39,8 @@ CAUSES = (
     "the command was held, and has been done already; write 0 first to give it again",
     "this cannot be broadcast",
     "the draft does not hold that many settings; write it again",
+    "a block of zeros over the limits is taken for a stopped PLC; write a limit of 0 on its own",
+    "the settings have been saved too often lately; try again in 3 minutes",
 )
 
 

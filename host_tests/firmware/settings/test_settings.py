@@ -313,6 +313,15 @@ def test_failing_flash_is_reported_and_tried_again(plc):
     assert (plc.health, plc["status"]) == (0, 0)
 
 
+def test_flash_that_takes_a_write_but_does_not_keep_it_replaces_no_good_copy(plc, monkeypatch):
+    plc.set("unit F")
+    write = plc.rig.flash.write
+    monkeypatch.setattr(plc.rig.flash, "write", lambda path, data: write(path, data[:-1] + bytes([data[-1] ^ 1])))
+    assert "flash" in plc.refusal("set unit K")
+    plc.power_cycle()
+    assert (plc.setting("unit"), plc.health) == ("F", 0)
+
+
 @pytest.mark.soak
 def test_a_power_cut_at_every_flash_operation_leaves_the_old_or_the_new_settings():
     plc, witness = start(), start()

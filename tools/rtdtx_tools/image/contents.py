@@ -7,6 +7,7 @@ from typing import Any
 
 from rtdtx.host.flat import grouped
 from rtdtx.settings import store
+from rtdtx.settings.values import defaults
 from rtdtx_tools import resources
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.board import Board
@@ -42,12 +43,14 @@ def _boot_file(config: dict[str, Any], folder: str) -> bytes:
     return re.sub(r"(?m)^(([A-Z_]+)\b.* = ).*$", lambda line: f"{line[1]}{constants[line[2]]}", boot).encode()
 
 
-def settings_files(values: dict[str, int]) -> dict[str, bytes]:
-    return {folder + store.FILE_NAME: store.encode(grouped(values), 0) for folder in store.FOLDERS}
+def settings_files(values: dict[str, int], converters: int = 0) -> dict[str, bytes]:
+    """With `converters`, of no more sensors than that: a larger board would take the rest for its own."""
+    data = store.encode(defaults(values, converters) if converters else grouped(values), 0)
+    return {folder + store.FILE_NAME: data for folder in store.FOLDERS}
 
 
 def all_files(board: Board, changes: dict[str, int] | None = None) -> dict[str, bytes]:
-    return settings_files(board.settings(changes)) | firmware_files(board.config)
+    return settings_files(board.settings(changes), board.converters) | firmware_files(board.config)
 
 
 def build_uf2(board: Board, files: dict[str, bytes], runtime_path: Path | None = None) -> bytes:

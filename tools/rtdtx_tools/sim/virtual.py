@@ -117,7 +117,7 @@ class VirtualTransmitter(Rig):
         self.default_bus: hardware.Pin = lambda level=0: not self.jumpers["default_bus"]
         self.serial = serial.to_bytes(8)
         self.wake = Wake()
-        self._image = filesystem.make(contents.settings_files(values), board.filesystem_kib)
+        self._image = filesystem.make(contents.settings_files(values, board.converters), board.filesystem_kib)
         self.flash = Files(self._image, self._on_flash, MAX_FILE_BYTES)
         self.files: hardware.Files = self.flash
         self._scratch = [0] * 4
