@@ -41,6 +41,13 @@ def _limits(at: int, disturbs: int) -> "tuple[Setting, ...]":
     )
 
 
+def _marks(at: int) -> "tuple[Setting, ...]":
+    """For each limit, of the latest write whose views of it disagreed."""
+    keys = ("mark.low_low", "mark.low", "mark.high", "mark.high_high")
+    marks = [Whole(at + index, key, 0, 0x3FFFFFFF, 0) for index, key in enumerate(keys)]
+    return tuple([each.that(facts.INTERNAL | facts.OPERABLE) for each in marks])
+
+
 # fmt: off
 BUS = (
     Whole(220, "address", 1, 247, 1, help="Modbus address"),
@@ -52,6 +59,7 @@ BUS = (
 )
 
 UNIT_LIMITS = _limits(270, facts.UNIT_LIMITS)
+UNIT_MARKS = _marks(2001)
 GENERAL = (
     Choice(230, "modbus_access", ("read-write", "read-only", "operate"), "read-write",
            help="operate allows only limits, cable_c and loop checks. Only USB can change this"),
@@ -115,18 +123,19 @@ def _of_sensor() -> "tuple[Setting, ...]":
         Latch(2000, "class_void", 0, 1, 0, help="The class no longer holds").that(facts.INTERNAL | facts.LATCH),
         Whole(2001, "confirmed", 0, 1, 0, help="Set up since the settings were lost").that(facts.INTERNAL | facts.PACE),
         Whole(2002, "held", 0, 0x3FFFFFFF, 0, help="The command that a PLC holds").that(facts.INTERNAL),
-    )
+    ) + _marks(2003)
 
 
 OF_UNIT = BUS + GENERAL + (
     Whole(3, "lost", 0, 1, 0, help="Defaults that nobody has confirmed").that(facts.INTERNAL | facts.PACE),
     Whole(2000, "held", 0, 0x3FFFFFFF, 0, help="The command that a PLC holds").that(facts.INTERNAL),
-)
+) + UNIT_MARKS
 # fmt: on
 
 # The device keeps these, one declaration for all the sensors.
 OF_SENSOR = _of_sensor()
 SENSOR_LIMITS = tuple([each for each in OF_SENSOR if each.key in LIMIT_KEYS])
+SENSOR_MARKS = OF_SENSOR[-4:]
 BUS_NAMES = tuple(setting.name for setting in BUS)
 _BY_KEY = ({each.key: each for each in OF_UNIT}, {each.key: each for each in OF_SENSOR})
 _BY_ADDRESS = ({each.address: each for each in OF_UNIT}, {each.address: each for each in OF_SENSOR})

@@ -145,3 +145,44 @@ def test_writing_the_tenths_back_rounds_no_limit_that_was_left_alone(plc):
     block = plc.read(610, 4)
     assert plc.write(610, *block[:2], 800, block[3]) == 0
     assert [plc.setting(f"alarm.{name}_c") for name in ("low", "high", "high_high")] == ["10.04", "80", "5000"]
+
+
+BLOCKS = {"": (600, 14, (None, 0, 10)), "ch1.": (1172, 28, (0, 16, 24))}  # where the three views begin in each
+
+
+def put_view(block, offsets, view, index, tenths):
+    words = (int32(100 * tenths), float32(tenths / 10), [tenths & 0xFFFF])[view]
+    at = offsets[view] + index * len(words)
+    block[at : at + len(words)] = words
+
+
+@pytest.mark.parametrize("prefix", BLOCKS)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_block_that_was_read_back_changes_a_limit_once_however_often_it_is_written(prefix, seed):
+    chance, plc = random.Random(seed), start("modbus_access=operate")
+    first, count, offsets = BLOCKS[prefix]
+    names = [f"{prefix}alarm.{name}_c" for name in ("low_low", "low", "high", "high_high")]
+    expected = ["off"] * 4
+    for _ in range(15):
+        block = plc.read(first, count)
+        for index in chance.sample(range(4), 2):  # a PLC may go on to change another limit in its stale copy
+            view = chance.choice([at for at in range(3) if offsets[at] is not None])
+            tenths = 1000 * index + chance.randrange(1, 1000)
+            put_view(block, offsets, view, index, tenths)
+            expected[index] = f"{tenths / 10:g}"
+            for _ in range(chance.randint(2, 4)):
+                assert (plc.write(first, *block), [plc.setting(name) for name in names]) == (0, expected)
+                if chance.random() < 0.2:
+                    plc.run(61)
+                    plc.power_cycle()
+
+
+@pytest.mark.parametrize(("first", "count"), [(610, 4), (612, 2), (600, 8), (600, 14), (270, 8), (1172, 28), (1196, 4)])
+def test_a_block_of_zeros_over_the_limits_is_refused(first, count):
+    plc = start("modbus_access=operate alarm.high_c=80 ch1.alarm.high_c=80")
+    assert (plc.write(first, *[0] * count), plc["refusal"]) == (3, 17)
+    assert (plc.setting("alarm.high_c"), plc.setting("ch1.alarm.high_c"), plc["status"] & 1) == ("80", "80", 0)
+
+
+def test_a_limit_can_still_be_zero(plc):
+    assert (plc.write(611, 0), plc.write(610, OFF, 0, 0, 100), plc.read(610, 4)) == (0, 0, [OFF, 0, 0, 100])
