@@ -12,6 +12,7 @@ from rtdtx.loop.housekeeping import Housekeeping
 from rtdtx.loop.measurement import Measurement
 from rtdtx.modbus.link import HOLDING, IDLE, RECEIVING, SENDING, Link
 from rtdtx.modbus.server import Server
+from rtdtx.registers.receipts import Receipts
 from rtdtx.registers.register_map import RegisterMap
 from rtdtx.settings.commands import Commands
 from rtdtx.settings.keeper import Keeper
@@ -53,11 +54,12 @@ class Transmitter:
         self.measurement = measurement = Measurement(hardware)
         self.commands = Commands(keeper, measurement)
         self.map = RegisterMap(hardware, keeper, measurement, self.commands, history)
-        self.server = Server(self.map)
+        self.server = Server(self.map, False, Receipts(self.map, False))
         self.link = Link(hardware, self.server)
         self.housekeeping = Housekeeping(hardware, keeper, measurement, self.link, history)
         reports = Reports(hardware, keeper, measurement, self.server.diagnostics, history)
-        self.console = Console(hardware, keeper, self.commands, Server(self.map, True), reports, measurement.snapshot)
+        usb_server = Server(self.map, True, Receipts(self.map, True))
+        self.console = Console(hardware, keeper, self.commands, usb_server, reports, measurement.snapshot)
         self._hardware = hardware
         self._resets = history
         self._has_replied = self._has_collected_to_save = False

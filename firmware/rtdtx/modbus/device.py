@@ -24,3 +24,12 @@ class Device(Protocol):
 
     def write(self, start: int, count: int, data: bytearray, at: int, over_usb: bool, broadcast: bool = False) -> int:
         """Returns an exception code, or 0."""
+
+
+class Service(Protocol):
+    """Takes the requests of function 23 to some addresses for itself."""
+
+    def serves(self, start: int) -> bool: ...
+
+    def answer(self, request: bytearray, reply: bytearray) -> int:
+        """Returns an exception code, or 0."""

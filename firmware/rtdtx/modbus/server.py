@@ -10,7 +10,7 @@ from rtdtx.support.buffers import copy
 from rtdtx.support.compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
-    from rtdtx.modbus.device import Device
+    from rtdtx.modbus.device import Device, Service
 
 _BROADCAST_FUNCTIONS = (protocol.WRITE_REGISTER, protocol.WRITE_REGISTERS)
 
@@ -28,10 +28,11 @@ _REGULAR_WITH_SINGLE_ACCESS = const(0x82)
 
 
 class Server:
-    def __init__(self, device: "Device", over_usb: bool = False) -> None:
+    def __init__(self, device: "Device", over_usb: bool = False, service: "Service | None" = None) -> None:
         self.diagnostics = diagnostics.Diagnostics()
         self._device = device
         self._over_usb = over_usb
+        self._service = service
         self._handlers = {
             protocol.READ_COILS: self._read_bits,
             protocol.READ_DISCRETE_INPUTS: self._read_bits,
@@ -129,6 +130,9 @@ class Server:
         count = _word(request, 8)
         if not (1 <= read_count <= 125 and 1 <= count <= 121) or request[10] != 2 * count:
             return -ILLEGAL_VALUE
+        if self._service and self._service.serves(_word(request, 2)):
+            reply[2] = 2 * read_count
+            return -self._service.answer(request, reply) or 3 + 2 * read_count
         if not self._device.is_readable(_word(request, 2), read_count):
             return -ILLEGAL_ADDRESS
         exception = self._device.write(_word(request, 6), count, request, 11, self._over_usb)

@@ -19,6 +19,8 @@ FIRST_SENSOR = const(1100)
 SENSOR_STRIDE = const(100)
 SENSOR_WORDS = const(34)  # of readings; the sensor's settings follow
 MOST_SENSORS = const(8)
+RECEIPTED_READ = const(9000)
+RECEIPTED_WRITE = const(9001)
 DRAFT = const(10_000)  # a setting written this much higher waits for DRAFT_COMMIT
 
 # Rows of (address, name, type, help). In SENSOR and HISTORY, the address is an offset into a block.

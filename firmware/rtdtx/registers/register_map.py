@@ -24,13 +24,21 @@ if TYPE_CHECKING:
 _COMMAND_WORDS = const(4)
 _RUNNING = b"\xff"
 
+# Who writes. The first two mean each write once; the others may write the same on every scan.
+_USB = const(0)
+_RECEIPTED = const(1)
+_PLC = const(2)
+_BROADCAST = const(3)
+
 
 def _exception_for(cause: int) -> int:
     if cause in (refusal.HALF_VALUE, refusal.NOT_WRITABLE):
         return protocol.ILLEGAL_ADDRESS
     if cause in (refusal.WRITE_PROTECTED, refusal.READ_ONLY, refusal.USB_ONLY, refusal.OPERATE_ONLY):
         return protocol.ILLEGAL_FUNCTION  # the specification's "wrong state"
-    return protocol.DEVICE_FAILURE if cause in (refusal.NOT_READY, refusal.FLASH) else protocol.ILLEGAL_VALUE
+    return (
+        protocol.DEVICE_FAILURE if cause in (refusal.NOT_READY, refusal.FLASH, refusal.WEAR) else protocol.ILLEGAL_VALUE
+    )
 
 
 class RegisterMap:
@@ -67,7 +75,7 @@ class RegisterMap:
         self._is_configured = False
         self._in_force: "tuple[int, ...]" = ()
         self._draft: "dict[int, Change]" = {}
-        self._drafted_over_usb = False
+        self._drafter = _PLC
         self._kinds = kinds = bytearray(len(image) + 1)
         self._writes = Writes(image, kinds)
         for address in addresses.WIDE:
@@ -114,14 +122,22 @@ class RegisterMap:
         return start >= addresses.UNIT_BLOCK and start + count <= len(self._image)
 
     def read(self, start: int, count: int, target: bytearray, at: int) -> None:
+        self.refresh(start, start + count)
+        words.to_wire(target, at, self._image, self._kinds, start, count, self._order)
+
+    def refresh(self, start: int, end: int) -> None:
+        """Those of these registers that change between samples."""
         if start < addresses.READINGS_END:
             self._snapshot.refresh(self._ticks_ms())
-        elif start + count > addresses.HISTORY_START:
+        if end > addresses.HISTORY_START:
             if start < addresses.END and self._history_total != self._history.total:
                 self._copy_history()
-            if start + count > addresses.SCAN_HEALTH:
+            if end > addresses.SCAN_HEALTH:
                 self._snapshot.refresh_sensors(self._ticks_ms())
-        words.to_wire(target, at, self._image, self._kinds, start, count, self._order)
+
+    def to_wire(self, start: int, count: int, target: bytearray, at: int) -> int:
+        """As they stand. Returns where they end."""
+        return words.to_wire(target, at, self._image, self._kinds, start, count, self._order)
 
     def read_bits(self, start: int) -> int:
         """At least eight bits from `start` on, the first in bit 0."""
@@ -141,17 +157,26 @@ class RegisterMap:
 
     def write(self, start: int, count: int, data: bytearray, at: int, over_usb: bool, broadcast: bool = False) -> int:
         """Returns a Modbus exception code, or 0. Only a write that changes something allocates."""
+        cause = self._write(start, count, data, at, _USB if over_usb else _BROADCAST if broadcast else _PLC)
+        self._image[addresses.REFUSAL] = cause
+        self._image[addresses.REFUSED_ADDRESS] = self._writes.refused_address if cause else 0
+        return _exception_for(cause) if cause and cause != refusal.HELD else 0
+
+    def write_once(self, start: int, count: int, data: bytearray, at: int, over_usb: bool) -> "tuple[int, int, int]":
+        """Returns the exception, the refusal and the register at fault. A PLC's holds and refusal are left alone."""
+        cause = self._write(start, count, data, at, _USB if over_usb else _RECEIPTED)
+        return (_exception_for(cause), cause, self._writes.refused_address) if cause else (0, 0, 0)
+
+    def _write(self, start: int, count: int, data: bytearray, at: int, writer: int) -> int:
         writes = self._writes
         writes.refused_address = start
         try:
             if start == addresses.COMMAND and count <= _COMMAND_WORDS:
-                cause = self._run_command(count, data, at, over_usb, broadcast)
+                cause = self._run_command(count, data, at, writer)
             elif start >= addresses.DRAFT_COMMIT:
-                cause = refusal.BROADCAST if broadcast else self._write_draft(start, count, data, at, over_usb)
+                cause = self._write_draft(start, count, data, at, writer)
             else:
-                cause = writes.decode(start, count, data, at, self._keeper.values, False) or self._keeper.lock(over_usb)
-                if writes.changes and not cause:
-                    self._apply(writes.changes, over_usb)
+                cause = self._write_settings(start, count, data, at, writer)
         except Refused as refused:
             cause = refused.cause
             number, declared = schema.find(refused.name)
@@ -159,23 +184,32 @@ class RegisterMap:
             if declared and declared.facts & setting.VIEWED and not 0 <= writes.refused_address - start < count:
                 writes.refused_address = start  # it was a view that was written
         writes.changes = None
-        self._image[addresses.REFUSAL] = cause
-        self._image[addresses.REFUSED_ADDRESS] = writes.refused_address if cause else 0
-        return _exception_for(cause) if cause and cause != refusal.HELD else 0
+        return cause
 
-    def _apply(self, changes: "list[Change]", over_usb: bool) -> None:
-        self._keeper.apply(changes, over_usb)
-        if not over_usb:
+    def _write_settings(self, start: int, count: int, data: bytearray, at: int, writer: int) -> int:
+        writes = self._writes
+        cause = writes.decode(start, count, data, at, self._keeper.values, False) or self._keeper.lock(writer == _USB)
+        if writes.changes and not cause:
+            if writer >= _PLC and writes.zeroes_limits(count, data, at):
+                return refusal.ZEROS
+            self._apply(writes.changes, writer)
+        return cause
+
+    def _apply(self, changes: "list[Change]", writer: int) -> None:
+        self._keeper.apply(changes, writer == _USB)
+        if writer >= _PLC:
             self._commands.note_written(changes)
 
-    def _write_draft(self, start: int, count: int, data: bytearray, at: int, over_usb: bool) -> int:
+    def _write_draft(self, start: int, count: int, data: bytearray, at: int, writer: int) -> int:
         """Settings that do not fit one request still change as one, or not at all."""
-        if over_usb != self._drafted_over_usb:
-            self._drafted_over_usb = over_usb
+        if writer == _BROADCAST:
+            return refusal.BROADCAST
+        if writer != self._drafter:
+            self._drafter = writer
             self._draft = {}
         if start >= addresses.DRAFT:
             cause = self._writes.decode(start - addresses.DRAFT, count, data, at, self._keeper.values, True)
-            cause = cause or self._keeper.lock(over_usb)
+            cause = cause or self._keeper.lock(writer == _USB)
             for change in () if cause else self._writes.changes or ():
                 self._draft[change[1].address_for(change[0])] = change
             return cause
@@ -184,23 +218,23 @@ class RegisterMap:
         changes = list(self._draft.values())
         self._draft = {}
         expected = data[at] << 8 | data[at + 1]
-        if expected and expected == len(changes):
-            self._apply(changes, over_usb)
+        if expected and expected == sum([not change[1].facts & setting.INTERNAL for change in changes]):
+            self._apply(changes, writer)
             return 0
-        return self._keeper.lock(over_usb) or (refusal.DRAFT if expected else 0)
+        return self._keeper.lock(writer == _USB) or (refusal.DRAFT if expected else 0)
 
-    def _run_command(self, count: int, data: bytearray, at: int, over_usb: bool, broadcast: bool) -> int:
+    def _run_command(self, count: int, data: bytearray, at: int, writer: int) -> int:
         if count == _COMMAND_WORDS - 1:
             self._writes.refused_address = addresses.COMMAND_VALUE
             return refusal.HALF_VALUE
         code = data[at] << 8 | data[at + 1]
         sensor = data[at + 2] << 8 | data[at + 3] if count > 1 else None
         value = words.int32_from_wire(data, at + 4, self._order) if count == _COMMAND_WORDS else None
-        if not over_usb:
-            return 0 if self._commands.run_written(code, sensor, value, broadcast) else refusal.HELD
+        if writer >= _PLC:
+            return 0 if self._commands.run_written(code, sensor, value, writer == _BROADCAST) else refusal.HELD
         if code:
-            self._commands.run(code, sensor, value, True)
-        return self._keeper.lock(True)
+            self._commands.run(code, sensor, value, writer == _USB)
+        return self._keeper.lock(writer == _USB)
 
     def _copy_history(self) -> None:
         self._history_total = self._history.total

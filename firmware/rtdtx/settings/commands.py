@@ -76,10 +76,16 @@ class Commands:
         self._keeper = keeper
         self._measurement = measurement
         self._holds = holds.Holds(keeper)
+        self._written: "set[int]" = set()  # the settings that a PLC has changed since `defaults`, by their addresses
+        self._has_set_up = False  # some of them are not for operating
 
     def run(self, code: int, sensor: "int | None", thousandths: "int | None", over_usb: bool) -> None:
+        """A command that is meant once. It neither begins nor ends a hold."""
         self._check(code, sensor, thousandths, over_usb)
-        self._do(code, sensor or 0, thousandths or 0, over_usb, {})
+        if code == SAVE and not over_usb:
+            self._keeper.save_at_once()
+        else:
+            self._do(code, sensor or 0, thousandths or 0, over_usb, {})
 
     def run_written(self, code: int, sensor: "int | None", thousandths: "int | None", broadcast: bool) -> bool:
         """A write of the command register over RS-485. False if it was held, and so did nothing."""
@@ -99,6 +105,9 @@ class Commands:
         self._check(code, sensor, thousandths, False)
         if broadcast and (code == DEFAULTS or code in _CALIBRATIONS):
             raise Refused(refusal.BROADCAST)
+        if is_repeat and code == DEFAULTS and self._has_set_up:  # as a test bench does, between its cases
+            self._restore_defaults({}, False, self._written)
+            return True
         if is_repeat:
             return False
         self._do(code, number, value, False, {schema.prefix_of(slot) + "held": signed} if is_stored else {})
@@ -114,10 +123,10 @@ class Commands:
         self._holds.begin(0, holds.signature(RESTART, 0, holds.RESTART_S), holds.RESTART_S)
 
     def note_written(self, changes: "list[Change]") -> None:
-        """A master that changes a calibration itself is not holding `defaults` or a trim."""
+        """A PLC's repeat may undo its own work, but nobody else's. One that changes a calibration holds no trim."""
         for number, declared, _ in changes:
-            if not declared.facts & OPERABLE:
-                self._holds.end(0)
+            self._written.add(declared.address_for(number))
+            self._has_set_up = self._has_set_up or not declared.facts & OPERABLE
             if declared.facts & CALIBRATION:
                 self._holds.end(number)
 
@@ -159,9 +168,9 @@ class Commands:
         elif code == SAVE:
             keeper.request_save(over_usb)
         elif code == DEFAULTS:
-            self._restore_defaults(changes, over_usb)
+            self._restore_defaults(changes, over_usb, None)
         elif code == RESTART:
-            keeper.remember(changes)
+            keeper.save_before_restart(changes, over_usb)
             self.restart_requested = True
         elif code == CLEAR_MINMAX:
             measurement.clear_extremes()
@@ -182,12 +191,15 @@ class Commands:
         else:
             measurement.simulate(value if code == SIMULATE else codes.UNSET, keeper.values.unit["simulate_timeout_s"])
 
-    def _restore_defaults(self, changes: "dict[str, int]", over_usb: bool) -> None:
+    def _restore_defaults(self, changes: "dict[str, int]", over_usb: bool, only: "set[int] | None") -> None:
         self.record_latches()
         wanted = located(changes)
         for number, group in enumerate(self._keeper.default_values().groups):
             for declared in schema.declared_for(number):
-                if declared.key != "held" and (over_usb or declared not in schema.BUS):
+                is_wanted = declared.key != "held" if only is None else declared.address_for(number) in only
+                if is_wanted and (over_usb or declared not in schema.BUS):
                     wanted.append((number, declared, group[declared.key]))
         self._keeper.apply(wanted, over_usb, over_usb)
         self._measurement.simulate(codes.UNSET, 0)
+        self._written = set()
+        self._has_set_up = False

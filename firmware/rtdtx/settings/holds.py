@@ -1,8 +1,8 @@
 """Tells a command that a PLC holds in its register, scan after scan, from one that it gives again.
 
-A repeat is held for as long as the repeats keep coming. Writing 0 ends every hold at once; so does
-undoing a command's work from the bus. The holds on commands that touch a calibration or restart are
-stored, so that a power cut does not end them.
+A repeat is held for as long as the repeats keep coming. Writing 0 ends every hold at once, and a PLC
+that changes a sensor's calibration ends the hold on it. The holds on commands that touch a calibration or
+restart are stored, so that a power cut does not end them.
 """
 
 from rtdtx.settings import schema

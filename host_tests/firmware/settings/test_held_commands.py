@@ -80,6 +80,15 @@ def test_held_defaults_leave_a_later_calibration_alone(plc):
     assert plc.setting("ch1.trim_offset_k") == "1"
 
 
+def test_held_defaults_undo_only_what_the_plc_itself_has_written(plc):
+    for scan in range(20):
+        assert (plc.write(240, 1), plc.command(DEFAULTS), plc.read(240)) == (0, 0, [0])
+        if scan == 3:
+            plc.set("ch1.sensor custom ch1.r0_ohms 100.2 ch1.trim_offset_k 1")
+        plc.run(0.5)
+    assert [plc.setting(f"ch1.{key}") for key in ("sensor", "r0_ohms", "trim_offset_k")] == ["custom", "100.2", "1"]
+
+
 def test_a_held_loop_check_times_out_but_can_be_given_again():
     plc = start("simulate_timeout_s=5")
     hold(plc, 7, (SIMULATE, 0, 80_000))

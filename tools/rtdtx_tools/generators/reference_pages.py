@@ -121,6 +121,19 @@ A setting written {addresses.DRAFT} above its address only goes into a draft.
 Write 0 to {addresses.DRAFT_COMMIT} first, to empty it. Then write there how many settings were drafted:
 they change as one, or not at all.
 
+## Receipted requests
+
+These prove which request a reply answers. Send function 23, with the same address for reading and writing. The first
+two words that you write are a token of your own choosing, and the reply begins with them. Use a new one each time.
+
+**To read, use address {addresses.RECEIPTED_READ}.** After the token, write two words for each span of registers: its
+start, and 256 x sensors + its count. The span is read of that many sensors in a row; give 1 for any other span.
+The reply holds the spans' registers, all of one moment. This works on a locked unit too.
+
+**To write, use address {addresses.RECEIPTED_WRITE}.** After the token, write a start and the values for it. Read three
+words after the token: the exception, the refusal and the address at fault, which are 0 if the write was done.
+A write is not done again while its token is among the last eight. Its command is never held, and ends no hold.
+
 ## Fault history
 
 The newest of {history.LENGTH} entries; each older one lies {stride} higher. It is kept in RAM, so a restart empties it.
