@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+import socket
+import threading
 import time
 from itertools import takewhile
 from unittest import mock
@@ -100,3 +102,21 @@ def obey(simulation, *lines, settle_s=0.4):
     if isinstance(simulation, _WiredBus):
         clock.run_until(due_us)
     await_true(lambda: clock.now_us() >= due_us)
+
+
+@contextlib.contextmanager
+def serving(handle):
+    """`handle` gets each connection to a loopback port, and its number."""
+
+    def serve():
+        for number in range(20):
+            try:
+                with listener.accept()[0] as connection:
+                    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+                    handle(connection, number)
+            except OSError:
+                return
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=serve, daemon=True).start()
+        yield f"127.0.0.1:{listener.getsockname()[1]}"

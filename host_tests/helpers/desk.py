@@ -18,27 +18,31 @@ from rtdtx_tools.sim.virtual import VirtualTransmitter
 
 
 class _Wire:
-    def read(self, start, count):
-        reply = self._ask(struct.pack(">BHH", 3, start, count))
-        words = dict(enumerate(struct.unpack(f">{count}H", reply[2:]), start))
-        return [0 if self._desk.is_first_release and at in (98, 99) else word for at, word in words.items()]
-
-    def write(self, start, block):
-        self._ask(struct.pack(f">BHHB{len(block)}H", 16, start, len(block), 2 * len(block), *block))
-
-    def _ask(self, request):
-        self._desk.on_request(request)
+    def ask(self, expected):
+        request, is_first_release = expected.data, self._desk.is_first_release
+        self._desk.on_request(as_plain(request))
         if not self._desk.is_plugged:
             raise UserError(f"lost the port {self.name}; check the cable")
-        if self._desk.is_first_release and sum(struct.unpack(">HH", request[1:5])) > 464:
+        start, count = struct.unpack(">HH", request[1:5]) if len(request) > 1 else (0, 0)
+        if is_first_release and start + count > 464:
             raise ExceptionReply(2)
-        reply = self._exchange(request)
+        reply = bytearray(self._exchange(request))
         if reply[0] & 0x80:
             raise ExceptionReply(reply[1])
-        return reply
+        for at in (98, 99) if is_first_release and request[0] == 3 else ():
+            if start <= at < start + count:
+                reply[3 + 2 * (at - start)] = 0
+        return bytes(reply)
 
     def close(self):
         pass
+
+
+def as_plain(request):
+    """A receipted write as the write that it carries."""
+    if request[:3] != bytes.fromhex("17 2329"):
+        return request
+    return struct.pack(">B2sHB", 16, request[14:16], len(request[16:]) // 2, len(request[16:])) + request[16:]
 
 
 class _Usb(_Wire, ConsoleLink):

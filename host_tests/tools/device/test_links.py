@@ -2,36 +2,16 @@
 
 import json
 import socket
-import threading
 import time
-from contextlib import contextmanager
 from types import SimpleNamespace
 
 import pytest
 
-from buses import obey, running_bus, wired_bus
+from buses import obey, running_bus, serving, wired_bus
 from paths import DATA
 from programs import rtdtx
 from rtdtx_tools.device import links, ports
 from support import frame
-
-
-@contextmanager
-def serving(handle):
-    """`handle` gets each connection to a loopback port, and its number."""
-
-    def serve():
-        for number in range(20):
-            try:
-                with listener.accept()[0] as connection:
-                    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
-                    handle(connection, number)
-            except OSError:
-                return
-
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        threading.Thread(target=serve, daemon=True).start()
-        yield f"127.0.0.1:{listener.getsockname()[1]}"
 
 
 def test_the_commands_work_through_a_modbus_tcp_gateway(tmp_path):

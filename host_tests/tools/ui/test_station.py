@@ -38,11 +38,11 @@ def change(text):
 
 
 def test_the_jobs_of_many_tabs_run_whole_and_on_one_thread(station, monkeypatch):
-    threads, order, read = set(), [], RtuLink.read
+    threads, order, read = set(), [], RtuLink.ask
 
-    def watched_read(link, start, count):
+    def watched_read(link, request):
         threads.add(threading.get_ident())
-        return read(link, start, count)
+        return read(link, request)
 
     def as_tab(number):
         def job(device):
@@ -52,7 +52,7 @@ def test_the_jobs_of_many_tabs_run_whole_and_on_one_thread(station, monkeypatch)
 
         station.run(job).result()
 
-    monkeypatch.setattr(RtuLink, "read", watched_read)
+    monkeypatch.setattr(RtuLink, "ask", watched_read)
     with ThreadPoolExecutor(4) as tabs:
         list(tabs.map(as_tab, range(4)))
     assert len(threads) == 1 and order == [number for number in order[::3] for _ in range(3)] and len(order) == 12

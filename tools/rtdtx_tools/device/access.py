@@ -1,4 +1,4 @@
-"""Named registers and settings over a link, in whatever word order the transmitter uses."""
+"""Named registers and settings over a link, in whatever word order the transmitter uses. Each is right, or an error."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -9,12 +9,15 @@ from rtdtx.settings import schema
 from rtdtx.settings.setting import Setting
 from rtdtx.support import refusal
 from rtdtx_tools.device import register_list
-from rtdtx_tools.device.links import ExceptionReply, Link
+from rtdtx_tools.device.clock import Clock, WallClock
+from rtdtx_tools.device.links import ExceptionReply, Link, NoReply, RtuLink
+from rtdtx_tools.device.read_twice import Direct, ReadTwice
+from rtdtx_tools.device.receipts import MOST_WORDS, Receipted, Span
 from rtdtx_tools.errors import UserError
 
 _TEST_BYTES = bytes.fromhex("42F6E979")
 _WORD_ORDER = schema.BY_NAME["word_order"].address
-_MOST_WORDS = 123  # of a write; a read may have two more
+_RUN_WORDS = 100  # which leaves a request room for a token or for margins
 _CHEAP_GAP_WORDS = 20  # cost about as much as another request
 _BY_ADDRESS = {each.address: each for each in register_list.ALL}
 
@@ -26,47 +29,69 @@ class Refusal(UserError):
 
 
 class Access:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: Link, clock: Clock | None = None) -> None:
         self._link = link
+        self._way: Direct | Receipted = Direct(link)
+        if isinstance(link, RtuLink):
+            self._way = ReadTwice(link, clock or WallClock())
         self._order = 0
 
+    @property
+    def has_receipts(self) -> bool:
+        return isinstance(self._way, Receipted)
+
+    def try_receipts(self, start: int, end: int) -> dict[str, Any]:
+        """As `named`, with receipts from now on if they get through. To any device but an rtdtx it is a write."""
+        with suppress(ExceptionReply, NoReply):
+            way = Receipted(self._link)
+            image = way.read([(start, end)])
+            self._way = way
+            return self._decode(image)
+        return self.named(start, end)
+
     def read(self, start: int, end: int) -> dict[int, int]:
-        try:
-            block = self._link.read(start, end - start)
-        except ExceptionReply as error:
-            raise UserError(f"{error}; is the device on {self._link.name} an rtdtx? Try `rtdtx scan`") from error
-        if len(block) != end - start:
-            raise UserError(f"a reply on {self._link.name} has the wrong length; is another master on the bus?")
-        return dict(enumerate(block, start))
+        return self._read([(at, min(at + MOST_WORDS, end)) for at in range(start, end, MOST_WORDS)])
 
     def word(self, address: int) -> int:
         return self.read(address, address + 1)[address]
 
     def named(self, start: int, end: int) -> dict[str, Any]:
-        """A read that covers the test value or `word_order` settles the order for those after it."""
-        image = self.read(start, end)
-        if start <= addresses.TEST_VALUE < end - 1:
+        return self._decode(self.read(start, end))
+
+    def gather(self, spans: Iterable[Span]) -> dict[str, Any]:
+        """As `named`. With receipts, up to 123 words are of one moment."""
+        return self._decode(self._read(spans))
+
+    def read_settings(self, settings: Iterable[Setting]) -> dict[str, int]:
+        wanted = {*settings, schema.BY_NAME["word_order"]}
+        runs = _runs(wanted, 1 if self.has_receipts else _CHEAP_GAP_WORDS)
+        values = self.gather((run[0].address, _end(run)) for run in runs)
+        return {each.name: values[each.name] for each in schema.SETTINGS if each in wanted}
+
+    def _read(self, spans: Iterable[Span]) -> dict[int, int]:
+        try:
+            return self._way.read(spans)
+        except ExceptionReply as error:
+            raise UserError(f"{error}; is the device on {self._link.name} an rtdtx? Try `rtdtx scan`") from error
+
+    def _decode(self, image: dict[int, int]) -> dict[str, Any]:
+        """An image that has the test value or `word_order` settles the order for those after it too."""
+        if addresses.TEST_VALUE in image and addresses.TEST_VALUE + 1 in image:
             test = image[addresses.TEST_VALUE].to_bytes(2) + image[addresses.TEST_VALUE + 1].to_bytes(2)
             self._order = next((order for order in range(4) if register_list.reorder(test, order) == _TEST_BYTES), 0)
         self._order = image.get(_WORD_ORDER, self._order)
         found = filter(None, map(_BY_ADDRESS.get, image))
-        return {each.name: each.decode(image, self._order) for each in found if each.address + each.words <= end}
-
-    def read_settings(self, settings: Iterable[Setting]) -> dict[str, int]:
-        wanted = {*settings, schema.BY_NAME["word_order"]}
-        values: dict[str, Any] = {}
-        for run in _runs(wanted, _CHEAP_GAP_WORDS):
-            values |= self.named(run[0].address, _end(run))
-        return {each.name: values[each.name] for each in schema.SETTINGS if each in wanted}
+        return {each.name: each.decode(image, self._order) for each in found if each.address + each.words - 1 in image}
 
     def write(self, start: int, block: list[int]) -> None:
         try:
-            self._link.write(start, block)
+            exception, cause, address = self._way.write(start, block)
         except ExceptionReply as error:
-            cause, address = self.read(addresses.REFUSAL, addresses.REFUSED_ADDRESS + 1).values()
+            raise Refusal(f"refused by the gateway ({error})", 0) from error
+        if exception:
             names = [each.name + ": " for each in schema.SETTINGS if each.address == address]
             why = refusal.CAUSES[cause] if 0 < cause < len(refusal.CAUSES) else "update rtdtx to learn why"
-            raise Refusal(f"refused: {''.join(names)}{why} ({error})", cause) from error
+            raise Refusal(f"refused: {''.join(names)}{why} ({ExceptionReply(exception)})", cause)
 
     def encode(self, name: str, value: int) -> list[int]:
         self._order = self.word(_WORD_ORDER)
@@ -115,7 +140,7 @@ def _runs(settings: Iterable[Setting], gap_words: int) -> Iterator[list[Setting]
     """Neighbours that fit one request, in the order of their addresses."""
     run: list[Setting] = []
     for each in sorted(settings, key=lambda each: each.address):
-        if run and (each.address - _end(run) > gap_words or each.address + each.words - run[0].address > _MOST_WORDS):
+        if run and (each.address - _end(run) > gap_words or each.address + each.words - run[0].address > _RUN_WORDS):
             yield run
             run = []
         run.append(each)

@@ -4,13 +4,16 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rtdtx.settings import schema
 from rtdtx_tools.device import links, ports
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.device.transmitter import Target, Transmitter, connect
 from rtdtx_tools.errors import UserError
 
 _NAMES_KEEP_S = 60
+
+
+class OneUnitOnly(UserError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Follower:
         if addresses:
             self._bus_port = target.port or ports.find()
             if target.via == "usb" or ports.is_console(self._bus_port):
-                raise UserError(f"{self._bus_port} reaches one unit only; --addresses needs RS-485 or a gateway")
+                raise OneUnitOnly(f"{self._bus_port} reaches one unit only; --addresses needs RS-485 or a gateway")
             target = replace(target, port=self._bus_port, via="modbus")
         self._target = target
         errors = []
@@ -62,13 +65,9 @@ class Follower:
             self._link = None
 
     def _read_names(self, address: int, device: Transmitter) -> dict[str, Any]:
-        """Seldom, since each is a request of its own."""
+        """Seldom, since they seldom change."""
         if address not in self._names or time.monotonic() > self._names[address][0] + _NAMES_KEEP_S:
-            keys = ["tag", *(prefix + "name" for prefix in schema.PREFIXES[: device.converters])]
-            names: dict[str, Any] = {}
-            for text in filter(device.has, (schema.BY_NAME[key] for key in keys)):
-                names |= device.registers.named(text.address, text.address + text.words)
-            self._names[address] = time.monotonic(), names
+            self._names[address] = time.monotonic(), device.names()
         return self._names[address][1]
 
     def _identify(self, address: int) -> Transmitter:

@@ -1,6 +1,6 @@
 """The ways to carry a Modbus request: RTU, a Modbus TCP gateway, and the console's `modbus` command."""
 
-import logging
+import random
 import struct
 import time
 from collections.abc import Callable
@@ -9,22 +9,17 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import serial
-from pymodbus.client import ModbusSerialClient, ModbusTcpClient
-from pymodbus.exceptions import ConnectionException, ModbusException
 from pymodbus.framer import FramerRTU
-from pymodbus.pdu import ModbusPDU
 
 from rtdtx.settings import schema
 from rtdtx_tools.device import ports
 from rtdtx_tools.errors import UserError
 
-logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
-
+READ, EVENT_COUNTER, WRITE, READ_WRITE = 3, 11, 16, 23
 _CONSOLE_TIMEOUT_S = 15
 _GATEWAY_WAIT_S = 1  # a gateway takes its own time to give up on a silent unit
 _NO_PATH, _NO_RESPONSE = 10, 11
-_READ, _EVENT_COUNTER, _WRITE = 3, 11, 16
-_MOST_STALE_BYTES = 2048
+_MOST_STRAY_BYTES = 8192
 _EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "busy"}
 _T = TypeVar("_T")
 
@@ -67,34 +62,38 @@ def _unplugged(name: str) -> UserError:
     return LostPort(f"lost the port {name}; check the {'gateway' if ports.is_network(name) else 'cable'}")
 
 
-class _Client(ModbusSerialClient):
-    _request = b""
+@dataclass(frozen=True)
+class Request:
+    """Without address or CRC."""
 
-    def send(self, request: bytes, addr: tuple[object, ...] | None = None) -> int:
-        self._request = request
-        return super().send(request, addr)
+    data: bytes
+    reply_start: bytes  # all that is known of its reply beforehand
+    reply_size: int
 
-    def recv(self, size: int | None) -> bytes:
-        """Less the echo, on an adapter that hears itself. No reply to function 3 or 16 repeats the request."""
-        request, self._request = self._request, b""
-        data = self._read_some()
-        # A reply begins as its request does, so pymodbus's `handle_local_echo` would eat a slow one.
-        while data and len(data) < len(request) and request.startswith(data) and (more := self._read_some()):
-            data += more
-        if request and data.startswith(request):
-            return data[len(request) :] or self._read_some()
-        return data
+    @classmethod
+    def to_read(cls, start: int, count: int) -> "Request":
+        return cls(struct.pack(">BHH", READ, start, count), bytes([READ, 2 * count & 0xFF]), 2 + 2 * count)
 
-    def _read_some(self) -> bytes:
-        """The stock one polls `in_waiting`, which a socket:// port answers with 1 at most."""
-        assert self.socket
-        data = self.socket.read(1)
-        while data and self.socket.in_waiting and len(data) < 256:
-            data += self.socket.read(self.socket.in_waiting)
-        return data
+    @classmethod
+    def to_write(cls, start: int, block: list[int]) -> "Request":
+        data = struct.pack(f">BHHB{len(block)}H", WRITE, start, len(block), 2 * len(block), *block)
+        return cls(data, data[:5], 5)
+
+    def replies(self) -> tuple[tuple[bytes, int], ...]:
+        """The start and the size of its reply, and of an exception."""
+        return (self.reply_start, self.reply_size), (bytes([self.data[0] | 0x80]), 2)
+
+
+EVENT_COUNT = Request(bytes([EVENT_COUNTER]), bytes([EVENT_COUNTER]), 5)
+
+
+def words_of(data: bytes) -> list[int]:
+    return list(struct.unpack(f">{len(data) // 2}H", data))
 
 
 class RtuLink:
+    """It listens past all that is not the reply: an echo, a gateway's greeting, and replies to other requests."""
+
     def __init__(self, name: str, bus: Bus, timeout_s: float, retries: int = 2) -> None:
         self.name = name
         self.bus = bus
@@ -102,21 +101,23 @@ class RtuLink:
         self.retries = retries
         self.has_heard = False  # any reply, a gateway's own too
         self._unanswered: set[int] = set()  # the addresses from which a late reply may yet come
-        self._client = self._open()
+        self._stray_bytes = 0  # of the latest request
+        self._port = self._open()
 
-    def _open(self) -> ModbusSerialClient | ModbusTcpClient:
+    def _open(self) -> "serial.Serial | ports.Connection":
         bus = self.bus
-        character_s = 12 / bus.baud
-        self._port = ports.open_port(self.name, bus.baud, bus.parity[0].upper(), bus.stop_bit_count, self.timeout_s)
-        return _Client(self.name, baudrate=bus.baud, timeout=self.timeout_s + 1 + 520 * character_s, retries=0)
+        if ports.is_network(self.name):
+            return ports.Connection(self.name, self.timeout_s + _GATEWAY_WAIT_S)
+        return ports.open_port(self.name, bus.baud, bus.parity[0].upper(), bus.stop_bit_count, self.timeout_s)
 
     def switch(self, bus: Bus) -> None:
-        same_format = replace(bus, address=self.bus.address) == self.bus
+        """A gateway keeps its own format."""
+        is_same_format = replace(bus, address=self.bus.address) == self.bus
         self.bus = bus
-        if not same_format:
+        if not (is_same_format or ports.is_network(self.name)):
             self.close()
             self._unanswered.clear()
-            self._client = self._open()
+            self._port = self._open()
 
     def is_answered(self, bus: Bus) -> bool:
         """Whether any device replies there, if only with an exception."""
@@ -132,126 +133,123 @@ class RtuLink:
         return True
 
     def read(self, start: int, count: int) -> list[int]:
-        def send() -> ModbusPDU:
-            reply = self._client.read_holding_registers(start, count=count, device_id=self.bus.address)
-            return _checked(reply, _READ, len(reply.registers) == count)
-
-        return self._ask(send, 8)
+        """As the gateway gives it. `Access` also proves that it is right."""
+        return words_of(self.ask(Request.to_read(start, count))[2:])
 
     def write(self, start: int, block: list[int]) -> None:
-        def send() -> ModbusPDU:
-            reply = self._client.write_registers(start, block, device_id=self.bus.address)
-            return _checked(reply, _WRITE, (reply.address, reply.count) == (start, len(block)))
+        self.ask(Request.to_write(start, block))
 
-        self._ask(send, 9 + 2 * len(block))
-
-    def _ask(self, send: Callable[[], ModbusPDU], length: int) -> list[int]:
-        character_s = 12 / self.bus.baud
-        is_in_step = self.bus.address not in self._unanswered
+    def ask(self, request: Request) -> bytes:
+        """The reply, from its function code on."""
+        is_plain = request.data[0] in (READ, WRITE)
+        if is_plain and self.bus.address in self._unanswered:
+            with suppress(ExceptionReply):
+                self.ask(EVENT_COUNT)  # replies keep their order, so a late one comes before this one's
+            self._unanswered.discard(self.bus.address)
+        reply = b""
+        self._stray_bytes = 0
         for _ in range(self.retries + 1):
-            time.sleep(max(4 * character_s, 0.002))  # t3.5
-            self._client.socket = self._port
-            try:
-                self._port.timeout = self.timeout_s + (length + 6) * character_s
-                self._client.transaction.count_until_disconnect = 2  # silence is no reason to close the port
-                if not is_in_step:
-                    self._skip_late_replies()
-                    is_in_step = True
-                    time.sleep(max(4 * character_s, 0.002))
-                reply = send()
-            except (ConnectionException, OSError) as error:
-                raise _unplugged(self.name) from error
-            except ModbusException:
+            reply = self._exchange(request)
+            self.has_heard = self.has_heard or bool(reply)
+            if reply and not reply[0] & 0x80:
+                return reply
+            if reply and reply[1] not in (_NO_PATH, _NO_RESPONSE):
+                raise ExceptionReply(reply[1])
+            if not reply and is_plain and not ports.is_modbus_tcp(self.name):
                 self._unanswered.add(self.bus.address)
-                continue
-            self.has_heard = True
-            return _registers(reply)
-        raise NoReply(
-            f"no reply on {self.name} from {self.bus}; check the power, D0/D1 and those settings, or try `rtdtx scan`"
-        )
+        raise NoReply(f"no reply on {self.name} from {self._explain(reply)}")
 
-    def _skip_late_replies(self) -> None:
-        """An RTU reply does not say which request it answers, so a late one would put all the rest out of step.
+    def _explain(self, reply: bytes) -> str:
+        if reply:
+            return f"address {self.bus.address}: " + (
+                "the gateway has no route to it (exception 10); check the gateway's list of addresses"
+                if reply[1] == _NO_PATH
+                else "the gateway hears nothing (exception 11); "
+                "check the power, D0/D1 and the gateway's baud rate and parity, or try `rtdtx scan`"
+            )
+        if self._stray_bytes:
+            return (
+                f"{self.bus}, although {self._stray_bytes} other bytes came; "
+                "check those settings, and whether another master uses the bus, or try `rtdtx scan`"
+            )
+        if ports.is_modbus_tcp(self.name):
+            return (
+                f"address {self.bus.address}: the gateway is silent too; check it and the address, or raise --timeout"
+            )
+        return f"{self.bus}; check the power, D0/D1 and those settings, or try `rtdtx scan`"
 
-        Replies keep their order, so whatever comes before the answer to a request of another kind is stale.
-        """
-        address = self.bus.address
-        self._port.write(_with_crc(bytes([address, _EVENT_COUNTER])))
+    def _exchange(self, request: Request) -> bytes:
+        """Empty if no reply came."""
+        try:
+            try:
+                return self._send_and_listen(request)
+            except OSError:
+                if not ports.is_network(self.name):
+                    raise
+                self.close()  # gateways drop a connection that has been idle
+                self._port = self._open()
+                return self._send_and_listen(request)
+        except OSError as error:
+            raise _unplugged(self.name) from error
+
+    def _send_and_listen(self, request: Request) -> bytes:
+        port, sent = self._port, self._frame(request.data)
+        time.sleep(max(4 * 12 / self.bus.baud, 0.002))  # t3.5
+        port.timeout = self._patience_s(len(sent))
+        for _ in range(_MOST_STRAY_BYTES):  # what is here already answers something else
+            if not (port.in_waiting and port.read(port.in_waiting)):
+                break
+        port.write(sent)
+        deadline_s = time.monotonic() + port.timeout + 1 + 520 * 12 / self.bus.baud
         heard = b""
-        while len(heard) < _MOST_STALE_BYTES and (byte := self._port.read(1)):
-            heard += byte
-            for function, size in ((_EVENT_COUNTER, 8), (_EVENT_COUNTER | 0x80, 5)):
-                if heard.endswith(_with_crc(bytes([address, function]) + heard[2 - size : -2])):
-                    self._unanswered.discard(address)
-                    return
-        raise ModbusException("no reply")
+        while more := port.read(1):
+            heard += more + port.read(port.in_waiting)
+            rest = heard.replace(sent, b"", 1)  # an adapter may hear itself
+            if not sent.startswith(rest) and (reply := self._find(rest, request)):
+                return reply
+            is_chatter = len(heard) > len(sent) + request.reply_size + 7 and time.monotonic() > deadline_s
+            if is_chatter or len(heard) > _MOST_STRAY_BYTES:
+                break
+        rest = heard.replace(sent, b"", 1)
+        self._stray_bytes += len(rest)
+        return self._find(rest, request)  # a reply can look like the start of an echo
+
+    def _patience_s(self, sent_bytes: int) -> float:
+        return self.timeout_s + (sent_bytes + 6) * 12 / self.bus.baud
+
+    def _frame(self, data: bytes) -> bytes:
+        body = bytes([self.bus.address]) + data
+        return body + FramerRTU.compute_CRC(body).to_bytes(2)
+
+    def _reply_frame(self, data: bytes) -> bytes:
+        return self._frame(data)
+
+    def _find(self, heard: bytes, request: Request) -> bytes:
+        for start, size in request.replies():
+            at = 0
+            while (at := heard.find(bytes([self.bus.address]) + start, at) + 1) and at + size <= len(heard):
+                if self._reply_frame(heard[at : at + size]) in heard:
+                    return heard[at : at + size]
+        return b""
 
     def close(self) -> None:
         self._port.close()
 
 
-def _with_crc(body: bytes) -> bytes:
-    return body + FramerRTU.compute_CRC(body).to_bytes(2)
-
-
-def _checked(reply: ModbusPDU, function: int, fits: bool) -> ModbusPDU:
-    if reply.function_code & 0x7F != function or not (fits or reply.isError()):
-        raise ModbusException("the reply is to another request")
-    return reply
-
-
-def _registers(reply: ModbusPDU) -> list[int]:
-    if reply.isError():
-        raise ExceptionReply(reply.exception_code)
-    return list(reply.registers)
-
-
 class TcpLink(RtuLink):
     """The RS-485 bus behind a Modbus TCP gateway. Of `bus` only the address counts: the gateway sets the format."""
 
-    def _open(self) -> ModbusTcpClient:
-        host, port = ports.endpoint(self.name)
-        client = ModbusTcpClient(host, port=port, retries=0)
-        client.socket = ports.open_connection(self.name, self.timeout_s + _GATEWAY_WAIT_S)
-        return client
+    _transaction = random.getrandbits(16)
 
-    def switch(self, bus: Bus) -> None:
-        self.bus = bus
+    def _patience_s(self, sent_bytes: int) -> float:
+        return self.timeout_s + _GATEWAY_WAIT_S
 
-    def _ask(self, send: Callable[[], ModbusPDU], length: int) -> list[int]:
-        why = "the gateway is silent too; check it and the address, or raise --timeout"
-        for _ in range(self.retries + 1):
-            try:
-                reply = self._exchange(send)
-            except ModbusException:
-                self.close()  # or the rest of a late reply would be taken for the start of the next
-                continue
-            self.has_heard = True
-            if reply.exception_code == _NO_PATH:
-                why = "the gateway has no route to it (exception 10); check the gateway's list of addresses"
-                break
-            if reply.exception_code != _NO_RESPONSE:
-                return _registers(reply)
-            why = (
-                "the gateway hears nothing (exception 11); "
-                "check the power, D0/D1 and the gateway's baud rate and parity, or try `rtdtx scan`"
-            )
-        raise NoReply(f"no reply on {self.name} from address {self.bus.address}: {why}")
+    def _frame(self, data: bytes) -> bytes:
+        self._transaction = self._transaction % 0xFFFF + 1
+        return self._reply_frame(data)
 
-    def _exchange(self, send: Callable[[], ModbusPDU]) -> ModbusPDU:
-        for _ in range(2):  # gateways drop a connection that has been idle, as during a calibration
-            if not self._client.socket:
-                self._client = self._open()
-            for parameters in (self._client.comm_params, self._client.transaction.comm_params):
-                parameters.timeout_connect = self.timeout_s + _GATEWAY_WAIT_S
-            try:
-                return send()
-            except (ConnectionException, OSError):
-                self.close()
-        raise _unplugged(self.name)
-
-    def close(self) -> None:
-        self._client.close()  # type: ignore[no-untyped-call]
+    def _reply_frame(self, data: bytes) -> bytes:
+        return struct.pack(">HHHB", self._transaction, 0, 1 + len(data), self.bus.address) + data
 
 
 class ConsoleLink:
@@ -295,20 +293,20 @@ class ConsoleLink:
         return text
 
     def read(self, start: int, count: int) -> list[int]:
-        reply = self._ask(struct.pack(">BHH", 3, start, count))
-        return [int.from_bytes(reply[at : at + 2]) for at in range(2, len(reply), 2)]
+        return words_of(self.ask(Request.to_read(start, count))[2:])
 
     def write(self, start: int, block: list[int]) -> None:
-        self._ask(struct.pack(f">BHHB{len(block)}H", 16, start, len(block), 2 * len(block), *block))
+        self.ask(Request.to_write(start, block))
 
-    def _ask(self, request: bytes) -> bytes:
-        self._send(f"modbus {request.hex()}")
+    def ask(self, request: Request) -> bytes:
+        """The reply, from its function code on."""
+        self._send(f"modbus {request.data.hex()}")
         deadline_s = time.monotonic() + _CONSOLE_TIMEOUT_S
         reply = None
         while (line := self._next_line(deadline_s)) != "ok" or not reply:
             if line.startswith("error: "):
                 raise UserError(f"the transmitter says: {line[7:]}")
-            if line.startswith((f"reply {request[0]:02x}", f"reply {request[0] | 0x80:02x}")):
+            if line.startswith(tuple(f"reply {start.hex()}" for start, _ in request.replies())):
                 reply = bytes.fromhex(line[6:])
         if reply[0] & 0x80:
             raise ExceptionReply(reply[1])

@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import re
+import select
 import socket
 import time
 from pathlib import Path
@@ -119,6 +120,37 @@ def open_connection(name: str, timeout_s: float) -> socket.socket:
         raise UserError(f"cannot connect to {name} ({why}); check the gateway's address and port") from error
 
 
+class Connection:
+    """To a gateway, with as much of a serial port's interface as a link needs."""
+
+    def __init__(self, name: str, timeout_s: float) -> None:
+        self.timeout = timeout_s
+        self._socket = open_connection(name, timeout_s)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+
+    @property
+    def in_waiting(self) -> int:
+        return len(self._socket.recv(4096, socket.MSG_PEEK)) if self._is_readable(0) else 0
+
+    def read(self, size: int) -> bytes:
+        if not (size and self._is_readable(self.timeout)):
+            return b""
+        if data := self._socket.recv(size):
+            return data
+        raise ConnectionResetError("closed by the gateway")
+
+    def write(self, data: bytes) -> None:
+        self._socket.sendall(data)
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def _is_readable(self, timeout_s: float) -> bool:
+        if self._socket.fileno() < 0:
+            raise ConnectionResetError("closed")
+        return bool(select.select([self._socket], [], [], timeout_s)[0])
+
+
 def check_scheme(name: str) -> None:
     """Refuse what is meant as a gateway but does not say of which kind."""
     scheme, marker, _ = name.lower().partition("://")
@@ -152,6 +184,8 @@ def _explain(name: str, error: Exception) -> str:
         return f"there is no port {name} ({error.__context__ or text}); check the gateway's address and port"
     if number == errno.ENOENT or "FileNotFoundError" in text or "refused" in text:
         return f"there is no port {name}; check the cable and the name, or leave out --port"
+    if re.search(r"None, 31\)|WinError 31\b", text):  # Python makes a PermissionError of this too
+        return f"the driver of {name} refuses it (Windows error 31); plug it in again, or change the CH340's driver"
     # Windows says "access is denied" of a port that is in use.
     if number in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
         return f"{name} is busy; close the terminal or other program that has it open"

@@ -8,9 +8,11 @@ from rtdtx.console.reports import names_of_bits
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes
 from rtdtx.settings import schema
+from rtdtx_tools.device.scans import IS_TORN
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.numbers import to_celsius
 
+TORN = "the process value is of an earlier scan than the sensors; `rtdtx deploy` or a longer period mends that"
 _UNSTEADY = codes.SENSOR_DIAGNOSTICS[codes.UNSTEADY.bit_length() - 1]
 _DETAILS = ("unit", "health", "health_name", "diagnostics", "minimum", "maximum", "lead_ohms")
 
@@ -86,7 +88,7 @@ class Reading:
             diagnostics=names_of_bits(values["diagnostics"], codes.DIAGNOSTICS)
             + names_of_bits(values.get("more_diagnostics", 0), codes.MORE_DIAGNOSTICS),
             alarms=names_of_bits(values["alarms"], codes.ALARMS),
-            notices=names_of_bits(values["status"], addresses.STATUS_BITS),
+            notices=names_of_bits(values["status"], addresses.STATUS_BITS) + [TORN] * values.get(IS_TORN, False),
             sample=values["sample"],
             age_ms=values["age_ms"],
             sensors=sensors,

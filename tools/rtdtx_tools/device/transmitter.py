@@ -8,22 +8,27 @@ from typing import Any
 from rtdtx.curves import sensors
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes
-from rtdtx.settings import commands, schema, validator
+from rtdtx.settings import commands, schema, validator, wear
 from rtdtx.settings.setting import Setting
 from rtdtx.support import refusal
-from rtdtx_tools.device import ports
+from rtdtx_tools.device import ports, scans
 from rtdtx_tools.device.access import Access, Refusal
 from rtdtx_tools.device.clock import Clock, WallClock
 from rtdtx_tools.device.interrupts import uninterrupted
-from rtdtx_tools.device.links import Bus, ConsoleLink, Link, NoReply, RtuLink, reach
+from rtdtx_tools.device.links import Bus, ConsoleLink, ExceptionReply, Link, NoReply, RtuLink, reach
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import settings_text
 
 _NO_SERIAL = ("f" * 16, "0" * 16)
-_SAVE_S = 65  # a transmitter that is asked to save very often does so once a minute
+_SAVE_S = wear.PAYOFF_MS / 1000 + 5  # a transmitter whose flash budget is spent saves this seldom
 _FAILING_SAVE_S = 3
-_NEVER_HELD = (commands.SAVE, commands.CLEAR_MINMAX, commands.APPLY_BUS)
+_SAVE_POLL_S = 0.3
+_FIRST_SAMPLE_TRIES = 10
+_LONG_HELD = (commands.DEFAULTS, commands.RESTART, *range(commands.MEASURE_LEADS, commands.UNTRIM + 1))
+_IDENTITY = (addresses.VERSION, addresses.PRODUCT + 1)
+_SAVES = (addresses.SAVES, addresses.SAVES + 2)
+_STAMP = ((addresses.TEST_VALUE, addresses.STATUS + 1), (addresses.SERIAL, addresses.SAVES + 2))
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,24 @@ class Target:
     timeout_s: float = 1.0
 
 
+@dataclass(frozen=True)
+class _KnownSettings:
+    """They still hold while the same unit has run on, and has neither saved nor anything to save."""
+
+    values: dict[str, int]
+    stamp: dict[str, Any]  # read before them
+    read_at_s: float
+
+    def holds(self, stamp: dict[str, Any], now_s: float) -> bool:
+        has_run_on = abs(stamp["uptime_s"] - self.stamp["uptime_s"] - (now_s - self.read_at_s)) < 2
+        is_saved = not (stamp["status"] | self.stamp["status"]) & addresses.UNSAVED
+        return has_run_on and is_saved and all(stamp[name] == self.stamp[name] for name in ("serial", "saves"))
+
+
+def _word(address: int) -> tuple[int, int]:
+    return address, address + 1
+
+
 def connect(target: Target) -> "Transmitter":
     return reach(target.port or ports.find(), target.via, target.bus, target.timeout_s, Transmitter)
 
@@ -42,9 +65,11 @@ class Transmitter:
     def __init__(self, link: Link, clock: Clock | None = None) -> None:
         self.link = link
         self.clock = clock or WallClock()
-        self.registers = Access(link)
+        self.registers = Access(link, self.clock)
+        self._known: _KnownSettings | None = None
         try:
-            identity = self._identify()
+            self._check_product()
+            identity = self._checked(self.registers.try_receipts(*_IDENTITY))
         except UserError:
             link.close()
             raise
@@ -61,15 +86,25 @@ class Transmitter:
     def __exit__(self, *_: object) -> None:
         self.link.close()
 
-    def _identify(self) -> dict[str, Any]:
-        identity = self.registers.named(addresses.VERSION, addresses.PRODUCT + 1)
+    def _check_product(self) -> None:
+        """With a plain read, which harms no other device. A wrong answer may be a stray one, so it is asked again."""
+        for _ in range(3):
+            with suppress(ExceptionReply):
+                if self.link.read(addresses.PRODUCT, 1) == [addresses.PRODUCT_ID]:
+                    return
+        raise self._foreign()
+
+    def _checked(self, identity: dict[str, Any]) -> dict[str, Any]:
         if identity["product_id"] != addresses.PRODUCT_ID:
-            raise UserError(f"the device on {self.link.name} is not an rtdtx; check --address, or try `rtdtx scan`")
+            raise self._foreign()
         return identity
+
+    def _foreign(self) -> UserError:
+        return UserError(f"the device on {self.link.name} is not an rtdtx; check --address, or try `rtdtx scan`")
 
     def present_serial(self) -> str:
         """Of the transmitter that answers now."""
-        return str(self._identify()["serial"])
+        return str(self._checked(self.registers.named(*_IDENTITY))["serial"])
 
     @property
     def is_over_usb(self) -> bool:
@@ -79,30 +114,29 @@ class Transmitter:
 
     def readings(self, only: int | None = None) -> dict[str, Any]:
         """The unit's readings and those of each converter, by register name. With `only`, of that one (0: none)."""
-        values = self.registers.named(0, addresses.READINGS_END)
-        for number in range(1, self.converters + 1) if self.has_blocks else ():
-            if only in (None, number):
-                start = addresses.block_of(number)
-                seen = addresses.SENSOR_HEALTH if number <= len(addresses.SENSOR_BLOCKS) else 0
-                values |= self.registers.named(start + seen, start + addresses.SENSOR_WORDS)
-        return values
+        numbers = [each for each in range(1, self.converters + 1) if self.has_blocks and only in (None, each)]
+        return (scans.with_receipts if self.registers.has_receipts else scans.without_receipts)(self.registers, numbers)
 
     def reading(self, only: int | None = None) -> Reading:
         """Waits briefly for a first sample, such as the one after a change of sensor.
 
         `only` is quicker: it leaves out the names, and is sure to hold just that sensor.
         """
-        for _ in range(10):
+        for _ in range(_FIRST_SAMPLE_TRIES):
             values = self.readings(only)
             faults = [values.get(f"ch{number}.fault") for number in range(1, self.converters + 1)]
             if codes.NO_SAMPLE not in faults or values["diagnostics"] & codes.SETTINGS_LOST:
                 break
             self.clock.sleep(0.2)
         if self.has_blocks and only is None:
-            for name in ("tag", *(f"ch{number}.name" for number in range(1, self.converters + 1))):
-                text = schema.BY_NAME[name]
-                values |= self.registers.named(text.address, text.address + text.words)
+            values |= self.names()
         return Reading.from_registers(values)
+
+    def names(self) -> dict[str, Any]:
+        """The registers of the tag, and of each sensor's name."""
+        keys = ["tag", *(prefix + "name" for prefix in schema.PREFIXES[: self.converters])]
+        texts = filter(self.has, (schema.BY_NAME[key] for key in keys))
+        return self.registers.gather((text.address, text.address + text.words) for text in texts)
 
     def has_lost_settings(self) -> bool:
         return bool(self.registers.word(addresses.DIAGNOSTICS) & codes.SETTINGS_LOST)
@@ -112,13 +146,19 @@ class Transmitter:
 
     def shortened_range(self, number: int) -> tuple[float, float] | None:
         """In the transmitter's unit, if the reference resistor cuts this sensor's range short."""
-        self.reading(number)  # by which time a custom curve is built
-        readings, prefix = self.readings(number), f"ch{number}."
-        if self.has_blocks:
-            is_short = readings[prefix + "notices"] & addresses.IS_CUT_SHORT
-        else:
-            is_short = readings["status"] & addresses.CUT_SHORT << number - 1
-        return (readings[prefix + "range_low"], readings[prefix + "range_high"]) if is_short else None
+        if not self.has_blocks:
+            self.reading(number)  # by which time a custom curve is built
+            found, prefix = self.readings(number), f"ch{number}."
+            is_short = found["status"] & addresses.CUT_SHORT << number - 1
+            return (found[prefix + "range_low"], found[prefix + "range_high"]) if is_short else None
+        block = addresses.block_of(number)
+        for _ in range(_FIRST_SAMPLE_TRIES):  # by which time a custom curve is built
+            named = self.registers.named(block, block + addresses.NOTICES + 1)
+            own = {name.rpartition(".")[2]: value for name, value in named.items()}
+            if own["fault"] != codes.NO_SAMPLE:
+                break
+            self.clock.sleep(0.2)
+        return (own["range_low"], own["range_high"]) if own["notices"] & addresses.IS_CUT_SHORT else None
 
     # Settings.
 
@@ -138,28 +178,31 @@ class Transmitter:
 
     def settings(self) -> dict[str, int]:
         """Every setting. One that this board or its firmware lacks has its default."""
+        return self._settings_and_status()[0]
+
+    def _settings_and_status(self) -> tuple[dict[str, int], int]:
         values = {each.name: each.default for each in schema.SETTINGS}
+        stamp = self.registers.gather(_STAMP)
+        if self._known and self._known.holds(stamp, self.clock.now_s()):
+            return dict(self._known.values), stamp["status"]
+        read_at_s = self.clock.now_s()
         values |= self.registers.read_settings(filter(self.has, schema.SETTINGS))
         for setting in schema.SETTINGS:
             if not setting.accepts(values[setting.name]):
                 raise UserError(f"the transmitter's {setting.name} is not known to this rtdtx; update rtdtx")
-        return values
+        self._known = _KnownSettings(dict(values), stamp, read_at_s)
+        return values, stamp["status"]
 
     def settings_in_force(self) -> dict[str, int]:
         """As `settings`, but without bus settings that a master has written and not applied, where that is known."""
-        return self.settings() | (self._bus_in_force() or {})
+        values, status = self._settings_and_status()
+        if not (status & addresses.BUS_NOT_APPLIED and self.has_blocks):
+            return values
+        words = self.registers.read(addresses.IN_FORCE, addresses.IN_FORCE + len(schema.BUS)).values()
+        return values | dict(zip(schema.BUS_NAMES, words, strict=True))
 
     def _has_staged_bus(self) -> bool:
         return bool(self.registers.word(addresses.STATUS) & addresses.BUS_NOT_APPLIED)
-
-    def _bus_in_force(self) -> dict[str, int] | None:
-        """Empty if none are staged; None if the firmware does not tell."""
-        if not self._has_staged_bus():
-            return {}
-        if not self.has_blocks:
-            return None
-        words = self.registers.read(addresses.IN_FORCE, addresses.IN_FORCE + len(schema.BUS)).values()
-        return dict(zip(schema.BUS_NAMES, words, strict=True))
 
     def staged_bus_note(self, in_force: Mapping[str, int], changes: Mapping[str, int]) -> str:
         """Empty unless this change drops bus settings that a master has staged."""
@@ -278,24 +321,39 @@ class Transmitter:
         if self.is_over_usb:  # where the reply comes after the save
             self.command(commands.SAVE)
             return
-        saves, start_s = self.save_counter(), self.clock.now_s()
+        saves, start_s = self.registers.gather([_SAVES])["saves"], self.clock.now_s()
         self.command(commands.SAVE)
-        while self.registers.word(addresses.STATUS) & addresses.UNSAVED:
-            has_trouble = self.registers.word(addresses.DIAGNOSTICS) & codes.FLASH_TROUBLE
-            if self.save_counter() != saves and not has_trouble:
+        while True:
+            self.clock.sleep(_SAVE_POLL_S)
+            found = self.registers.gather([_word(addresses.DIAGNOSTICS), _word(addresses.STATUS), _SAVES])
+            has_trouble = found["diagnostics"] & codes.FLASH_TROUBLE
+            if not found["status"] & addresses.UNSAVED or (found["saves"] != saves and not has_trouble):
                 return
             if self.clock.now_s() - start_s > (_FAILING_SAVE_S if has_trouble else _SAVE_S):
                 raise UserError("the change is in force but not yet in flash; keep the power on, and see `rtdtx read`")
-            self.clock.sleep(0.1)
 
     def save_counter(self) -> tuple[int, ...]:
         """Differs after each save."""
-        return tuple(self.registers.read(addresses.SAVES, addresses.SAVES + 2).values())
+        return tuple(self.registers.read(*_SAVES).values())
 
     def command(self, code: int, sensor: int = 0, value: float = 0) -> None:
         if abs(value) > 1e6:
             raise UserError(f"{value:g} is out of range")
         argument = self.registers.encode("command_value", round(1000 * value)) if value else [0, 0]
-        if not self.is_over_usb and code not in _NEVER_HELD:
-            self.registers.write(addresses.COMMAND, [0])  # or a repeat would pass for a PLC that holds its command
         self.registers.write(addresses.COMMAND, [code, sensor, *argument])
+        if self._was_held(code):  # writing 0 first would get it through, but would also end every hold of a PLC
+            raise UserError(
+                "the transmitter takes that for a repeat of the command before, and did nothing; "
+                "give it over USB, or wait 100 s unless a PLC keeps giving it"
+            )
+
+    def _was_held(self, code: int) -> bool:
+        """Only a plain write can be; and the other commands only while a repeat would change nothing."""
+        if self.is_over_usb or self.registers.has_receipts or code not in _LONG_HELD:
+            return False
+        try:
+            return self.registers.word(addresses.REFUSAL) == refusal.HELD
+        except UserError:
+            if code == commands.RESTART:  # it has gone
+                return False
+            raise

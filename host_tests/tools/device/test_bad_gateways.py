@@ -1,0 +1,177 @@
+"""Whatever a gateway does, a result is right, or an error."""
+
+import csv
+import json
+import random
+import socket
+import tomllib
+
+import pytest
+import serial
+
+from bad_gateway import HABITS, BadGateway
+from buses import obey, serving, wired_bus
+from desk import Desk
+from programs import rtdtx
+from rtdtx_tools.commands import monitor
+from rtdtx_tools.device import links, ports
+from support import HALF_CODE_K, frame, int32, sized, write_request
+
+EVERYTHING, NO_RECEIPTS, ONLY_REGISTERS = range(128), (3, 11, 16), (3, 16)
+SENSORS = range(1, 9)
+
+
+@pytest.fixture(autouse=True)
+def no_pauses(monkeypatch):
+    monkeypatch.setattr(links.time, "sleep", lambda seconds: None)
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("passes", [EVERYTHING, NO_RECEIPTS])
+@pytest.mark.parametrize("is_tcp", [False, True])
+def test_every_result_is_right_or_an_error(is_tcp, passes):
+    done = tried = 0
+    for seed in range(sized(2, 60)):
+        chance = random.Random(seed)
+        trims = " ".join(f"ch{number}.trim_offset_k={number / 10}" for number in SENSORS)
+        with wired_bus(f"period_ms=1000 {trims}", board_name="pico-octo") as bus:
+            habits = chance.sample(HABITS, chance.randint(1, 3)) if seed % 2 else HABITS
+            gateway = BadGateway(bus.master.ask, seed, habits, 0.15 if seed % 2 else 0.03, is_tcp, passes)
+            for turn in range(2):
+                base_c, limit_c = 10 * turn + seed, 300 + turn
+                obey(bus, *(f"ch{number} temp {base_c + 30 * number}" for number in SENSORS), settle_s=2)
+                assert bus.rig.console(f"set ch5.alarm.low_c {-turn}") == ["ok"]
+                with gateway.in_place():
+                    reading, export, change = (
+                        rtdtx(*words.split(), "--port", gateway.name)
+                        for words in ("read --json", "config export", f"config set ch6.alarm.high_c {limit_c}")
+                    )
+                if reading.status != 1:
+                    found = json.loads(reading.out)
+                    assert found["temperature"] == pytest.approx(base_c + 30.1, abs=HALF_CODE_K)
+                    for number, sensor in zip(SENSORS, found["sensors"], strict=True):
+                        celsius = base_c + 30 * number
+                        assert sensor["temperature"] == pytest.approx(celsius + number / 10, abs=HALF_CODE_K)
+                        assert sensor["ohms"] == pytest.approx(
+                            100 + 0.39083 * celsius - 5.775e-5 * celsius**2, abs=0.02
+                        )
+                if export.status != 1:
+                    found = tomllib.loads(export.ok)
+                    assert [found[f"ch{number}"]["trim_offset_k"] for number in SENSORS] == [n / 10 for n in SENSORS]
+                    assert found["ch5"]["alarm"]["low_c"] == -turn
+                if change.status != 1:
+                    assert bus.rig.firmware.keeper._stored["ch6.alarm.high_c"] == 1000 * limit_c
+                done += sum(each.status != 1 for each in (reading, export, change))
+                tried += 3
+    print(f"{done} of {tried} commands got through")
+    assert done >= (0.9 if passes == EVERYTHING else 0.4) * tried
+
+
+@pytest.mark.parametrize("passes", [EVERYTHING, NO_RECEIPTS, ONLY_REGISTERS])
+def test_a_frozen_cache_is_bypassed_or_a_gap(passes, monkeypatch, tmp_path):
+    def ticks(_):
+        yield
+        gateway.freeze()
+        obey(bus, "temp 200", settle_s=2)
+        yield
+
+    monkeypatch.setattr(monitor, "_ticks", ticks)
+    with wired_bus() as bus, BadGateway(bus.master.ask, passes=passes).in_place() as gateway:
+        assert rtdtx("monitor", "--port", gateway.name, "--csv", tmp_path / "log.csv").ok
+        reading = rtdtx("read", "--port", gateway.name)
+    before, after = csv.DictReader((tmp_path / "log.csv").read_text().splitlines())
+    assert before["temperature"] == "24.99"
+    if passes == EVERYTHING:
+        assert [float(after["temperature"]), float(reading.ok.split()[0])] == pytest.approx([200, 200], abs=HALF_CODE_K)
+    else:
+        assert not after["temperature"] and "stands still" in after["note"] and "stands still" in reading.error
+
+
+@pytest.mark.parametrize("passes", [EVERYTHING, NO_RECEIPTS])
+def test_one_row_is_one_scan(passes):
+    with wired_bus(board_name="pico-octo") as bus, BadGateway(bus.master.ask, passes=passes).in_place() as gateway:
+        obey(bus, *(f"ch{number} ramp 5" for number in SENSORS), settle_s=1)
+        for _ in range(4):
+            found = json.loads(rtdtx("read", "--json", "--port", gateway.name).out)
+            values = [each["temperature"] for each in found["sensors"]]
+            assert values == sorted(values) and values[-1] - values[0] < 0.4  # a scan takes 56 ms, a period 100
+            assert found["temperature"] == values[0] or (passes != EVERYTHING and "earlier scan" in found["notices"][0])
+            if passes == EVERYTHING:
+                codes = [each["code"] for each in found["sensors"]]
+                assert codes[-1] - codes[0] < 12
+
+
+def test_a_serial_server_that_closes_idle_connections_loses_no_reading():
+    def answer_once(connection, number):
+        connection.recv(8)
+        connection.sendall(bytes.fromhex("00 08 DC 12 34 56") + frame([1, 3, 2, 0, number]))  # its MAC address first
+        connection.shutdown(socket.SHUT_WR)
+
+    with serving(answer_once) as place:
+        link = links.open_bus(f"socket://{place}", links.Bus(), 30, retries=0)
+        assert [link.read(0, 1) for _ in range(3)] == [[0], [1], [2]]
+        link.close()
+
+
+def test_bytes_that_are_no_reply_are_not_called_silence():
+    with BadGateway(lambda request: frame("02 03 02 0000")).in_place() as gateway:
+        assert "although 21 other bytes came" in rtdtx("read", "--port", gateway.name, "--via", "modbus").error
+
+
+def test_a_driver_that_refuses_the_port_is_not_called_busy(monkeypatch):
+    def refuse(*_, **__):
+        raise serial.SerialException(
+            "Cannot configure port, something went wrong. Original message: "
+            "PermissionError(13, 'A device attached to the system is not functioning.', None, 31)"
+        )
+
+    monkeypatch.setattr(serial, "serial_for_url", refuse)
+    assert "driver of COM9" in rtdtx("read", "--port", "COM9").error
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"), [("", (19200, "E", 1)), ("--parity none --baud 9600", (9600, "N", 2))]
+)
+def test_the_port_is_opened_in_the_format_that_was_asked_for(monkeypatch, options, expected):
+    def open_url(name, baud, parity, stopbits, **_):
+        opened.append((baud, parity, stopbits))
+        raise serial.SerialException("enough")
+
+    opened = []
+    monkeypatch.setattr(ports.serial, "serial_for_url", open_url)
+    assert rtdtx("read", "--port", "COM9", "--via", "modbus", *options.split()).error and opened == [expected]
+
+
+@pytest.mark.parametrize("passes", [EVERYTHING, NO_RECEIPTS])
+def test_no_command_ends_the_trim_that_a_plc_holds(passes):
+    trim = write_request(200, [22, 1, *int32(25_000)])
+    with wired_bus() as bus, BadGateway(bus.master.ask, passes=passes).in_place() as gateway:
+        obey(bus, settle_s=2)
+        bus.master.ask(trim)
+        obey(bus, "temp 40", settle_s=3)
+        for words in ("command simulate-off", "command clear-latches", "config set unit K", "config set unit C"):
+            assert rtdtx(*words.split(), "--port", gateway.name).ok
+            obey(bus, settle_s=2)
+            bus.master.ask(trim)
+        assert rtdtx("read", "--port", gateway.name).ok.startswith("40.0")
+
+
+def test_without_receipts_a_command_that_is_taken_for_a_repeat_is_an_error():
+    with wired_bus() as bus, BadGateway(bus.master.ask, passes=NO_RECEIPTS).in_place() as gateway:
+        assert rtdtx("command", "defaults", "--yes", "--port", gateway.name).ok
+        assert "did nothing" in rtdtx("command", "defaults", "--yes", "--port", gateway.name).error
+
+
+@pytest.mark.parametrize("change", ["saved", "unsaved", "another life"])
+def test_settings_are_read_again_once_they_may_have_changed(change):
+    desk = Desk(via="rs485")
+    untouched = desk.rig.filesystem()
+    if change == "another life":  # which ends with as many saves
+        desk.plc.set("unit K")
+    desk.clock.sleep(5)
+    assert desk.device.settings()["unit"] != 1
+    if change == "another life":
+        desk.plc.power_cycle(untouched)
+    desk.plc.write(240, 1)
+    desk.clock.sleep(0 if change == "unsaved" else 2)
+    assert desk.device.settings()["unit"] == 1
