@@ -2,15 +2,21 @@
 
 import csv
 import json
+import re
+from datetime import datetime
 from math import nan
 
 import pytest
 
 from buses import obey, running_bus, wired_bus
+from paths import DOCS
 from programs import rtdtx
 from rtdtx_tools.commands import monitor, scan
 from rtdtx_tools.device import ports, search
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.files.monitor_log import Log, columns
+
+FIRST_COLUMNS = "time,temperature,unit,health,sample,ch1,ch1_ohms,ch1_fault,ch2,ch2_ohms,ch2_fault,note"
 
 
 @pytest.fixture(autouse=True)
@@ -41,10 +47,7 @@ def watch(monkeypatch, tmp_path):
 def test_monitor_logs_survives_unplugging_and_never_overwrites(watch, via, tmp_path):
     with running_bus() as bus:
         rows, shown = watch(bus, ["unplug", lambda: None, "plug"], "--port", getattr(bus, via), "--timeout", 30)
-        assert (
-            ",".join(rows[0])
-            == "time,temperature,unit,health,sample,ch1,ch1_ohms,ch1_fault,ch2,ch2_ohms,ch2_fault,note"
-        )
+        assert ",".join(rows[0]) == FIRST_COLUMNS + ",alarms,ch1_alarms,ch2_alarms"
         assert [(row["temperature"], row["note"][:7]) for row in rows] == [
             ("24.99", ""),
             ("", "gap: lo"),
@@ -54,6 +57,56 @@ def test_monitor_logs_survives_unplugging_and_never_overwrites(watch, via, tmp_p
         log = tmp_path / "log.csv"
         before = log.read_bytes()
         assert "never overwritten" in rtdtx("monitor", "--csv", log).error and log.read_bytes() == before
+
+
+def test_monitor_logs_alarms_and_goes_on_after_a_row_that_a_power_cut_tore(watch, tmp_path):
+    with wired_bus("alarm.high_c=80 ch1.alarm.high_c=70 ch1.alarm.high_high_c=75") as bus:
+        watch(bus, [], "--port", bus.rs485, "--append")
+        with (tmp_path / "log.csv").open("a") as file:
+            file.write("2026-12-21T07:00")
+        rows, shown = watch(bus, ["temp 90"], "--port", bus.rs485, "--append")
+    assert [row["health"] for row in rows] == ["0", None, "0", "0"]
+    assert [(row["alarms"], row["ch1_alarms"]) for row in rows[2:]] == [("", ""), ("high", "high high_high")]
+    assert shown.endswith("good; alarm: high, ch1 high, ch1 high_high\n")
+
+
+def test_a_log_of_an_earlier_release_keeps_its_columns_and_any_other_file_is_left_alone(watch, tmp_path):
+    log = tmp_path / "log.csv"
+    log.write_text(FIRST_COLUMNS + "\n", encoding="utf-8-sig")
+    with wired_bus("alarm.high_c=20") as bus:
+        (row,), _ = watch(bus, [], "--port", bus.rs485, "--append")
+        assert (len(row), row["temperature"], row["note"]) == (12, "24.99", "alarms: high")
+    before = log.read_bytes()
+    with wired_bus(board_name="pico-quad") as bus:
+        assert "has no column tag" in rtdtx("monitor", "--csv", log, "--append", "--port", bus.rs485).error
+    assert log.read_bytes() == before and "give it with --csv" in rtdtx("monitor", "--daily").error
+
+
+def test_each_day_has_a_file_which_says_so_if_it_begins_in_a_gap(tmp_path):
+    log = Log(tmp_path / "kiln.csv", columns(1, False), columns(1, False), False, True)
+    for day, hour in ((1, 23), (2, 0), (2, 1)):
+        log.add(datetime(2031, 1, day, hour), 1, "", "no reply")
+    log.close()
+    for day in (1, 2):
+        (row,) = csv.DictReader((tmp_path / f"kiln-2031-01-0{day}.csv").read_text().splitlines())
+        assert (row["time"][:10], row["note"]) == (f"2031-01-0{day}", "gap: no reply")
+
+
+def test_the_manuals_service_waits_for_a_unit_that_is_off(monkeypatch, tmp_path):
+    command = re.search(r"(?m)^ExecStart=\S+ (.*)$", (DOCS / "logging.md").read_text())[1]
+    waits = []
+
+    def sleep(seconds):
+        if seconds == monitor._WAIT_S and len(waits.append(seconds) or waits) == 3:
+            assert bus.rig.console("set address 1") == ["ok"]
+
+    with wired_bus("address=2") as bus:
+        monkeypatch.setattr(monitor.time, "sleep", sleep)
+        result = rtdtx(*command.replace("/var/log/rtdtx", str(tmp_path)).split(), "--count", 1)
+    assert result.ok and result.err.count("waiting: no reply") == 1 and len(waits) == 3
+    (log,) = tmp_path.glob("*-20??-??-??.csv")
+    assert ",24.99,C,0," in log.read_text()
+    assert "for a gateway write" in rtdtx("monitor", "--wait", "--port", "127.0.0.1:502").error
 
 
 def test_monitor_logs_nothing_from_a_unit_that_has_taken_the_place_of_its_own(watch):
@@ -106,7 +159,7 @@ def test_the_log_says_which_sensor_reads_ohms(watch):
 def test_a_tag_or_name_adds_no_column_with_two_sensors(watch):
     with running_bus("tag=TT-1 ch2.name=spare", board_name="pico-dual") as bus:
         (row,), _ = watch(bus, [])
-    assert len(row) == 12 and row["ch2"] == "24.99"
+    assert len(row) == 15 and row["ch2"] == "24.99"
 
 
 @pytest.mark.parametrize(

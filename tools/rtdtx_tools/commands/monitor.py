@@ -1,6 +1,5 @@
 """`rtdtx monitor`."""
 
-import csv
 import itertools
 import time
 from collections import defaultdict, deque
@@ -8,12 +7,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from rtdtx_tools.commands.checks import not_nan
-from rtdtx_tools.commands.common import with_target
+from rtdtx_tools.commands.common import check_new_file, note, with_target
 from rtdtx_tools.commands.scan import parse_addresses
 from rtdtx_tools.errors import UserError
 
@@ -24,10 +23,12 @@ if TYPE_CHECKING:
     from rtdtx_tools.device.following import Follower
     from rtdtx_tools.device.reading import Reading
     from rtdtx_tools.device.transmitter import Target
+    from rtdtx_tools.files.monitor_log import Log
 
 _TREND_POINTS = 300
 _LEAST_PLOT_LINES = 8
-_FEW_SENSORS = 2  # up to this many, the output is that of release 1.0.0
+_FEW_SENSORS = 2  # up to this many, the trend shows the process value alone
+_WAIT_S = 2
 _COLOURS = ("cyan", "magenta", "green", "blue", "orange", "red", "gray", "yellow")
 _Trend = deque[tuple[float, float | None]]
 
@@ -41,21 +42,25 @@ def monitor(
     ] = 1,
     count: Annotated[int | None, typer.Option(min=1, help="Stop after this many. Default: at Ctrl-C.")] = None,
     addresses: Annotated[str | None, typer.Option(help="Follow several units on one bus, such as 1-3,7.")] = None,
+    append: Annotated[bool, typer.Option("--append", help="Add to the file if it exists.")] = False,
+    daily: Annotated[bool, typer.Option("--daily", help="A file for each day, with the date in its name.")] = False,
+    wait: Annotated[bool, typer.Option("--wait", help="Wait for a unit or port that is not there yet.")] = False,
 ) -> None:
     """Watch live values, health and a trend; log them to CSV."""
     from rich.console import Console
     from rich.live import Live
 
-    from rtdtx_tools.device.following import Follower
-
-    if log and log.exists():
-        raise UserError(f"{log} exists, and a log is never overwritten; choose another name")
+    if (append or daily) and not log:
+        raise UserError("--append and --daily need a file; give it with --csv")
+    if log:
+        if log.exists() and not (append or daily):
+            raise UserError(f"{log} exists, and a log is never overwritten; choose another name, or add --append")
+        check_new_file(log, force=True)
     several = None if addresses is None else parse_addresses(addresses)
     console = Console()
     with ExitStack() as stack, suppress(KeyboardInterrupt):
-        follower = stack.enter_context(closing(Follower(target, several)))
-        file = stack.enter_context(log.open("x", 1, encoding="utf-8", newline="")) if log else None
-        writer = _Log(file, follower, bool(several)) if file else None
+        follower = stack.enter_context(closing(_follow(target, several, wait)))
+        writer = stack.enter_context(closing(_open_log(log, follower, bool(several), append, daily))) if log else None
         live = stack.enter_context(Live(console=console, auto_refresh=False)) if console.is_terminal else None
         labels = {address: f"address {address}: " if several else "" for address in follower.addresses}
         trends: dict[str, _Trend] = defaultdict(lambda: deque(maxlen=_TREND_POINTS))
@@ -63,14 +68,43 @@ def monitor(
         for _ in itertools.islice(_ticks(interval), count):
             for address, label in labels.items():
                 result = latest[label] = follower.read(address)
-                now = datetime.now().astimezone().isoformat(timespec="milliseconds")
+                now = datetime.now().astimezone()
                 _extend(trends, label, result)
                 if writer:
-                    writer.add(now, address, result)
+                    known = follower.known.get(address)
+                    writer.add(now, address, known.serial if known else "", result)
                 if not live:
-                    print(now, label + _lines(result)[0], flush=True)
+                    print(now.isoformat(timespec="milliseconds"), label + _headline(result), flush=True)
             if live:
                 live.update(_screen(latest, trends, console), refresh=True)
+
+
+def _follow(target: "Target", addresses: list[int] | None, wait: bool) -> "Follower":
+    from rtdtx_tools.device import ports
+    from rtdtx_tools.device.following import Follower, OneUnitOnly
+
+    if wait and target.port and not Path(target.port).exists():
+        ports.check_scheme(target.port)  # no waiting mends that
+    told = ""
+    while True:
+        try:
+            return Follower(target, addresses)
+        except UserError as error:
+            if not wait or isinstance(error, OneUnitOnly):
+                raise
+            if told != (told := f"waiting: {error}"):
+                note(told)
+        time.sleep(_WAIT_S)
+
+
+def _open_log(path: Path, follower: "Follower", names_units: bool, append: bool, daily: bool) -> "Log":
+    from rtdtx.settings import schema
+    from rtdtx_tools.files.monitor_log import Log, columns
+
+    known = max(each.converters for each in follower.known.values())
+    # A unit that has not answered yet may turn out to have any number of sensors.
+    most = known if len(follower.known) == len(follower.addresses) else len(schema.PREFIXES)
+    return Log(path, columns(most, names_units), columns(known, names_units), append, daily)
 
 
 def _ticks(interval_s: float) -> Iterator[None]:
@@ -94,46 +128,11 @@ def _extend(trends: dict[str, _Trend], label: str, result: "Reading | str") -> N
         trends[name].append((time.monotonic(), value))
 
 
-class _Log:
-    """A row for each reading, and one for each break in contact with a unit."""
-
-    def __init__(self, file: TextIO, follower: "Follower", names_units: bool) -> None:
-        from rtdtx.settings import schema
-
-        self._follower = follower
-        self._in_gap: set[int] = set()
-        # A unit that has not answered yet may turn out to have any number of sensors.
-        known = follower.known
-        most = max(known[each].converters if each in known else len(schema.PREFIXES) for each in follower.addresses)
-        has_many = most > _FEW_SENSORS
-        suffixes = ["", "_ohms", "_fault"] + ["_unit", "_health", "_name"] * has_many
-        sensors = [f"ch{number}{suffix}" for number in range(1, max(most, _FEW_SENSORS) + 1) for suffix in suffixes]
-        which = ["address", "serial", "tag"] if names_units else ["tag"] * has_many
-        columns = ["time", *which, "temperature", "unit", "health", "sample", *sensors, "note"]
-        self._writer = csv.DictWriter(file, columns, extrasaction="ignore")
-        self._writer.writeheader()
-
-    def add(self, now: str, address: int, result: "Reading | str") -> None:
-        row: dict[str, object] = {"time": now, "address": address}
-        was_in_gap = address in self._in_gap
-        if isinstance(result, str):
-            self._in_gap.add(address)
-            if not was_in_gap:
-                self._writer.writerow(row | {"note": f"gap: {result}"})
-            return
-        self._in_gap.discard(address)
-        row |= {name: getattr(result, name) for name in ("temperature", "unit", "health", "sample")}
-        row |= {"serial": self._follower.known[address].serial, "tag": _as_text(result.tag)}
-        for sensor in result.sensors:
-            name = f"ch{sensor.number}"
-            row |= {name: sensor.temperature, name + "_ohms": sensor.ohms, name + "_fault": sensor.fault}
-            row |= {name + "_unit": sensor.unit, name + "_health": sensor.health, name + "_name": _as_text(sensor.name)}
-        self._writer.writerow(row | {"note": "; ".join(["contact restored"] * was_in_gap + result.diagnostics)})
-
-
-def _as_text(text: str) -> str:
-    """A spreadsheet would run a cell that starts as a formula does."""
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+def _headline(result: "Reading | str") -> str:
+    if isinstance(result, str):
+        return _lines(result)[0]
+    alarms = result.alarms + [f"ch{each.number} {name}" for each in result.sensors for name in each.alarms]
+    return _lines(result)[0] + (f"; alarm: {', '.join(alarms)}" if alarms else "")
 
 
 def _lines(result: "Reading | str") -> list[str]:
