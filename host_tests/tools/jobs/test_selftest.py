@@ -17,7 +17,9 @@ def troubles(desk):
     desk.clock.sleep(2)
     findings = selftest.run(desk.device).findings
     assert all(each.advice for each in findings if each.result in ("warning", "fail"))
-    return {(each.sensor, each.check, each.result): each.found for each in findings if each.advice}
+    return {
+        (each.sensor, each.check, each.result): each.found for each in findings if each.result in ("warning", "fail")
+    }
 
 
 @pytest.mark.parametrize(
@@ -36,7 +38,7 @@ def test_a_sound_unit_passes_and_keeps_its_settings(board, via, text):
     report = selftest.run(desk.device)
     skipped = {each.check for each in report.findings if each.result != "pass"}
     assert report.verdict == "pass" and skipped <= {"lead resistance", "DRDY"}, report.findings
-    assert len(report.findings) == 8 * len(desk.rig.chips) + 4 and desk.rig.flash_log
+    assert len(report.findings) == 8 * len(desk.rig.chips) + 5 and desk.rig.flash_log
     desk.plc.power_cycle()
     assert desk.values == before
 
@@ -104,9 +106,20 @@ def test_eight_converters_that_wait_for_each_others_slices_are_not_taken_for_slo
     assert not troubles(desk)
 
 
+def test_it_says_when_the_unit_is_open_to_every_write_and_the_advice_locks_it():
+    desk = Desk(FAST)
+    shown = " ".join(desk.run("selftest").ok.split())
+    assert "open to every write" in shown and shown.endswith("PASS.")
+    assert desk.run(*shown.split("`rtdtx ")[1].split("`")[0].split()).ok and desk.plc.write(240, 1) == 1
+    assert "open to every write" not in " ".join(desk.run("selftest").ok.split())
+
+
 def test_a_slow_core_shows_in_its_slices_and_replies():
     desk = Desk(FAST, "rs485")
     desk.rig.step_us = 4000
+    for poll in range(100):
+        desk.clock.sleep(poll / 7000)
+        desk.plc.read(0)
     assert {(None, "longest slice", "warning"), (None, "late replies", "warning")} <= set(troubles(desk))
 
 
@@ -165,4 +178,4 @@ def test_the_command_says_what_to_do_and_gives_json_for_a_bug_report():
 def test_the_first_releases_firmware_gets_the_checks_that_it_can_answer():
     desk = Desk(f"{FAST} ch1.wires=3", is_first_release=True)
     passed = [each.check for each in selftest.run(desk.device).findings if each.result == "pass"]
-    assert passed == ["SPI read-back", "fault cycle", "reading", "noise", "reset cause"]
+    assert passed == ["SPI read-back", "fault cycle", "reading", "noise", "reset cause", "access"]

@@ -58,7 +58,7 @@ class Evidence:
 def judge(evidence: Evidence) -> list[Finding]:
     findings = [each for number in range(1, evidence.converters + 1) for each in _Sensor(evidence, number).findings()]
     checks = (("longest slice", _slice), ("late replies", _replies), ("save", _save), ("reset cause", _reset))
-    return findings + [Finding(name, None, *check(evidence)) for name, check in checks]
+    return findings + [Finding(name, None, *check(evidence)) for name, check in (*checks, ("access", _access))]
 
 
 def _skipped(why: str) -> _Result:
@@ -283,3 +283,16 @@ def _reset(evidence: Evidence) -> _Result:
         counts = f"since power-on: watchdog resets {last['watchdog_resets']}, crashes {last['crashes']}"
         return WARNING, f"{found}; {counts}", _REPORT
     return PASS, found, ""
+
+
+def _access(evidence: Evidence) -> _Result:
+    """An open unit passes, since it is commissioned that way."""
+    status = evidence.last["status"]
+    for bit in (addresses.WRITE_PROTECTED, addresses.READ_ONLY, addresses.OPERATE_ONLY):
+        if status & bit:
+            return PASS, addresses.STATUS_BITS[bit.bit_length() - 1], ""
+    if not evidence.last.get("board_features", 1) & 1:
+        return _skipped("the board has no RS-485")
+    choice = "operate" if "board_features" in evidence.last else "read-only"
+    advice = f"once it is commissioned, run `rtdtx config set modbus_access {choice}` over USB"
+    return PASS, "it is open to every write: any master on the bus can change its calibration or address", advice
