@@ -164,3 +164,9 @@ def test_an_old_trim_can_go_with_the_change_that_spoils_it():
     assert (
         desk.run("config", "undo", "-y").ok and settings(f"{TRIMMED} ch1.rref_ohms=430").items() <= desk.values.items()
     )
+
+
+def test_leads_that_are_measured_warm_are_stored_as_at_20_c():
+    desk = at("ch1.wires=2 ch1.cable_c=70", "leads 3", "ohms 0")
+    assert desk.run("calibrate", "leads", "--ohms", "0", *QUICK, "-y").ok
+    assert desk.values["ch1.lead_ohms"] / 1e4 == pytest.approx(6 / (1 + 0.00393 * 50), abs=0.02)

@@ -57,3 +57,18 @@ def test_nothing_is_committed_over_what_someone_else_changed_meanwhile():
     with pytest.raises(UserError, match="rref_ohms was changed meanwhile"):
         commit(desk.device, proposal)
     assert desk.values["ch1.trim_offset_k"] == 0
+
+
+def test_nothing_is_written_to_a_transmitter_that_has_taken_the_place_of_the_one_that_was_shown():
+    desk, other = Desk(), Desk(serial=2)
+    proposal = propose(desk.device, settings("ch1.trim_offset_k=0.5"), "trim")
+    desk.rig = other.rig
+    with pytest.raises(UserError, match="no longer the transmitter"):
+        commit(desk.device, proposal, True)
+    assert not other.rig.flash_log
+
+
+def test_a_setting_that_reads_back_differently_is_an_error():
+    desk = Desk(via="rs485")
+    desk.on_request = lambda request: desk.plc.write(240, 0)
+    assert "unit reads back differently" in desk.run("config", "set", "unit", "F").error

@@ -348,3 +348,18 @@ def test_a_name_is_never_garbled_in_silence(folder, name, encoding, is_read):
     else:
         with pytest.raises(UserError, match="save the file as UTF-8"):
             read_details(path)
+
+
+def test_a_check_does_not_go_on_with_another_transmitter():
+    desk, other = Desk(FAST), Desk(FAST, serial=2)
+    answers = iter(["109.73", "109.735"])
+
+    def answer(question):
+        text = next(answers, "")
+        desk.rig = other.rig if text == "109.735" else desk.rig
+        return text
+
+    desk.clock.sleep = lambda seconds: desk.rig.clock.run(seconds)
+    with mock.patch("builtins.input", answer):
+        result = desk.run("verify", "--class", "A", "--settle", "0")
+    assert result.status != 0 and "no longer the transmitter" in result.err + result.out
