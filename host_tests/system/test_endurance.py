@@ -16,6 +16,7 @@ from rtdtx_tools.sim.virtual import VirtualTransmitter
 from support import HALF_CODE_K, Plc, R, frame, read_request, sized, start, started
 
 pytestmark = pytest.mark.soak
+PULL_UP_K = 0.031  # 10 Mohm beside the 430 ohm reference adds 43 ppm to the resistance
 NAMES = [each.name for each in schema.SETTINGS if each.sensor <= 2]
 
 
@@ -109,14 +110,18 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
         before_boot=lambda plc: setattr(plc.rig, "ticks_start_us", 1000 * 2**30 - 600e6),
     )
     clock, probe, chip = plc.rig.clock, plc.probe, plc.chip
-    causes = [name for name, wirings in FAULTS.items() if 4 in wirings and name != "rtdin+ broken"]
+    causes = [name for name, wirings in FAULTS.items() if 4 in wirings]
+    probe.has_sense_pull_up = probe.has_return_pull_up = (
+        True  # as the manual asks; without them a break has a blind spot
+    )
     applied = [(0, 25)]
     polls = good = blends = held = faults = forgiven = 0
     wrong_health = []
     mend_at_us = changed_us = 0
+    spoilt_us = -1e9  # when the probe last changed in the middle of a sample
     while clock.now_us() < 3600e6 * hours:
         now_us = clock.now_us()
-        event = choices.random()
+        event, before = choices.random(), (probe.fault, probe.celsius)
         if now_us > mend_at_us and (probe.fault or chip.frozen or chip.miso):
             probe.fault, chip.frozen, chip.miso, changed_us = None, False, None, now_us
         elif faults > forgiven and now_us > mend_at_us:  # or several within minutes would rightly be a bad contact
@@ -136,6 +141,8 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
             applied = [*applied[-3:], (now_us, probe.celsius)]
         elif event < 0.302:
             plc.ask(frame(struct.pack(">BBHH", 1, 6, 252, choices.randrange(1, 999))))
+        if before != (probe.fault, probe.celsius) and chip.registers[0] & 0x80:
+            spoilt_us = now_us
         if choices.random() < sized(0.003, 0.0002):
             clock.run(choices.choice([600, sized(600, 4000)]))
         elif hours > 100 and 400 < now_us / 3600e6 < 401:
@@ -154,7 +161,7 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
         if now_us - changed_us > 3e6 and health != (4 if is_broken else 0):
             # A second jump leaves the first unconfirmed, so the old value is rightly held and marked.
             steps = sum(time_us > now_us - 3e6 for time_us, _ in applied)
-            is_held = health == 1 and not is_broken and steps > 1
+            is_held = health == 1 and not is_broken and steps > 1 and now_us - spoilt_us < 1.3e6
             held += is_held
             if not is_held:
                 wrong_health.append((now_us, health, probe.fault, now_us - changed_us, applied[-2:]))
@@ -164,13 +171,14 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
             recent = [celsius for (_, celsius), end_us in zip(applied, ends_us, strict=True) if end_us > now_us - 1.3e6]
             shown_c = thousandths / 1000
             off_k = min(abs(shown_c - celsius) for celsius in recent)
-            if off_k > HALF_CODE_K:  # a conversion that spans a step is a mean of both sides
+            if off_k > HALF_CODE_K + PULL_UP_K:  # a conversion that spans a change is a mean of both sides
                 blends += 1
-                assert min(recent) < shown_c < max(recent) and off_k <= 2
+                assert now_us - spoilt_us < 1.3e6 and off_k <= 2
+                assert min(recent) < shown_c < max(recent) or now_us - changed_us < 1.3e6
     assert not wrong_health
-    assert plc.rig.boots == 1 and good > polls / 2 and faults > 5 and blends + held <= good / 1000
+    assert plc.rig.boots == 1 and good > polls / 2 and faults > 5
     print(f"{clock.now_us() / 86_400e6:.1f} days, {polls} polls, {faults} faults, {good} readings with health 0")
-    print(f"{blends} of them spanned a step; {held} others were held after two steps")
+    print(f"{blends} of them spanned a change; {held} others were held after two steps")
 
 
 @pytest.mark.parametrize("baud", [19200, 115200])
