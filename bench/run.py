@@ -14,6 +14,7 @@ from rich.console import Console
 from rich.table import Table
 
 import browser_page
+import line_time
 import measurements
 from figures import SLOW, Figure
 from rtdtx_tools.errors import UserError
@@ -45,6 +46,7 @@ def _jobs(umodbus: Path | None) -> dict[str, Job]:
     }
     return jobs | {
         "heap": measurements.little_heap,
+        "line": line_time.figures,
         "growth": measurements.growth,
         "host": measurements.command_start,
         "page": browser_page.figures,
