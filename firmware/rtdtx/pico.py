@@ -12,6 +12,7 @@ import machine
 
 from rtdtx.board import DEFAULT_SPI_HZ, MAX_FILE_BYTES, resets
 from rtdtx.board.jumper import Jumper
+from rtdtx.board.one_shot import PIO_FUNCTION, OneShot
 from rtdtx.board.wake import Wake
 from rtdtx.loop.supervisor import Supervisor
 from rtdtx.support import symbols
@@ -151,6 +152,23 @@ class _Converter:
         self.filter_nf: int = wiring["filter_nf"]
 
 
+class _Dac:
+    def __init__(self, wiring: "dict[str, int]") -> None:
+        sck, mosi, miso = [machine.Pin(wiring[name]) for name in ("sck", "mosi", "miso")]
+        self.cs = _output(wiring["cs"], 1)
+        self.spi: "hardware.Spi" = machine.SPI(
+            wiring["spi"], DEFAULT_SPI_HZ, polarity=0, phase=0, sck=sck, mosi=mosi, miso=miso
+        )
+
+
+def _relay(index: int, pin: "int | None") -> "Any":
+    if pin is None:
+        return None
+    one_shot = OneShot(machine.mem32, index, pin, machine.freq())
+    machine.Pin(pin, machine.Pin.ALT, machine.Pin.PULL_DOWN, alt=PIO_FUNCTION)
+    return one_shot.hold
+
+
 class _NoUart:
     """For a board without RS-485. Nothing arrives, so nothing is read or sent."""
 
@@ -193,6 +211,9 @@ class Pico:
         self.led: "hardware.Pin" = _switch(board, "led")
         self.write_protect: "hardware.Pin" = Jumper(self, _input(board["write_protect"])).read
         self.default_bus: "hardware.Pin" = _input(board["default_bus"])
+        self.relays = [_relay(index, pin) for index, pin in enumerate(board.get("relays", [None] * 3))]
+        self.reset_button = None if board.get("reset_button") is None else _input(board["reset_button"])
+        self.dac: "hardware.Dac | None" = _Dac(board["dac"]) if board.get("dac") else None
         self.wake = Wake()
         self._linger_us = 0
 

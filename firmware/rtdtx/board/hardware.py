@@ -3,6 +3,7 @@
 Only type checkers read this file; it is not in the image.
 """
 
+from collections.abc import Callable
 from typing import Protocol
 
 from rtdtx.board.wake import Wake
@@ -38,6 +39,13 @@ class Converter(Protocol):
     filter_nf: int
 
 
+class Dac(Protocol):
+    """How the DAC161S997 is connected."""
+
+    spi: Spi
+    cs: Pin
+
+
 class Files(Protocol):
     """Each method raises OSError when it fails."""
 
@@ -60,6 +68,10 @@ class Hardware(Protocol):
     led: Pin
     write_protect: Pin  # jumpers read 0 when fitted; this one is debounced
     default_bus: Pin  # and housekeeping debounces this one
+    # Alarm, trip and fault. Each keeps its pin high for so many milliseconds from now, whatever the core then does.
+    relays: list[Callable[[int], None] | None]
+    reset_button: Pin | None  # 0 while it is pressed
+    dac: Dac | None
     serial: bytes
     wake: Wake
 

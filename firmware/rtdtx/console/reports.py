@@ -27,6 +27,10 @@ def names_of_bits(bits: int, names: "tuple[str, ...]") -> "list[str]":
     return [name for bit, name in enumerate(names) if bits >> bit & 1]
 
 
+def source_name(number: int) -> str:
+    return "ch%d" % number if number else "the process value"
+
+
 def quoted(text: str) -> str:
     """As `set` takes it."""
     return '"' + text.replace('"', '""') + '"'
@@ -81,6 +85,21 @@ class Reports:
             lines.append("ch%d %s%s" % (channel.index + 1, text, self._named(channel.prefix + "name")))
             for why in () if fault else names_of_bits(troubles & codes.UNSTEADY, codes.SENSOR_DIAGNOSTICS):
                 lines.append("notice: ch%d: %s" % (channel.index + 1, why))
+        return lines + self._protection()
+
+    def _protection(self) -> "list[str]":
+        snapshot = self._measurement.snapshot
+        image = snapshot.image
+        lines = ["acting: " + name for name in names_of_bits(image[addresses.ACTING], codes.PROTECTIONS)]
+        trip = self._measurement.protection.trip
+        if trip.cause:
+            text = "last trip: %s of %s" % (codes.TRIP_CAUSES[trip.cause], source_name(trip.sensor))
+            if snapshot.trip_peak != codes.UNSET:
+                unit = addresses.UNIT_NAMES[snapshot.unit_of(trip.sensor)]
+                text += ", peak %s %s" % (show_fixed(snapshot.trip_peak, 3), unit)
+            lines.append(text + ", latched until reset-trip" * trip.is_latched)
+        if image[addresses.BOARD_FEATURES] & addresses.HAS_CURRENT:
+            lines.append("current %s mA" % show_fixed(image[addresses.LOOP_UA], 3))
         return lines
 
     def status(self) -> "Iterator[str]":
@@ -99,6 +118,11 @@ class Reports:
             yield "history: at %d s ch%d %s, chip status %02X, code %d" % (
                 field(age, 0), field(age, 1), codes.FAULTS[field(age, 2)][0], field(age, 3), field(age, 4),
             )  # fmt: skip
+        events = measurement.protection.events
+        for age in range(min(events.total, history.LENGTH)):
+            event = events.field(age, 2)
+            source = "" if event == codes.EVENT_RESET else " of " + source_name(events.field(age, 1))
+            yield "history: at %d s %s%s" % (events.field(age, 0), codes.EVENTS[event], source)
 
     def warnings(self, prefix: str) -> "Iterator[str]":
         """Of that sensor; or of the unit, for ""."""

@@ -68,7 +68,8 @@ def _as_changes(values: Any, changed: Any, count: int) -> Any:
 class _EarlierHardware:
     """A board that was written for an earlier release. It keeps what a wait has seen in itself."""
 
-    _DEFAULTS = {"has_rs485": True, "free_heap_bytes": int, "tidy_heap": lambda is_continued: False}
+    _DEFAULTS: dict[str, Any] = {"has_rs485": True, "free_heap_bytes": int, "tidy_heap": lambda is_continued: False}
+    _DEFAULTS |= {"relays": [None] * 3, "reset_button": None, "dac": None}
 
     def __init__(self, hardware: Any) -> None:
         self.wake = hardware
@@ -156,6 +157,12 @@ def _judge(module: Any) -> None:
 
 @_adapts("process.alarms")
 def _alarms(module: Any) -> None:
+    @_on(module.Limits)
+    def update(self: Any, value: int, has_failed: bool, holds: bool, elapsed_ms: int) -> Any:
+        if has_failed:
+            return self.judge(-module.BEYOND, module.BEYOND, elapsed_ms) | self.on_failure(holds, value)
+        return self.judge(value, value, elapsed_ms)
+
     @_on(module.Alarm)
     def edge(self: Any, value: int) -> Any:
         """The nearest value at which something would change; `value` itself while the delay runs."""

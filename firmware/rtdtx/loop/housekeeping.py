@@ -48,8 +48,10 @@ class Housekeeping:
         self._jumper_had_moved = False
         self._requests_seen = 0
         self._sending_ms = 0
+        self._button = 0b111  # one bit a tick, set if it was pressed; one that is stuck from the start resets nothing
         keeper.bus.jumpered = not hardware.default_bus()
-        measurement.snapshot.image[addresses.BOARD_FEATURES] = hardware.has_rs485
+        outputs = measurement.outputs.features if measurement.outputs else 0
+        measurement.snapshot.image[addresses.BOARD_FEATURES] = hardware.has_rs485 | outputs << 1
 
     def step(self, now_us: int) -> None:
         hardware = self._hardware
@@ -81,6 +83,10 @@ class Housekeeping:
         self.unanswered_ms = min(self.unanswered_ms + elapsed_ms, _UNPOLLED_MS)
         self._keeper.tick(elapsed_ms, self.uptime_s)
         measurement.tick(now_ms, elapsed_ms)
+        if hardware.reset_button:
+            self._button = (self._button << 1 | (not hardware.reset_button())) & 0b111
+            if self._button == 0b011:
+                measurement.reset_trip()
         self.refresh_status()
         measurement.snapshot.refresh(now_ms)
         self._show_timing()
@@ -106,6 +112,7 @@ class Housekeeping:
             | (addresses.DEFAULT_BUS if keeper.bus.jumpered else 0)
             | (addresses.BUS_NOT_APPLIED if keeper.bus_is_staged else 0)
             | (addresses.BUS_ON_TRIAL if keeper.bus.on_trial else 0)
+            | (addresses.OUTPUT_TEST if measurement.outputs and measurement.outputs.is_testing() else 0)
         )
 
     def _show_timing(self) -> None:
@@ -121,7 +128,7 @@ class Housekeeping:
         self.uptime_s += self._part_second_ms // 1000
         self._part_second_ms %= 1000
         self._link.is_muted = False
-        self._measurement.history.uptime_s = self.uptime_s
+        self._measurement.history.uptime_s = self._measurement.protection.events.uptime_s = self.uptime_s
         put_int32(self._measurement.snapshot.image, addresses.UPTIME_S, self.uptime_s)
         if self._resets.streak and self.uptime_s >= _SETTLED_S:
             self._resets.end_streak()

@@ -4,6 +4,7 @@ from array import array
 
 from rtdtx.loop.acquisition import Acquisition
 from rtdtx.loop.grid import Grid
+from rtdtx.loop.outputs import REFRESH_US, Outputs
 from rtdtx.loop.publisher import Publisher
 from rtdtx.process.channel import Channel
 from rtdtx.process.output import Output, are_of_one_moment
@@ -39,7 +40,7 @@ def _earliest(due_us: ptr32, count: int, now_us: int) -> int:
 
 
 class Measurement:
-    def __init__(self, hardware: "Hardware") -> None:
+    def __init__(self, hardware: "Hardware", outputs: "Outputs | None" = None) -> None:
         count = len(hardware.converters)
         self._grid = Grid(count)
         self.history = History()
@@ -48,10 +49,13 @@ class Measurement:
         self.output = Output(self.channels)
         self.snapshot = Snapshot(self.output, self.channels)
         self.publisher = Publisher(hardware, self.channels, self.output, self.snapshot)
+        self.protection = self.publisher.protection
+        self.outputs = self.publisher.outputs = outputs if outputs and outputs.features else None
         self.due_us = hardware.ticks_us()
         self._values: "Values | None" = None
         self._ticks_us = hardware.ticks_us
-        self._dues_us = array("i", [self.due_us] * (count + 1))  # of each acquisition, and then of the scan
+        self._dues_us = array("i", [self.due_us] * (count + 1 + bool(self.outputs)))  # acquisitions, scan, outputs
+        self._scan = count
         self._next = 0  # the one that is due first
         self._simulate_left_ms = self._scan_began_us = 0
         self._measuring = self._fresh = self._self_testing = 0  # one bit for each sensor; the fresh are in this scan
@@ -62,6 +66,8 @@ class Measurement:
         """Each setting declares what it disturbs, and nothing else is: a PLC may write one on every scan."""
         facts = [0 if self._values else setting.DISTURBS] * (len(self.channels) + 1)
         is_routine = self._values is not None
+        if not is_routine:
+            self.protection.trip.restore(values.unit)
         self._values = values
         for number, declared, _ in changed:
             facts[number] |= declared.facts & setting.DISTURBS
@@ -83,6 +89,9 @@ class Measurement:
         else:
             self.output.configure(values.unit)
             self.snapshot.configure(values.unit)
+            self.protection.configure(values.unit)
+            if self.outputs:
+                self.outputs.current.configure(values.unit)
             self.publisher.finish()
         self.due_us = self._ticks_us()
 
@@ -120,7 +129,15 @@ class Measurement:
     def simulate(self, value_mc: int, timeout_s: int) -> None:
         self.output.simulate(value_mc)
         self._simulate_left_ms = 1000 * timeout_s
+        if self.outputs:
+            self.outputs.test_current(0, 0)
         self.publisher.finish()
+
+    def reset_trip(self) -> bool:
+        """False while its cause lasts."""
+        is_reset = self.protection.reset_trip()
+        self.publisher.finish()
+        return is_reset
 
     def clear_extremes(self) -> None:
         self.output.clear_extremes()
@@ -140,6 +157,8 @@ class Measurement:
 
     def tick(self, now_ms: int, elapsed_ms: int) -> None:
         self._grid.tick(self._ticks_us(), elapsed_ms)
+        if self.outputs:
+            self.outputs.tick(elapsed_ms)
         has_changed = False
         if self.output.simulated_mc != codes.UNSET:
             self._simulate_left_ms -= elapsed_ms
@@ -177,14 +196,30 @@ class Measurement:
             self.publisher.advance()
         elif ticks_diff(now_us, dues_us[index]) < 0:
             pass
-        elif index == len(self.acquisitions):
-            self._wait_or_publish(now_us)
-        else:
+        elif index < self._scan:
             wait_us = next(self.acquisitions[index].steps)
             dues_us[index] = ticks_add(self._ticks_us(), wait_us)
+        elif index == self._scan:
+            self._wait_or_publish(now_us)
+        else:
+            self._refresh_outputs()
+            dues_us[index] = ticks_add(now_us, REFRESH_US)
         if not self.publisher.has_work:
             index = self._next = _earliest(dues_us, len(dues_us), now_us)
             self.due_us = dues_us[index]
+
+    def _refresh_outputs(self) -> None:
+        """From here, so that they fail safe if the measuring stops being served."""
+        outputs = self.outputs
+        assert outputs
+        troubles = outputs.troubles
+        outputs.refresh()
+        self.publisher.show_current()
+        if outputs.troubles != troubles:
+            self.publisher.set_diagnostic(troubles, False)
+            self.publisher.set_diagnostic(outputs.troubles, True)
+            if not self._fresh:
+                self.publisher.begin(False)
 
     def _gather(self, acquisition: Acquisition) -> None:
         """A *scan* is one sample of each sensor. They are published together."""
@@ -200,10 +235,12 @@ class Measurement:
         if not self._fresh:
             now_us = self._scan_began_us = self._ticks_us()
             later_slots = len(self.acquisitions) - 1 - index
-            self._dues_us[-1] = ticks_add(now_us, _GATHERING_US + self._grid.stagger_us * later_slots)
+            self._dues_us[self._scan] = ticks_add(now_us, _GATHERING_US + self._grid.stagger_us * later_slots)
         self._fresh |= bit
         if not self._measuring & ~self._fresh:
             self._publish_scan()
+        elif self.outputs and self.protection.has_started:
+            self.publisher.hasten(self.output.is_decided_by(acquisition.channel, self._fresh))
 
     def _wait_or_publish(self, now_us: int) -> None:
         """Without a sound sensor's sample, the scan would mix this period with the last."""
@@ -211,7 +248,7 @@ class Measurement:
         longest_us = _LONGEST_GATHERING_US if period_ms >= _PATIENT_PERIOD_MS else 900 * period_ms
         for each in self.acquisitions if ticks_diff(now_us, self._scan_began_us) + _GATHERING_US <= longest_us else ():
             if each.is_sampling and each.channel.fault <= codes.NO_SAMPLE and not self._fresh >> each.channel.index & 1:
-                self._dues_us[-1] = ticks_add(now_us, _GATHERING_US)
+                self._dues_us[self._scan] = ticks_add(now_us, _GATHERING_US)
                 return
         self._publish_scan()
 
@@ -219,7 +256,7 @@ class Measurement:
         if self._fresh:
             self.publisher.begin(True)
         self._fresh = 0
-        self._dues_us[-1] = ticks_add(self._ticks_us(), _NEVER_US)
+        self._dues_us[self._scan] = ticks_add(self._ticks_us(), _NEVER_US)
         if self._grid.looks > 1 and not are_of_one_moment(self.channels, self._measuring):
             for each in self.acquisitions:  # as after a dropout; the next look brings them together again
                 each.show_next()

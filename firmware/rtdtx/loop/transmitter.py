@@ -10,6 +10,7 @@ from rtdtx.console.reports import Reports
 from rtdtx.loop.garbage import Garbage
 from rtdtx.loop.housekeeping import Housekeeping
 from rtdtx.loop.measurement import Measurement
+from rtdtx.loop.outputs import Outputs
 from rtdtx.modbus.link import HOLDING, IDLE, RECEIVING, SENDING, Link
 from rtdtx.modbus.server import Server
 from rtdtx.registers.receipts import Receipts
@@ -51,7 +52,7 @@ class Transmitter:
         self._garbage.collect()
         self.keeper = keeper = Keeper(hardware)
         self._garbage.collect()
-        self.measurement = measurement = Measurement(hardware)
+        self.measurement = measurement = Measurement(hardware, Outputs(hardware))
         self.commands = Commands(keeper, measurement)
         self.map = RegisterMap(hardware, keeper, measurement, self.commands, history)
         self.server = Server(self.map, False, Receipts(self.map, False))
@@ -66,6 +67,7 @@ class Transmitter:
         self._may_have_chores = True
         self.steps = self._run()
         keeper.listeners.append(self._configure)
+        keeper.before_flash = self._before_flash
         self._garbage.collect()
         self._configure(keeper.values, [])
         self._garbage.collect()
@@ -77,6 +79,11 @@ class Transmitter:
         self.map.configure(values, changed)
         self.housekeeping.refresh_status()
         self._garbage.is_untidy = self._may_have_chores = True
+
+    def _before_flash(self) -> None:
+        self._hardware.feed_watchdog()
+        if self.measurement.outputs:
+            self.measurement.outputs.outlast_a_save()
 
     def step(self) -> None:
         """Do one thing, and end in a wait if there is nothing more."""
@@ -218,7 +225,6 @@ class Transmitter:
             self._has_collected_to_save = True
             self._garbage.collect()
             return
-        self._hardware.feed_watchdog()
         self.keeper.save_part()
         self._has_collected_to_save = False
         self._garbage.note_change()
@@ -237,5 +243,7 @@ class Transmitter:
             self._hardware.reset()
 
     def shut_down(self) -> None:
+        if self.measurement.outputs:
+            self.measurement.outputs.shut_down()
         for acquisition in self.measurement.acquisitions:
             acquisition.chip.shut_down()

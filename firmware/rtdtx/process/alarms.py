@@ -1,5 +1,10 @@
-"""Limit alarms with hysteresis and delay."""
+"""Limit alarms with hysteresis and delay.
 
+An alarm is told what is known of its value: that it is at least this, and at most that. It sets when the value is
+surely past the limit, and clears when it is surely back. So a failure, of which nothing is known, does neither.
+"""
+
+from rtdtx.sampling import codes
 from rtdtx.sampling.codes import UNSET
 from rtdtx.support.compat import const
 
@@ -9,10 +14,26 @@ FAULT_NAN = const(2)
 FAULT_HOLD = const(3)
 
 LIMIT_KEYS = ("alarm.low_low_c", "alarm.low_c", "alarm.high_c", "alarm.high_high_c")
+LOW_LOW = const(1)  # their bits
+HIGH_HIGH = const(8)
+BEYOND = const(100_000_000)  # any limit
+
+
+def at_least(fault: int, value_mc: int) -> int:
+    """Of a sensor's temperature. One that has run out of its range is past every limit on that side."""
+    return value_mc if not fault else BEYOND if fault == codes.ABOVE_RANGE else -BEYOND
+
+
+def at_most(fault: int, value_mc: int) -> int:
+    return value_mc if not fault else -BEYOND if fault == codes.BELOW_RANGE else BEYOND
+
+
+def can_trip(own: "dict[str, int]") -> bool:
+    return own["alarm.low_low_c"] != UNSET or own["alarm.high_high_c"] != UNSET
 
 
 class Alarm:
-    """Trips once the value has been past the limit for the delay; clears past the hysteresis."""
+    """Sets once the value has been past the limit for the delay; clears past the hysteresis."""
 
     def __init__(self, direction: int) -> None:
         self.active = False
@@ -21,8 +42,10 @@ class Alarm:
         self._hysteresis = 0
         self._delay_ms = 0
         self._past_ms = -1
+        self._is_kept = False
 
     def configure(self, limit: int, hysteresis: int, delay_ms: int) -> None:
+        self._is_kept = self._is_kept and limit == self.limit
         self.limit = limit
         self._hysteresis = hysteresis
         self._delay_ms = delay_ms
@@ -30,38 +53,56 @@ class Alarm:
             self.clear()
 
     def clear(self) -> None:
-        self.active = False
+        self.active = self._is_kept = False
         self._past_ms = -1
 
+    def skip_delay(self) -> None:
+        self._past_ms = self._delay_ms
+
+    def keep_if_cleared_by(self, value: int) -> None:
+        self._is_kept = self._is_kept or (self.active and (value - self.limit) * self._direction <= -self._hysteresis)
+
+    def release(self) -> None:
+        self._is_kept = False
+
     def update(self, value: int, elapsed_ms: int) -> bool:
-        if self.limit == UNSET:
-            return False
-        excess = (value - self.limit) * self._direction
+        return self.limit != UNSET and self.judge(value, value, elapsed_ms)
+
+    def judge(self, least: int, most: int, elapsed_ms: int) -> bool:
+        """A delay that has begun runs on for as long as the value may be past the limit."""
+        if self._direction > 0:
+            surely, possibly = least - self.limit, most - self.limit
+        else:
+            surely, possibly = self.limit - most, self.limit - least
         if self.active:
-            if excess <= -self._hysteresis:
+            if possibly <= -self._hysteresis and not self._is_kept:
                 self.clear()
-        elif excess > 0:
+        elif possibly <= 0:
+            self._past_ms = -1
+        elif surely > 0 or self._past_ms >= 0:
             self._past_ms = 0 if self._past_ms < 0 else self._past_ms + elapsed_ms
             self.active = self._past_ms >= self._delay_ms
-        else:
-            self._past_ms = -1
         return self.active
 
 
 class Limits:
     """Low-low, low, high and high-high on one value. Only those that are set cost anything."""
 
-    def __init__(self) -> None:
+    def __init__(self, follows_start: bool = False) -> None:
+        """With `follows_start`, a first value that is past a limit may have been so for long, and has no delay."""
+        self.can_trip = False
         self._alarms: "list[tuple[int, Alarm]]" = []  # with the bit of each
         self._on_fault = 0
         self._calm_low = self._calm_high = 0  # between these no limit is passed
         self._is_calm = False  # and no alarm is active, or has its delay running
+        self._awaits_first_value = follows_start
 
     def configure(self, own: "dict[str, int]", unit: "dict[str, int]", fails_low: bool) -> None:
         before = dict(self._alarms)
         self._alarms = []
         self._on_fault = 0
         self._calm_low, self._calm_high, self._is_calm = UNSET, -UNSET, False
+        self.can_trip = can_trip(own)
         bit = 1
         for key in LIMIT_KEYS:
             if own[key] != UNSET:
@@ -72,7 +113,6 @@ class Limits:
                     self._calm_high = min(self._calm_high, own[key])
                 else:
                     self._calm_low = max(self._calm_low, own[key])
-                # The alarms agree with the value that on_fault shows, so a heater that hangs on one stops.
                 self._on_fault |= bit if fails_low == (bit <= 2) else 0
             bit <<= 1
 
@@ -80,16 +120,31 @@ class Limits:
         for _, alarm in self._alarms:
             alarm.clear()
 
-    def update(self, value: int, has_failed: bool, holds: bool, elapsed_ms: int) -> int:
-        """The alarm bits. On a failure, `value` is the last good one."""
-        if has_failed and (not holds or value == UNSET):
-            return self._on_fault
-        is_inside = self._calm_low <= value <= self._calm_high
+    def keep_those_cleared_by(self, value: int) -> None:
+        """Until `release`."""
+        for _, alarm in self._alarms:
+            alarm.keep_if_cleared_by(value)
+
+    def release(self) -> None:
+        for _, alarm in self._alarms:
+            alarm.release()
+
+    def judge(self, least: int, most: int, elapsed_ms: int) -> int:
+        """The bits of the limits that are passed."""
+        is_inside = self._calm_low <= least and most <= self._calm_high
         if is_inside and self._is_calm:  # as nearly always
             return 0
+        is_first = self._awaits_first_value and least == most
+        self._awaits_first_value = self._awaits_first_value and not is_first
         bits = 0
         for bit, alarm in self._alarms:
-            if alarm.update(value, 0 if has_failed else elapsed_ms):
+            if is_first:
+                alarm.skip_delay()
+            if alarm.judge(least, most, elapsed_ms):
                 bits |= bit
-        self._is_calm = is_inside and not bits
+        self._is_calm = is_inside and not (bits or self._awaits_first_value)
         return bits
+
+    def on_failure(self, holds: bool, last_value: int) -> int:
+        """The bits that agree with the value that on_fault shows, so that a heater which hangs on one stops."""
+        return 0 if holds and last_value != UNSET else self._on_fault

@@ -80,6 +80,9 @@ class Channel:
         """The value is that of the latest sample."""
         return not (self.fault or self.diagnostics & codes.BRIDGED)
 
+    def awaits_first_sample(self) -> bool:
+        return self.fault == codes.NO_SAMPLE and self.temperature_mc == codes.UNSET
+
     def give_up_if_starved(self, now_ms: int, limit_ms: int) -> bool:
         """Samples have stopped coming, as when a master keeps restarting the converter with new settings.
 

@@ -2,7 +2,7 @@
 
 from array import array
 
-from rtdtx.process.alarms import FAULT_HOLD, FAULT_LOW, Alarm, Limits
+from rtdtx.process.alarms import BEYOND, FAULT_HOLD, FAULT_LOW, Alarm, Limits, at_least, at_most
 from rtdtx.process.standing import DOUBTFUL
 from rtdtx.sampling import codes
 from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr32, ticks_diff
@@ -10,17 +10,23 @@ from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr32, ticks
 if TYPE_CHECKING:
     from rtdtx.process.channel import Channel
 
-MODES = ("ch1", "ch2", "average", "difference", "lower", "higher", "backup", "highest", "lowest", "mean", "median")
+MODES = ("ch1", "ch2", "average", "difference", "lower", "higher", "backup", "highest", "lowest", "mean", "median") + (
+    "highest-working",
+    "lowest-working",
+)
 CH1 = const(0)
 CH2 = const(1)
 _AVERAGE = const(2)
 DIFFERENCE = const(3)
 _LOWER = const(4)
+_HIGHER = const(5)
 _BACKUP = const(6)
 HIGHEST = const(7)  # from here on, of the sensors in output_sensors
 _LOWEST = const(8)
 _MEAN = const(9)
 MEDIAN = const(10)
+_HIGHEST_WORKING = const(11)
+_LOWEST_WORKING = const(12)
 
 _RAISED_MC = const(1 << 21)  # viper on a 64-bit host reads ptr32 as unsigned
 _VOTERS = const(3)
@@ -79,19 +85,23 @@ class Output:
         self.minimum_mc = self.maximum_mc = codes.UNSET
         self.health = codes.FAILURE
         self.diagnostics = 0
-        self.alarms = 0
+        self.passed = 0  # the limits that the measured value has passed
+        self.simulated_passed = 0
+        self.alarms = 0  # both of those, and what on_fault adds
         self.chosen = 1  # bit 0 for sensor 1, and so on
         self.sources = 0  # those of them behind the value
         self.outvoted = 0
         self.good_at_ms = 0  # of the oldest source
         self.mode = CH1
         self.simulated_mc = codes.UNSET
-        self._measured_mc = codes.UNSET
+        self.measured_mc = codes.UNSET
+        self._side = 0  # 1 if the value is the highest of its sensors, -1 if the lowest
+        self._lacking = self._kept_for = 0  # of the chosen sensors
         self._channels = channels
         self._good = self._fitted_count = 0
         self._raised_mc = array("i", bytes(4 * len(channels)))
         self._ordered_mc = array("i", bytes(4 * len(channels) + 4))
-        self._limits = Limits()
+        self.limits = Limits(True)
         self._loop_check_limits = Limits()  # apart, so that a loop check leaves the real alarms as they were
         self._drift = Alarm(1)
         self._drifting = 0  # the sensors that were compared when they were last too far apart
@@ -107,19 +117,22 @@ class Output:
             self.forget()
         self.mode = values["output"]
         self.chosen = chosen
+        self._side = (self.mode in (_HIGHER, HIGHEST, _HIGHEST_WORKING)) - (
+            self.mode in (_LOWER, _LOWEST, _LOWEST_WORKING)
+        )
         limit_mk = values["drift_k"]
         self._drift.configure(limit_mk, limit_mk // 10, values["drift_delay_s"])
         self._holds = values["on_fault"] == FAULT_HOLD
         self.configure_limits(values)
 
     def configure_limits(self, values: "dict[str, int]") -> None:
-        self._limits.configure(values, values, values["on_fault"] == FAULT_LOW)
+        self.limits.configure(values, values, values["on_fault"] == FAULT_LOW)
         self._loop_check_limits.configure(values, values, False)
 
     def forget(self) -> None:
-        """The value now stands for something else."""
-        self._measured_mc = codes.UNSET
-        self._limits.clear()
+        """The value now stands for something else. Its alarms stand until it shows that they have cleared."""
+        self.measured_mc = codes.UNSET
+        self.limits.release()
         self.clear_extremes()
 
     def clear_extremes(self) -> None:
@@ -154,7 +167,7 @@ class Output:
         elif sources != self.chosen:
             if sources and (mode == _AVERAGE or mode >= _MEAN):
                 diagnostics |= codes.FALLBACK
-                health = codes.OUT_OF_SPECIFICATION
+                health = codes.MAINTENANCE if mode > MEDIAN else codes.OUT_OF_SPECIFICATION
                 if mode == MEDIAN and _sort_chosen(self._ordered_mc, raised_mc, sources) >= _VOTERS:
                     health = codes.MAINTENANCE
             else:
@@ -162,7 +175,7 @@ class Output:
         is_torn = mode == DIFFERENCE and sources != 0 and not are_of_one_moment(self._channels, sources)
         if is_torn:  # the last difference of one moment bridges it, if there is one
             diagnostics |= codes.BRIDGED
-            sources = 0 if self._measured_mc == codes.UNSET else self.sources
+            sources = 0 if self.measured_mc == codes.UNSET else self.sources
         self.sources = sources
         self.diagnostics = diagnostics
         self.health = codes.OUT_OF_SPECIFICATION if sources & doubtful else health if sources else codes.FAILURE
@@ -175,13 +188,61 @@ class Output:
             self._watch_drift(elapsed_ms)
         if self.diagnostics and not self.health:
             self.health = codes.MAINTENANCE
-        self.value_mc = self._measured_mc
-        self.alarms = self._limits.update(self.value_mc, not self.sources, self._holds, elapsed_ms)
+        self.value_mc = self.measured_mc
+        self.alarms = self.passed = self._judge_limits(elapsed_ms)
+        self.simulated_passed = 0
         if self.simulated_mc != codes.UNSET and not self.diagnostics & codes.SETTINGS_LOST:
             self.value_mc = self.simulated_mc
             self.diagnostics |= codes.SIMULATED
             self.health = codes.FUNCTION_CHECK
-            self.alarms = self._loop_check_limits.update(self.value_mc, False, False, elapsed_ms)
+            self.simulated_passed = self._loop_check_limits.judge(self.value_mc, self.value_mc, elapsed_ms)
+            self.alarms |= self.simulated_passed
+        elif not self.sources:
+            self.alarms |= self.limits.on_failure(self._holds, self.value_mc)
+
+    def is_decided_by(self, channel: "Channel", fresh: int) -> bool:
+        """Whether this sample settles the value, with only the `fresh` sensors of its scan in."""
+        if not self.chosen >> channel.index & 1:
+            return False
+        is_further = (channel.temperature_mc - self.measured_mc) * self._side > 0
+        is_in_use = self.mode == _BACKUP and self.sources >> channel.index & 1
+        return bool(channel.fault or not self.sources or is_further or is_in_use or not self.chosen & ~fresh)
+
+    def _judge_limits(self, elapsed_ms: int) -> int:
+        """An alarm that the loss of a sensor would clear is kept until that sensor is back."""
+        limits = self.limits
+        lacking = self.chosen & ~self._good | (self.mode == _BACKUP and self.sources == 2)
+        if self.sources and lacking & ~self._lacking:
+            limits.keep_those_cleared_by(self.measured_mc)
+            self._kept_for |= lacking & ~self._lacking
+        if self._kept_for and not self._kept_for & lacking:
+            self._kept_for = 0
+            limits.release()
+        self._lacking = lacking
+        if self.sources and not (lacking and (self._side or self._awaits_a_sensor())):
+            return limits.judge(self.measured_mc, self.measured_mc, elapsed_ms)
+        return limits.judge(self._bound(-1), self._bound(1), elapsed_ms)
+
+    def _awaits_a_sensor(self) -> bool:
+        """One that has just been set up. To go on without it for that moment could pass a limit."""
+        for channel in () if self.diagnostics & codes.SETTINGS_LOST else self._channels:
+            if self.chosen >> channel.index & 1 and channel.awaits_first_sample():
+                return True
+        return False
+
+    def _bound(self, end: int) -> int:
+        """The least (-1) or the most (1) that the value can be, going by what is known of each sensor."""
+        if self.mode == DIFFERENCE:
+            is_torn = self._good & 3 == 3
+            return end * BEYOND if is_torn else _bound_of(self._channels[0], end) - _bound_of(self._channels[1], -end)
+        side = self._side or end  # a mean or a median lies between the extremes
+        bound = -side * BEYOND
+        goes_on = self.sources and not self._awaits_a_sensor()  # without those of which nothing is known
+        for channel in self._channels:
+            is_left_out = goes_on and _bound_of(channel, 1) != _bound_of(channel, -1)
+            if self.chosen >> channel.index & 1 and not is_left_out:
+                bound = side * max(side * bound, side * _bound_of(channel, end))
+        return bound
 
     def simulate(self, value_mc: int) -> None:
         if self.simulated_mc == codes.UNSET:
@@ -200,8 +261,8 @@ class Output:
         elif mode == MEDIAN:
             value_mc = (ordered[(count - 1) >> 1] + ordered[count >> 1] + 1) >> 1
         else:
-            value_mc = ordered[0 if mode == _LOWER or mode == _LOWEST else count - 1]
-        value_mc = self._measured_mc = value_mc - _RAISED_MC
+            value_mc = ordered[0 if self._side < 0 else count - 1]
+        value_mc = self.measured_mc = value_mc - _RAISED_MC
         if value_mc < self.minimum_mc or self.minimum_mc == codes.UNSET:
             self.minimum_mc = value_mc
         if value_mc > self.maximum_mc:
@@ -217,7 +278,7 @@ class Output:
         if count < 2:
             return
         can_vote = self.mode == MEDIAN and count >= _VOTERS
-        median = self._measured_mc + _RAISED_MC
+        median = self.measured_mc + _RAISED_MC
         drift_mk = (
             max(ordered[count - 1] - median, median - ordered[0]) if can_vote else ordered[count - 1] - ordered[0]
         )
@@ -237,6 +298,10 @@ class Output:
         if can_vote and count <= 0:  # no majority agrees with the median
             self.outvoted = 0
             self.health = codes.OUT_OF_SPECIFICATION
+
+
+def _bound_of(channel: "Channel", end: int) -> int:
+    return (at_most if end > 0 else at_least)(channel.fault, channel.temperature_mc)
 
 
 def _as_unit_diagnostics(channel: "Channel") -> int:

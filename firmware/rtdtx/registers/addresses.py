@@ -8,6 +8,8 @@ PRODUCT_ID = const(0x5254)  # "RT"
 
 READINGS_END = const(96)
 INFORMATION_END = const(128)
+EVENTS_START = const(128)
+EVENTS_STRIDE = const(4)
 SETTINGS_START = const(200)
 HISTORY_START = const(400)
 HISTORY_STRIDE = const(8)
@@ -23,10 +25,11 @@ RECEIPTED_READ = const(9000)
 RECEIPTED_WRITE = const(9001)
 DRAFT = const(10_000)  # a setting written this much higher waits for DRAFT_COMMIT
 
-# Rows of (address, name, type, help). In SENSOR and HISTORY, the address is an offset into a block.
+# Rows of (address, name, type, help). In SENSOR, HISTORY and EVENTS, the address is an offset into a block.
 DEVICE: "list[tuple[int, str, str, str]]" = []
 SENSOR: "list[tuple[int, str, str, str]]" = []
 HISTORY: "list[tuple[int, str, str, str]]" = []
+EVENTS: "list[tuple[int, str, str, str]]" = []
 SCANNED: "list[tuple[int, str, str, str]]" = []  # of sensor 1; the other sensors follow it
 
 
@@ -89,7 +92,10 @@ SCAN_FLOAT = _add(SCANNED, 516, "temperature", "float32", "Temperature")
 SCAN_X1000 = _add(SCANNED, 532, "temperature_x1000", "int32", "Temperature x 1000")
 SCAN_FAULT = _add(SCANNED, 548, "fault", "uint16", "Fault code")
 SCAN_ALARMS = _add(SCANNED, 556, "alarms", "uint16", "Bits: 0 low-low, 1 low, 2 high, 3 high-high")
-SCAN = _add(DEVICE, 564, "scan", "uint16", "Scan counter; wraps. One read of 500-564 is of one scan")
+SCAN = _add(DEVICE, 564, "scan", "uint16", "Scan counter; wraps. One read of 500-567 is of one scan")
+ALL_ALARMS = _add(DEVICE, 565, "all_alarms", "uint16", "The alarm bits of all the sensors and the process value")
+ACTING = _add(DEVICE, 566, "acting", "uint16", "Bits, set while it acts: 0 alarm, 1 trip, 2 fault")
+LOOP_UA = _add(DEVICE, 567, "loop_ua", "uint16", "The loop current in microamps; 0 without one, or if it has failed")
 LIMIT_FLOATS = const(600)
 LIMIT_TENTHS = const(610)
 
@@ -117,13 +123,17 @@ OUTVOTED = _add(DEVICE, 1050, "outvoted", "uint16", "Bits: the sensors that have
 LONGEST_SLICE_US = _add(DEVICE, 1051, "longest_slice_us", "uint16", "The longest slice of work; saturates")
 LATE_REPLIES = _add(DEVICE, 1052, "late_replies", "uint16", "Replies that began late; saturates")
 WORST_REPLY_US = _add(DEVICE, 1053, "worst_reply_us", "uint16", "The longest delay of one past its time; saturates")
-BOARD_FEATURES = _add(DEVICE, 1054, "board_features", "uint16", "Bits: 0 has RS-485")
+BOARD_FEATURES = _add(DEVICE, 1054, "board_features", "uint16", "Bits: 0 RS-485, 1-3 the relays, 4 a current loop")
 IN_FORCE = _add(DEVICE, 1060, "in_force.address", "uint16", "As 220, but never a value that waits for apply-bus")
 _add(DEVICE, 1061, "in_force.baud", "uint16", "The same for 221")
 _add(DEVICE, 1062, "in_force.parity", "uint16", "222")
 _add(DEVICE, 1063, "in_force.stop_bits", "uint16", "223")
 _add(DEVICE, 1064, "in_force.reply_delay_ms", "uint16", "224")
 _add(DEVICE, 1065, "in_force.frame_gap_ms", "uint16", "225")
+TRIP_CAUSE = _add(DEVICE, 1070, "last_trip.cause", "uint16", "0 none yet, 1 low-low, 2 high-high, 3 failure")
+TRIP_SENSOR = _add(DEVICE, 1071, "last_trip.sensor", "uint16", "1 to 8; 0 for the process value")
+TRIP_PEAK = _add(DEVICE, 1072, "last_trip.peak", "float32", "Its furthest value, or the last before it failed; or NaN")
+TRIP_LATCHED = _add(DEVICE, 1074, "last_trip.latched", "uint16", "1 until reset-trip")
 DRAFT_COMMIT = const(9999)
 
 EVENT_UPTIME_S = _add(HISTORY, 0, "uptime_s", "int32", "When the fault began")
@@ -131,6 +141,10 @@ EVENT_SENSOR = _add(HISTORY, 2, "sensor", "uint16", "1 to 8; 0 for an unused ent
 _add(HISTORY, 3, "fault", "uint16", "Fault code")
 _add(HISTORY, 4, "chip_status", "uint16", "The chip's fault status")
 _add(HISTORY, 5, "code", "uint16", "Raw code")
+
+_add(EVENTS, 0, "uptime_s", "int32", "When it happened")
+_add(EVENTS, 2, "sensor", "uint16", "1 to 8; 0 for the process value or the unit")
+_add(EVENTS, 3, "event", "uint16", "0 unused, 1-4 an alarm from low-low to high-high, 5 trip, 6 trip reset")
 # fmt: on
 
 OHM_UNIT = const(3)
@@ -148,6 +162,7 @@ CLASS_SPOILT = const(0x100)
 FURTHER_CUT_SHORT = const(0x400)
 FURTHER_CLASS_SPOILT = const(0x800)
 OPERATE_ONLY = const(0x1000)
+OUTPUT_TEST = const(0x2000)
 STATUS_BITS = (
     "there are unsaved changes",
     "the write-protect jumper is fitted",
@@ -162,7 +177,12 @@ STATUS_BITS = (
     "the reference resistor cuts the range of one of sensors 3 to 8 short",
     "one of sensors 3 to 8 cannot keep its class on two wires",
     "Modbus may write only limits, cable_c and loop checks",
+    "a relay or the loop current is being tested",
 )
+
+# Bits of `board_features`.
+HAS_RELAYS = const(0x0E)
+HAS_CURRENT = const(0x10)
 
 # Bits of a sensor's `notices`.
 IS_CUT_SHORT = const(1)
@@ -200,6 +220,8 @@ def all_rows() -> "list[tuple[int, str, str, str]]":
     for age in range(history.LENGTH):
         start = HISTORY_START + age * HISTORY_STRIDE
         rows += [(start + offset, "fault%d.%s" % (age + 1, name), kind, help) for offset, name, kind, help in HISTORY]
+        start = EVENTS_START + age * EVENTS_STRIDE
+        rows += [(start + offset, "event%d.%s" % (age + 1, name), kind, help) for offset, name, kind, help in EVENTS]
     return rows
 
 

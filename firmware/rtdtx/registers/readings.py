@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from rtdtx.process.channel import Channel
+from rtdtx.process.protection import Protection
 from rtdtx.registers.snapshot import Snapshot
 from rtdtx.sampling.history import History
 
@@ -10,4 +11,5 @@ from rtdtx.sampling.history import History
 class Readings(Protocol):
     channels: list[Channel]
     history: History
+    protection: Protection
     snapshot: Snapshot

@@ -37,7 +37,9 @@ def _exception_for(cause: int) -> int:
     if cause in (refusal.WRITE_PROTECTED, refusal.READ_ONLY, refusal.USB_ONLY, refusal.OPERATE_ONLY):
         return protocol.ILLEGAL_FUNCTION  # the specification's "wrong state"
     return (
-        protocol.DEVICE_FAILURE if cause in (refusal.NOT_READY, refusal.FLASH, refusal.WEAR) else protocol.ILLEGAL_VALUE
+        protocol.DEVICE_FAILURE
+        if cause in (refusal.NOT_READY, refusal.FLASH, refusal.WEAR, refusal.STILL_TRIPPED)
+        else protocol.ILLEGAL_VALUE
     )
 
 
@@ -71,7 +73,8 @@ class RegisterMap:
         self._image = image = measurement.snapshot.image
         self._ticks_ms = hardware.ticks_ms
         self._order = 0
-        self._history_total = 0
+        self._events = measurement.protection.events
+        self._history_total = self._events_total = 0
         self._is_configured = False
         self._in_force: "tuple[int, ...]" = ()
         self._draft: "dict[int, Change]" = {}
@@ -129,6 +132,8 @@ class RegisterMap:
         """Those of these registers that change between samples."""
         if start < addresses.READINGS_END:
             self._snapshot.refresh(self._ticks_ms())
+        if end > addresses.EVENTS_START and self._events_total != self._events.total:
+            self._copy_events()
         if end > addresses.HISTORY_START:
             if start < addresses.END and self._history_total != self._history.total:
                 self._copy_history()
@@ -243,3 +248,11 @@ class RegisterMap:
             words.put_int32(self._image, start + addresses.EVENT_UPTIME_S, self._history.field(age, 0))
             for index in range(1, history.FIELDS):
                 self._image[start + addresses.EVENT_SENSOR + index - 1] = self._history.field(age, index)
+
+    def _copy_events(self) -> None:
+        self._events_total = self._events.total
+        for age in range(history.LENGTH):
+            start = addresses.EVENTS_START + age * addresses.EVENTS_STRIDE
+            words.put_int32(self._image, start, self._events.field(age, 0))
+            self._image[start + 2] = self._events.field(age, 1)
+            self._image[start + 3] = self._events.field(age, 2)

@@ -12,6 +12,7 @@ from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ptr16, ticks
 if TYPE_CHECKING:
     from rtdtx.process.channel import Channel
     from rtdtx.process.output import Output
+    from rtdtx.process.protection import Protection
     from rtdtx.process.standing import Standing
     from rtdtx.sampling.max31865 import Max31865
 
@@ -71,6 +72,7 @@ class Snapshot:
         self.status = 0  # the bits that are not about a sensor
         self.patience_ms = 0  # for converters whose samples take longer
         self.units = [0] * len(channels)  # of each sensor
+        self.trip_peak = codes.UNSET  # in thousandths of its unit
         self._sensors_status = 0
         self._absent = _start_of(len(channels))
         self._draft = array("H", bytes(2 * (self._absent + addresses.SENSOR_WORDS)))
@@ -81,6 +83,7 @@ class Snapshot:
         self._stale_ms = 0
         self._good_at_ms = 0
         self._age_is_known = False
+        self._trip_changes = -1  # as last shown
         put_float(self._draft, addresses.TEST_VALUE, 123_456)
         self._draft[self._absent + addresses.FAULT] = codes.NOT_FITTED
         self._draft[self._absent + addresses.SENSOR_HEALTH] = codes.FAILURE
@@ -91,6 +94,7 @@ class Snapshot:
             if self._output.chosen >> index & 1:  # these all have the same
                 self._unit = self._draft[addresses.UNIT] = unit
         self._on_fault = values["on_fault"]
+        self._trip_changes = -1
         self._stale_ms = values["period_ms"] + _OVERDUE_MS
         self._put_temperature(self._absent, codes.UNSET, True, 0, False)
 
@@ -187,6 +191,27 @@ class Snapshot:
             self._age_is_known = True
         self.image[addresses.OUTVOTED] = output.outvoted
         _spread(self.image, draft, len(self._channels))
+
+    def show_protection(self, protection: "Protection") -> None:
+        """Together with `show`."""
+        image = self.image
+        image[addresses.ALL_ALARMS] = protection.alarms
+        image[addresses.ACTING] = protection.acting
+        trip = protection.trip
+        if trip.changes != self._trip_changes:
+            self._trip_changes = trip.changes
+            image[addresses.TRIP_CAUSE] = trip.cause
+            image[addresses.TRIP_SENSOR] = trip.sensor
+            image[addresses.TRIP_LATCHED] = trip.is_latched
+            peak = trip.peak_mc
+            if peak != codes.UNSET:
+                peak = in_unit(peak, self.unit_of(trip.sensor), not trip.sensor and self._output.mode == DIFFERENCE)
+            self.trip_peak = peak
+            put_optional(image, addresses.TRIP_PEAK, peak)
+
+    def unit_of(self, number: int) -> int:
+        """Of that sensor; or of the process value, for 0."""
+        return self.units[number - 1] if 0 < number <= len(self.units) else self._unit
 
     def refresh(self, now_ms: int) -> None:
         """Bring up to date what changes between samples. Call it at least once a minute."""

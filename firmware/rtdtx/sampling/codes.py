@@ -68,6 +68,8 @@ LEAD_HIGH = const(0x2000)
 FURTHER_SENSOR = const(0x4000)
 SDO_HELD = const(0x8000)
 SENSOR_UNSTEADY = const(0x10000)  # from here on, in the register `more_diagnostics`
+LOOP_OPEN = const(0x20000)
+DAC_MISSING = const(0x40000)
 DIAGNOSTICS = (
     "sensor 1 has failed",
     "sensor 2 has failed",
@@ -86,7 +88,11 @@ DIAGNOSTICS = (
     "one of sensors 3 to 8 has failed, or been outside its class's range",
     "no converter reads back: one may be holding SDO, or a wire that they share is broken",
 )
-MORE_DIAGNOSTICS = ("a sensor is unsteady",)
+MORE_DIAGNOSTICS = (
+    "a sensor is unsteady",
+    "the current loop is open, or its supply is too low for its load",
+    "the current loop's converter does not answer; check the loop's supply and the converter's SPI wires",
+)
 
 # A sensor's own register has these in place of bits that are about the whole unit.
 UNSTEADY = const(0x0100)
@@ -128,6 +134,22 @@ SENSOR_DIAGNOSTICS = (
 )
 
 ALARMS = ("low_low", "low", "high", "high_high")
+
+# The three protective outputs: their bits, and the order of the relays.
+ALARM = const(1)
+TRIP = const(2)
+FAULT = const(4)
+PROTECTIONS = ("alarm", "trip", "fault")
+
+TRIPPED_LOW = const(1)
+TRIPPED_HIGH = const(2)
+TRIPPED_FAILURE = const(3)
+TRIP_CAUSES = ("none", "low-low limit", "high-high limit", "failure")
+
+# In the history of alarms and trips. Those from 1 to 4 are the alarms, in the order of their bits.
+EVENT_TRIP = const(5)
+EVENT_RESET = const(6)
+EVENTS = ("none", "low-low alarm", "low alarm", "high alarm", "high-high alarm", "trip", "trip reset")
 
 
 def explain(fault: int, diagnostics: int, failed_check: int) -> "tuple[str, str]":

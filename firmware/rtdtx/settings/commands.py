@@ -1,8 +1,10 @@
 """The commands, declared once for the command register and the console."""
 
+from rtdtx.process import current
 from rtdtx.sampling import codes
 from rtdtx.settings import calibration, holds, schema
-from rtdtx.settings.setting import CALIBRATION, OPERABLE
+from rtdtx.settings.setting import CALIBRATION, LASTING, OPERABLE
+from rtdtx.settings.trip_record import TripRecord
 from rtdtx.settings.values import located
 from rtdtx.support import refusal
 from rtdtx.support.compat import TYPE_CHECKING, const
@@ -23,6 +25,9 @@ CONFIRM = const(7)
 SELF_TEST = const(8)
 SIMULATE = const(10)
 SIMULATE_OFF = const(11)
+RESET_TRIP = const(12)
+TEST_RELAYS = const(13)
+TEST_CURRENT = const(14)
 MEASURE_LEADS = const(20)
 CORRECT_REFERENCE = const(21)
 TRIM_1 = const(22)
@@ -41,7 +46,10 @@ COMMANDS = (
     (CONFIRM, "confirm", "", "After the stored settings were lost: measure with the present ones"),
     (SELF_TEST, "self-test", "", "Time each converter, try its other wiring mode, and rewrite the flash"),
     (SIMULATE, "simulate", "CELSIUS", "Show this value, for a loop check"),
-    (SIMULATE_OFF, "simulate-off", "", "End the loop check"),
+    (SIMULATE_OFF, "simulate-off", "", "End the loop check, or the test of the current"),
+    (RESET_TRIP, "reset-trip", "", "End a latched trip whose cause has gone"),
+    (TEST_RELAYS, "test-relays", "", "Drop the alarm, trip and fault relays in turn, for 2 s each"),
+    (TEST_CURRENT, "test-current", "MILLIAMPS", "Drive this loop current, for as long as a loop check lasts"),
     (MEASURE_LEADS, "measure-leads", "SENSOR OHMS", "Find the leads, with this resistor (0: a short) at the far end"),
     (CORRECT_REFERENCE, "correct-reference", "SENSOR OHMS", "Correct rref_ohms, with this resistor as the sensor"),
     (TRIM_1, "trim1", "SENSOR CELSIUS", "One-point trim, with the probe at this temperature"),
@@ -58,9 +66,9 @@ _CALIBRATIONS = {
     TRIM_2: (calibration.trim_second_point, 1),
     UNTRIM: (calibration.untrim, 1),
 }
-_OPERATING = (SAVE, CLEAR_MINMAX, SIMULATE, SIMULATE_OFF)
+_OPERATING = (SAVE, CLEAR_MINMAX, SIMULATE, SIMULATE_OFF, RESET_TRIP)
 # Held, these would keep a loop check from ending, a latch from setting, or lost settings from showing.
-_BRIEFLY_HELD = (CLEAR_LATCHES, CONFIRM, CONFIRM_SENSOR, SELF_TEST, SIMULATE, SIMULATE_OFF)
+_BRIEFLY_HELD = (CLEAR_LATCHES, CONFIRM, CONFIRM_SENSOR, SELF_TEST, SIMULATE, SIMULATE_OFF, TEST_RELAYS, TEST_CURRENT)
 
 
 def _arguments_of(code: int) -> "str | None":
@@ -76,6 +84,7 @@ class Commands:
         self._keeper = keeper
         self._measurement = measurement
         self._holds = holds.Holds(keeper)
+        self.trip_record = TripRecord(keeper, measurement.protection.trip)
         self._written: "set[int]" = set()  # the settings that a PLC has changed since `defaults`, by their addresses
         self._has_set_up = False  # some of them are not for operating
 
@@ -90,6 +99,8 @@ class Commands:
     def run_written(self, code: int, sensor: "int | None", thousandths: "int | None", broadcast: bool) -> bool:
         """A write of the command register over RS-485. False if it was held, and so did nothing."""
         held = self._holds
+        if self.trip_record.is_repeated_reset(code == RESET_TRIP):
+            return False
         if not code:  # what the register reads, and what a PLC writes between commands
             self._keeper.check_lock(False)
             held.end_all()
@@ -99,6 +110,8 @@ class Commands:
         value = thousandths or 0 if arguments not in ("", "SENSOR") else 0
         is_stored = code == DEFAULTS or code == RESTART or code in _CALIBRATIONS
         lasts_s = holds.RESTART_S if code == RESTART else holds.LONG_S if is_stored else holds.SHORT_S
+        if code == SIMULATE or code == TEST_CURRENT:  # a slow PLC that holds it must not keep it from timing out
+            lasts_s = min(max(self._keeper.values.unit["simulate_timeout_s"] - 1, lasts_s), holds.LONG_S)
         slot = number if is_stored and number < len(self._keeper.values.groups) else -1
         signed = holds.signature(code, number if code == CONFIRM_SENSOR else value, lasts_s)
         is_repeat = held.is_repeat(slot, signed, lasts_s)  # first, so that a hold outlasts a lock
@@ -133,6 +146,7 @@ class Commands:
     def record_latches(self) -> None:
         """Hand each newly tripped latch to the keeper, so that it survives a power cut. Holds lapse here too."""
         self._holds.forget_lapsed()
+        self.trip_record.store()
         for channel in self._measurement.channels:
             if channel.ranges.class_void and not self._keeper.values.groups[channel.index + 1]["class_void"]:
                 self._keeper.remember({channel.prefix + "class_void": 1})
@@ -185,18 +199,35 @@ class Commands:
             keeper.change({"lost": 0}, over_usb)
         elif code == CONFIRM_SENSOR:
             keeper.change({schema.prefix_of(sensor) + "confirmed": keeper.values.unit["lost"]}, over_usb)
+        elif code == RESET_TRIP:
+            if not measurement.reset_trip():
+                raise Refused(refusal.STILL_TRIPPED)
+            self.trip_record.store()
+        elif code == TEST_RELAYS or code == TEST_CURRENT:
+            self._test_output(code == TEST_CURRENT, value)
         elif code == SELF_TEST:
             measurement.self_test()
             keeper.test_save(over_usb)
         else:
             measurement.simulate(value if code == SIMULATE else codes.UNSET, keeper.values.unit["simulate_timeout_s"])
 
+    def _test_output(self, is_current: bool, microamps: int) -> None:
+        outputs = self._measurement.outputs
+        if not (outputs and outputs.features & (8 if is_current else 7)):
+            raise Refused(refusal.NO_OUTPUT)
+        if not is_current:
+            outputs.test_relays()
+        elif current.LOW_FAILURE_UA <= microamps <= current.HIGH_FAILURE_UA:
+            outputs.test_current(microamps, 1000 * self._keeper.values.unit["simulate_timeout_s"])
+        else:
+            raise Refused(refusal.BAD_VALUE, "the current must be from 3.5 to 21.5 mA")
+
     def _restore_defaults(self, changes: "dict[str, int]", over_usb: bool, only: "set[int] | None") -> None:
         self.record_latches()
         wanted = located(changes)
         for number, group in enumerate(self._keeper.default_values().groups):
             for declared in schema.declared_for(number):
-                is_wanted = declared.key != "held" if only is None else declared.address_for(number) in only
+                is_wanted = not declared.facts & LASTING if only is None else declared.address_for(number) in only
                 if is_wanted and (over_usb or declared not in schema.BUS):
                     wanted.append((number, declared, group[declared.key]))
         self._keeper.apply(wanted, over_usb, over_usb)

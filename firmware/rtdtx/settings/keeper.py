@@ -25,6 +25,7 @@ class Keeper:
         self._board_defaults = hardware.defaults
         self.uptime_s = 0
         self.store = Store(hardware.files)
+        self.before_flash: "Callable[[], None]" = hardware.feed_watchdog  # each copy's writing stops everything
         self.listeners: "list[Callable[[Values, list[Change]], None]]" = []
         values = self.default_values()
         loaded = self.store.load(values, self._is_sound)
@@ -86,6 +87,13 @@ class Keeper:
         for number, declared, _ in changed:
             self._plan_save(declared.address_for(number))
         self._adopt(values, changed)
+
+    def remember_trip(self, record: "dict[str, int]") -> None:
+        """A latch is saved at once, even with no credit. That cannot recur until its reset has been saved."""
+        if any([record[name] != self.values.unit[name] for name in record]):
+            self.remember(record)
+            if record["tripped"] and not self._stored.unit["tripped"] and not self.flash_trouble:
+                self.timer.due = self.timer.overdue = True
 
     def apply_bus(self, over_usb: bool) -> None:
         wanted = bus.pick(self.values.unit)
@@ -210,7 +218,9 @@ class Keeper:
         self.store.saves_owed = self.timer.owed
         self._needs_repair = True  # should another save take over half way
         try:
-            yield from self.store.save_in_parts(wanted)
+            for _ in self.store.save_in_parts(wanted):
+                yield
+                self.before_flash()
             self._stored = wanted
             is_written = True
         except OSError:

@@ -81,7 +81,16 @@ GENERAL = (
     Decimal(280, "alarm.delay_s", 3, 0, 3_600_000, 0,
             help="How long a limit must be passed before its alarm").that(_ALARM),
     Text(1000, "tag", 0, help="The unit's tag"),
-    SensorSet(1008, "output_sensors", 0, help="The sensors of highest, lowest, mean and median").that(facts.OUTPUT),
+    SensorSet(1008, "output_sensors", 0, help="The sensors of the outputs for a set").that(facts.OUTPUT),
+    Whole(1010, "trip.votes", 1, 8, 1, help="How many sensors must vote for a trip").that(facts.OUTPUT),
+    Choice(1011, "trip.latch", ("off", "on"), "on", help="A trip lasts until reset-trip").that(facts.OUTPUT),
+    Decimal(1012, "current.low_c", 3, _COLDEST, _HOTTEST, 0, help="The process value at 4 mA").that(facts.OUTPUT),
+    Decimal(1014, "current.high_c", 3, _COLDEST, _HOTTEST, 100_000,
+            help="The process value at 20 mA").that(facts.OUTPUT),
+    Decimal(1016, "current.trim_4_ma", 3, 3700, 4300, 4000,
+            help="What the untrimmed loop carries for 4 mA").that(facts.OUTPUT | facts.CALIBRATION),
+    Decimal(1018, "current.trim_20_ma", 3, 19_000, 21_000, 20_000,
+            help="What it carries for 20 mA").that(facts.OUTPUT | facts.CALIBRATION),
 )
 
 
@@ -122,13 +131,18 @@ def _of_sensor() -> "tuple[Setting, ...]":
         # What the device itself must remember.
         Latch(2000, "class_void", 0, 1, 0, help="The class no longer holds").that(facts.INTERNAL | facts.LATCH),
         Whole(2001, "confirmed", 0, 1, 0, help="Set up since the settings were lost").that(facts.INTERNAL | facts.PACE),
-        Whole(2002, "held", 0, 0x3FFFFFFF, 0, help="The command that a PLC holds").that(facts.INTERNAL),
+        Whole(2002, "held", 0, 0x3FFFFFFF, 0, help="The command that a PLC holds").that(facts.INTERNAL | facts.LASTING),
     ) + _marks(2003)
 
 
 OF_UNIT = BUS + GENERAL + (
     Whole(3, "lost", 0, 1, 0, help="Defaults that nobody has confirmed").that(facts.INTERNAL | facts.PACE),
-    Whole(2000, "held", 0, 0x3FFFFFFF, 0, help="The command that a PLC holds").that(facts.INTERNAL),
+    Whole(2000, "held", 0, 0x3FFFFFFF, 0, help="The command that a PLC holds").that(facts.INTERNAL | facts.LASTING),
+    Whole(2011, "tripped", 0, 1, 0, help="The trip is latched").that(facts.INTERNAL | facts.LASTING),
+    Whole(2012, "trip_cause", 0, 3, 0, help="Of the latest trip").that(facts.INTERNAL | facts.LASTING),
+    Whole(2013, "trip_sensor", 0, 8, 0, help="The same").that(facts.INTERNAL | facts.LASTING),
+    Whole(2014, "trip_peak", UNSET, -UNSET, UNSET, help="The same").that(facts.INTERNAL | facts.LASTING),
+    Whole(2015, "reset_held", 0, 1, 0, help="A PLC last wrote reset-trip").that(facts.INTERNAL | facts.LASTING),
 ) + UNIT_MARKS
 # fmt: on
 

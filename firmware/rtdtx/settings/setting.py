@@ -25,6 +25,7 @@ OPERABLE = const(0x1000)  # a PLC may write it under modbus_access = operate
 FROM_BOARD = const(0x2000)  # its default depends on the board
 VIEWED = const(0x4000)  # a limit, which also shows as a float and in tenths
 INTERNAL = const(0x8000)  # stored, but not in the register map
+LASTING = const(0x10000)  # the command `defaults` leaves it alone
 
 # Within a sensor's block. Those that sensors 1 and 2 had from the first keep their places at 300 and 350.
 FIRST_OFFSET = const(34)

@@ -1,8 +1,8 @@
 """The one validator. Modbus, the console, stored files and the host tools all go through it."""
 
 from rtdtx.curves import sensors, tolerance
-from rtdtx.process import output
-from rtdtx.process.alarms import LIMIT_KEYS
+from rtdtx.process import current, output
+from rtdtx.process.alarms import LIMIT_KEYS, can_trip
 from rtdtx.sampling import codes, judge
 from rtdtx.settings import schema, setting
 from rtdtx.support import refusal
@@ -55,6 +55,8 @@ def _check_together(values: "Values", facts: "list[int]", converters: int) -> No
         _check_selection(values)
     if facts[0] & setting.UNIT_LIMITS:
         _check_limits(values.unit)
+    if abs(values.unit["current.high_c"] - values.unit["current.low_c"]) < current.LEAST_SPAN_MC:
+        raise Refused(refusal.COMBINATION, "must be 5 K or more from current.low_c", "current.high_c")
 
 
 def _check_sensor(values: "Values", number: int, facts: int, converters: int) -> None:
@@ -132,7 +134,13 @@ def warnings(values: "Values", prefix: str) -> "list[str]":
     """Settings that are allowed, but will not do what their author probably hopes. The unit's prefix is ""."""
     if not prefix:
         is_mute = values.unit["output"] == output.MEDIAN and values.unit["drift_k"] == codes.UNSET
-        return ["set drift_k, so that the median can say which sensor it outvotes"] if is_mute else []
+        found = ["set drift_k, so that the median can say which sensor it outvotes"] if is_mute else []
+        voters = sum([own["sensor"] != sensors.NONE and can_trip(own) for own in values.groups[1:]])
+        if values.unit["trip.votes"] > max(voters, 1):
+            found.append(
+                "trip.votes can never be reached: %d of the sensors have a low-low or high-high limit" % voters
+            )
+        return found
     found = []
     own = values.groups[schema.PREFIXES.index(prefix) + 1]
     kind = own["sensor"]

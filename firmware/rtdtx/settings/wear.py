@@ -20,7 +20,7 @@ class SaveTimer:
     def __init__(self, owed: int = 0) -> None:
         self.due = False
         self.overdue = False  # stop waiting for a good moment
-        self.owed = min(max(owed, 0), MOST_OWED)
+        self.owed = min(max(owed, 0), MOST_OWED + 1)
         self._paid_ms = 0
         self._has_news = False
         self._due_ms = 0
@@ -54,7 +54,7 @@ class SaveTimer:
     def tick(self, elapsed_ms: int) -> None:
         self._since_save_ms = min(self._since_save_ms + elapsed_ms, _MINUTE_MS)
         self._due_ms = self._due_ms + elapsed_ms if self.due else 0
-        self.overdue = self._due_ms >= _PATIENCE_MS
+        self.overdue = self.due and (self.overdue or self._due_ms >= _PATIENCE_MS)
         if self.owed:
             self._paid_ms += elapsed_ms
             if self._paid_ms >= PAYOFF_MS:

@@ -20,6 +20,8 @@ BROADCAST = const(15)
 DRAFT = const(16)
 ZEROS = const(17)
 WEAR = const(18)
+STILL_TRIPPED = const(19)
+NO_OUTPUT = const(20)
 
 CAUSES = (
     "none",
@@ -41,6 +43,8 @@ CAUSES = (
     "the draft does not hold that many settings; write it again",
     "a block of zeros over the limits is taken for a stopped PLC; write a limit of 0 on its own",
     "the settings have been saved too often lately; try again in 3 minutes",
+    "the cause of the trip is still there",
+    "this board does not have that output",
 )
 
 

@@ -62,7 +62,7 @@ def test_hold_keeps_an_active_alarm_through_the_failure_and_a_loop_check():
     settle_at(plc, 47, "open")
     assert (plc.celsius, plc.health, plc["alarms"], plc["ch1.alarms"]) == (near(47), 4, 4, 4)
     plc.rig.console("simulate 20")
-    assert (plc["alarms"], plc["ch1.alarms"]) == (0, 4)
+    assert (plc.celsius, plc["alarms"], plc["ch1.alarms"]) == (20, 4, 4)
     plc.rig.console("simulate-off")
     assert (plc.celsius, plc.health, plc["alarms"]) == (near(47), 4, 4)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from rtdtx.board import DEFAULT_SPI_HZ
 from rtdtx.curves import sensors
+from rtdtx.sampling.codes import PROTECTIONS
 from rtdtx.settings import schema
 from rtdtx_tools import resources
 from rtdtx_tools.errors import UserError
@@ -19,6 +20,8 @@ _KEYS = (
     *("flash.size_kib", "flash.filesystem_kib", "spi.bus", "spi.miso", "spi.sck", "spi.mosi", "spi.clock_khz"),
     *("rs485.uart", "rs485.tx", "rs485.rx", "rs485.de", "rs485.de_active"),
     *("panel.led", "panel.led_active", "panel.write_protect", "panel.default_bus"),
+    *("relays." + name for name in (*PROTECTIONS, "reset")),
+    *("current.bus", "current.sck", "current.mosi", "current.miso", "current.cs"),
     *(prefix + key for prefix in schema.PREFIXES for key in _CHANNEL_KEYS),
     *_HOLD_KEYS,
 )
@@ -42,6 +45,11 @@ class Board:
     @property
     def has_rs485(self) -> bool:
         return self.config["uart"] is not None
+
+    @property
+    def relay_pins(self) -> list[int | None]:
+        """Alarm, trip and fault."""
+        return list(self.config.get("relays", [None] * len(PROTECTIONS)))
 
     def settings(self, changes: dict[str, int] | None = None) -> dict[str, int]:
         """The board's defaults with `changes`, checked whole."""
@@ -73,9 +81,7 @@ class _Reader:
         config: dict[str, Any] = {"spi": spi, "uart": None, "tx": None, "rx": None, "converters": []}
         is_clock_given = "spi.clock_khz" in self._entries
         config["spi_hz"] = 1000 * self._whole("spi.clock_khz", *_SPI_KHZ) if is_clock_given else DEFAULT_SPI_HZ
-        for key, offset in (("miso", 0), ("sck", 2), ("mosi", 3)):
-            choices = [pin for pin in range(30) if pin % 4 == offset and pin >> 3 & 1 == spi]
-            config[key] = self._pin("spi." + key, choices, f"SPI{spi} {key.upper()}")
+        config |= self._spi_pins("spi", spi)
         if any(name.startswith("rs485.") for name in self._entries):
             self._add_uart(config)
         for name in ("rs485.de", "panel.led", "panel.write_protect", "panel.default_bus"):
@@ -86,10 +92,32 @@ class _Reader:
         config["defaults"] = {"ch2.sensor": sensors.NONE} if len(prefixes) == 1 else {}
         for prefix in prefixes:
             self._add_converter(config, prefix)
+        self._add_outputs(config)
         held = {name: pin for name, pin in _HOLD_KEYS.items() if name in self._entries}
         config["hold"] = [[self._claim(name, pin), self._level(name)] for name, pin in held.items()]
         flash_kib = self._whole("flash.size_kib", 1024, 16384)
         return Board(self._path.stem, flash_kib, self._whole("flash.filesystem_kib", 256, flash_kib), config)
+
+    def _spi_pins(self, section: str, bus: int) -> dict[str, int]:
+        pins = {}
+        for key, offset in (("miso", 0), ("sck", 2), ("mosi", 3)):
+            choices = [pin for pin in range(30) if pin % 4 == offset and pin >> 3 & 1 == bus]
+            pins[key] = self._pin(f"{section}.{key}", choices, f"SPI{bus} {key.upper()}")
+        return pins
+
+    def _add_outputs(self, config: dict[str, Any]) -> None:
+        """Only on a board that has them."""
+        names = ["relays." + name for name in PROTECTIONS]
+        if self._entries.keys() & names:
+            config["relays"] = [self._pin(name) if name in self._entries else None for name in names]
+        if "relays.reset" in self._entries:
+            config["reset_button"] = self._pin("relays.reset")
+        if any(name.startswith("current.") for name in self._entries):
+            bus = self._whole("current.bus", 0, 1)
+            if bus == config["spi"]:
+                where = self._entries["current.bus"].where
+                raise UserError(f"{where}: current.bus must be {1 - bus}, as the MAX31865s need another SPI mode")
+            config["dac"] = {"spi": bus, "cs": self._pin("current.cs"), **self._spi_pins("current", bus)}
 
     def _add_uart(self, config: dict[str, Any]) -> None:
         uart = config["uart"] = self._whole("rs485.uart", 0, 1)

@@ -59,8 +59,8 @@ def registers_page() -> str:
         )
         for address, name, kind, meaning in addresses.SCANNED
     ]
-    scan = register_list.BY_NAME["scan"]
-    scanned.append((str(scan.address), "`scan`", scan.type, scan.description))
+    of_scan = [each for each in register_list.ALL if addresses.SCAN <= each.address <= addresses.LOOP_UA]
+    scanned += [(str(each.address), f"`{each.name}`", each.type, each.description) for each in of_scan]
     return f"""{_NOTICE}
 # Register map, version {addresses.MAP_VERSION}
 
@@ -139,6 +139,13 @@ A write is not done again while its token is among the last eight. Its command i
 The newest of {history.LENGTH} entries; each older one lies {stride} higher. It is kept in RAM, so a restart empties it.
 
 {_register_table(addresses.HISTORY_START, addresses.HISTORY_START + stride)}
+
+## History of alarms and trips
+
+The same, with each older entry {addresses.EVENTS_STRIDE} higher.
+The latest trip outlasts a restart, at {addresses.TRIP_CAUSE}.
+
+{_register_table(addresses.EVENTS_START, addresses.EVENTS_START + addresses.EVENTS_STRIDE)}
 
 ## Codes
 

@@ -30,6 +30,9 @@ HELP = """\
   pull-up on       10 Mohm from RTDIN+ to BIAS; `both` adds one from RTDIN-; `off`
   ch2 ...          any of those, for another sensor (ch1 to ch8)
   jumper write-protect|default-bus on|off
+  outputs          show the relays and the loop current
+  loop open|weak|ok   break the current loop, let it carry only 10 mA, or mend it
+  button           press the trip's reset button for a second
   power            cut the power and restore it
   unplug, plug     take the ports away, and bring them back
   quit"""
@@ -53,6 +56,12 @@ def apply(rig: Rig, line: str) -> str:
     name, rest = words[0], " ".join(words[1:])
     if name == "power":
         rig.power_cycle()
+    elif name == "outputs":
+        return outputs(rig) or "this board has no relays and no current loop; start with --board pico-quad-io"
+    elif name == "loop":
+        _set_loop(rig, rest)
+    elif name == "button":
+        _press_button(rig)
     elif (
         name == "jumper" and len(words) == 3 and words[1].replace("-", "_") in rig.jumpers and words[2] in ("on", "off")
     ):
@@ -90,6 +99,29 @@ def apply(rig: Rig, line: str) -> str:
     else:
         raise UserError(f"unknown control {name[:20]!r}; type help")
     return "ok"
+
+
+def outputs(rig: Rig) -> str:
+    """As a meter would find them; empty on a board that has none."""
+    relays = [f"{name} relay {'energised' if is_on else 'DROPPED'}" for name, is_on in rig.energised.items()]
+    return ", ".join(relays + ([f"loop {rig.loop.milliamps:.2f} mA"] if rig.loop else []))
+
+
+def _set_loop(rig: Rig, state: str) -> None:
+    if not rig.loop:
+        raise UserError("this board has no current loop; start with --board pico-quad-io")
+    if state not in ("open", "weak", "ok"):
+        raise UserError("loop is open, weak or ok")
+    if rig.loop.is_open != (state == "open"):
+        rig.loop.set_open(state == "open")
+    rig.loop.most_ma = 10 if state == "weak" else 24
+
+
+def _press_button(rig: Rig) -> None:
+    if rig.board.config.get("reset_button") is None:
+        raise UserError("this board has no reset button; its file would name one as relays.reset")
+    rig.press_button(True)
+    rig.clock.call_later(1e6, lambda: rig.press_button(False))
 
 
 def set_temperature(probe: Probe, text: str) -> None:

@@ -11,14 +11,12 @@ from rtdtx_tools.files.board import Board
 from rtdtx_tools.image import contents
 from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 
-_LOCK_PIN = 27  # free on every Pico board file
-_COLLECTING_PIN = 28
-_PRELUDE = f"""
+_PRELUDE = """
 import gc, machine, micropython
 from rtdtx import pico
 
 class Watched:
-    pin = machine.Pin({_COLLECTING_PIN}, machine.Pin.OUT)
+    pin = machine.Pin({collecting_pin}, machine.Pin.OUT)
     mem_free = staticmethod(gc.mem_free)
     def collect(self):
         self.pin(1)
@@ -34,7 +32,7 @@ def lock(pin):
         micropython.heap_lock()
 
 pico.gc = Watched()
-machine.Pin({_LOCK_PIN}, machine.Pin.IN).irq(lock)
+machine.Pin({lock_pin}, machine.Pin.IN).irq(lock)
 """
 
 
@@ -45,14 +43,16 @@ class InstrumentedTransmitter(EmulatedTransmitter):
         self, board: Board, changes: dict[str, int] | None = None, slowdown: float = 1, ballast_bytes: int = 0
     ) -> None:
         files = contents.all_files(board, changes)
+        self._lock_pin, collecting_pin = (11, 12) if board.config.get("dac") else (27, 28)  # free on the Pico boards
+        prelude = _PRELUDE.format(lock_pin=self._lock_pin, collecting_pin=collecting_pin)
         files["/main.py"] = (
-            f"{_PRELUDE}ballast = [bytearray(1024) for _ in range({ballast_bytes // 1024})]\n".encode()
+            f"{prelude}ballast = [bytearray(1024) for _ in range({ballast_bytes // 1024})]\n".encode()
             + files["/main.py"]
         )
         super().__init__(board, changes, contents.build_uf2(board, files), slowdown)
         self.collections_us: list[tuple[float, float]] = []  # start and end
         self._collecting_since_us: float | None = None
-        self.mcu.gpio[_COLLECTING_PIN].add_listener(self._on_collecting)
+        self.mcu.gpio[collecting_pin].add_listener(self._on_collecting)
 
     def _on_collecting(self, now: GPIOPinState, before: GPIOPinState) -> None:
         if now == GPIOPinState.HIGH:
@@ -69,7 +69,7 @@ class InstrumentedTransmitter(EmulatedTransmitter):
         return self._signal(False)
 
     def _signal(self, lock: bool) -> int:
-        self.mcu.gpio[_LOCK_PIN].set_input_value(lock)
+        self.mcu.gpio[self._lock_pin].set_input_value(lock)
         self.clock.run(0.05)
         return int(self.usb_output.rpartition(b"free ")[2].split()[0])
 

@@ -1,10 +1,13 @@
-"""What both kinds of simulated transmitter share: probes, chips, line, jumpers and a USB host."""
+"""What both kinds of simulated transmitter share: probes, chips, outputs, line, jumpers and a USB host."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 
+from rtdtx.sampling.codes import PROTECTIONS
 from rtdtx_tools.files.board import Board
 from rtdtx_tools.sim.chip import Chip
-from rtdtx_tools.sim.flash import Operation
+from rtdtx_tools.sim.dac import Dac
+from rtdtx_tools.sim.flash import ERASE_US, Operation
 from rtdtx_tools.sim.line import Line, Station
 from rtdtx_tools.sim.probe import Probe
 
@@ -24,6 +27,14 @@ class Rig(ABC):
             rref_ohms = values[f"ch{number}.rref_ohms"] / 1e4
             self.chips.append(Chip(self.clock, self.probes[-1], rref_ohms, wiring["filter_nf"]))
         self.jumpers = {"write_protect": False, "default_bus": False}
+        self.relay_pins = {
+            name: pin for name, pin in zip(PROTECTIONS, board.relay_pins, strict=True) if pin is not None
+        }
+        self.energised = dict.fromkeys(self.relay_pins, False)
+        self.relay_log: deque[tuple[float, str, bool]] = deque(maxlen=10_000)  # each change, with its time in us
+        self.is_button_pressed = False
+        self.loop = Dac(self.clock) if board.config.get("dac") else None
+        self.erase_us = ERASE_US
         self.flash_log: list[Operation] = []
         self.usb_output = bytearray()
         self.usb_host_reads = True
@@ -43,6 +54,17 @@ class Rig(ABC):
 
     def set_jumper(self, name: str, fitted: bool) -> None:
         self.jumpers[name] = fitted and self.board.config[name] is not None
+
+    def press_button(self, is_pressed: bool) -> None:
+        self.is_button_pressed = is_pressed
+
+    def _set_relay(self, name: str, is_energised: bool) -> None:
+        if is_energised != self.energised[name]:
+            self.energised[name] = is_energised
+            self.relay_log.append((self.clock.now_us(), name, is_energised))
+
+    def _duration_us(self, operation: Operation) -> int:
+        return self.erase_us if operation.data is None else operation.duration_us
 
     def set_usb_host(self, reads: bool, plugged: bool = True) -> None:
         self.usb_host_reads = reads and plugged

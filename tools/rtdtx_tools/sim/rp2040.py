@@ -15,6 +15,7 @@ from rtdtx_tools.files.board import Board
 from rtdtx_tools.image import contents, uf2
 from rtdtx_tools.sim.chip import Chip
 from rtdtx_tools.sim.clock import Clock
+from rtdtx_tools.sim.dac import Dac
 from rtdtx_tools.sim.flash import Operation
 from rtdtx_tools.sim.line import Line
 from rtdtx_tools.sim.rig import Rig
@@ -23,6 +24,12 @@ from rtdtx_tools.sim.rp2040_uart import PERIPHERAL_HZ, Uart
 from rtdtx_tools.sim.rp2040_usb import UsbHost
 
 _PAGE_PROGRAM, _SECTOR_ERASE = 0x02, 0x20
+_PIO_STEP_US = 500  # one instruction of the relays' one-shots
+_CYCLES_A_US = 125
+
+
+def _mode_of(spi: Any) -> int:
+    return int(spi._control0 >> 7 & 1 | spi._control0 >> 5 & 2)
 
 
 class _CoreClock(Clock):
@@ -90,6 +97,7 @@ class EmulatedTransmitter(Rig):
             # Until the pin is driven, the board's own resistor is taken to keep the driver off.
             active = GPIOPinState.LOW if config.get("de_active_low") else GPIOPinState.HIGH
             mcu.gpio[config["de"]].add_listener(lambda now, _: self.station.set_de(now == active))
+        self._wire_outputs()
         self._stock_flash_command = mcu.ssi._apply_command
         mcu.ssi._apply_command = self._flash_command
         mcu.core.pc = uf2.FLASH_START
@@ -114,6 +122,11 @@ class EmulatedTransmitter(Rig):
         if self.board.config[name] is not None:
             self.mcu.gpio[self.board.config[name]].set_input_value(not fitted)
 
+    def press_button(self, is_pressed: bool) -> None:
+        super().press_button(is_pressed)
+        if (pin := self.board.config.get("reset_button")) is not None:
+            self.mcu.gpio[pin].set_input_value(not is_pressed)
+
     def set_usb_host(self, reads: bool, plugged: bool = True) -> None:
         super().set_usb_host(reads, plugged)
         self._usb.set_state(reads, plugged)
@@ -133,6 +146,27 @@ class EmulatedTransmitter(Rig):
         self.station.set_de(False)
         for chip in self.chips:
             chip.select(False)
+        for name in self.relay_pins:
+            self._set_relay(name, False)
+
+    def _wire_outputs(self) -> None:
+        if self.relay_pins:
+            self._step_pio()
+        if self.loop and (wiring := self.board.config["dac"]):
+            loop, spi = self.loop, self.mcu.spi[wiring["spi"]]
+            spi.on_transmit = partial(self._exchange_with_dac, loop, spi)
+            self.mcu.gpio[wiring["cs"]].add_listener(lambda now, _: loop.select(now == GPIOPinState.LOW))
+
+    def _step_pio(self) -> None:
+        """The fast core does not, and the PIO runs on whatever the core does."""
+        self.mcu.pio[0].advance(_PIO_STEP_US * _CYCLES_A_US)
+        for name, pin in self.relay_pins.items():
+            self._set_relay(name, self.mcu.gpio[pin].value == GPIOPinState.HIGH)
+        self.clock.call_later(_PIO_STEP_US, self._step_pio)
+
+    def _exchange_with_dac(self, loop: Dac, spi: Any, sent: int) -> None:
+        loop.spi_mode = _mode_of(spi)
+        self.clock.call_later(8e6 / spi.clock_frequency, partial(spi.complete_transmit, loop.exchange(sent)))
 
     def _wire_chip(self, chip: Chip, cs: int, drdy: int | None) -> None:
         self.mcu.gpio[cs].add_listener(lambda now, _: chip.select(now == GPIOPinState.LOW))
@@ -143,7 +177,7 @@ class EmulatedTransmitter(Rig):
     def _exchange(self, sent: int) -> None:
         received = 0xFF
         for chip in self.chips:
-            chip.spi_mode = self._spi._control0 >> 7 & 1 | self._spi._control0 >> 5 & 2
+            chip.spi_mode = _mode_of(self._spi)
             received &= chip.exchange(sent)
         self.clock.call_later(8e6 / self._spi.clock_frequency, partial(self._spi.complete_transmit, received))
 
@@ -155,4 +189,4 @@ class EmulatedTransmitter(Rig):
             offset = int.from_bytes(command[1:4]) - self._files.start
             operation = Operation(offset, command[4:] if command[0] == _PAGE_PROGRAM else None)
             self.flash_log.append(operation)
-            self._core_clock.skip(operation.duration_us)  # the runtime has interrupts off meanwhile
+            self._core_clock.skip(self._duration_us(operation))  # the runtime has interrupts off meanwhile

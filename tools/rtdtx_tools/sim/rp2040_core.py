@@ -58,7 +58,7 @@ def fast_path() -> Any:
 
 
 class Core:
-    """`slowdown` stretches each cycle, and leaves the timer and the peripherals as they are. PIO does not run."""
+    """`slowdown` stretches each cycle, and leaves the timer and the peripherals as they are. PIO is not stepped."""
 
     def __init__(self, simulator: Any, slowdown: float = 1) -> None:
         self._simulator = simulator

@@ -1,7 +1,7 @@
 """The firmware under CPython, with this class in the place of `rtdtx.pico`."""
 
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from rtdtx.board import MAX_FILE_BYTES, hardware
@@ -9,11 +9,13 @@ from rtdtx.board.jumper import Jumper
 from rtdtx.board.wake import Wake
 from rtdtx.loop.supervisor import Supervisor
 from rtdtx.loop.transmitter import Transmitter
+from rtdtx.sampling.codes import PROTECTIONS
 from rtdtx.support.compat import ticks_diff
 from rtdtx_tools.files.board import Board
 from rtdtx_tools.image import contents, filesystem
 from rtdtx_tools.sim.chip import Chip
 from rtdtx_tools.sim.clock import Clock
+from rtdtx_tools.sim.dac import Dac
 from rtdtx_tools.sim.flash import Files, Operation
 from rtdtx_tools.sim.line import Format, Line, Station
 from rtdtx_tools.sim.rig import Rig
@@ -51,6 +53,20 @@ class _Converter:
             if first != 0xFF:
                 for index, byte in enumerate(sent):
                     received[index] &= other.exchange(byte) if index else first
+
+
+class _DacWiring:
+    def __init__(self, dac: Dac) -> None:
+        self._dac = dac
+        self.spi: hardware.Spi = self
+        self.cs: hardware.Pin = self._select
+
+    def _select(self, level: int = 1) -> int:
+        self._dac.select(not level)
+        return level
+
+    def write_readinto(self, sent: bytes | bytearray, received: bytearray) -> None:
+        received[:] = map(self._dac.exchange, sent)
 
 
 class _Uart:
@@ -115,6 +131,14 @@ class VirtualTransmitter(Rig):
         self.led: hardware.Pin = self._light
         self.write_protect: hardware.Pin = Jumper(self, lambda level=0: not self.jumpers["write_protect"]).read
         self.default_bus: hardware.Pin = lambda level=0: not self.jumpers["default_bus"]
+        self.relays: list[Callable[[int], None] | None] = [
+            partial(self._hold_relay, name) if name in self.relay_pins else None for name in PROTECTIONS
+        ]
+        self._relays_until_us = dict.fromkeys(self.relay_pins, 0.0)
+        self.reset_button: hardware.Pin | None = None
+        if board.config.get("reset_button") is not None:
+            self.reset_button = lambda level=0: not self.is_button_pressed
+        self.dac: hardware.Dac | None = _DacWiring(self.loop) if self.loop else None
         self.serial = serial.to_bytes(8)
         self.wake = Wake()
         self._image = filesystem.make(contents.settings_files(values, board.converters), board.filesystem_kib)
@@ -236,8 +260,18 @@ class VirtualTransmitter(Rig):
     def _on_flash(self, operation: Operation) -> None:
         self.flash_log.append(operation)
         self._fifo_room = _FIFO
-        self.clock.run(operation.duration_us / 1e6)
+        self.clock.run(self._duration_us(operation) / 1e6)
         self._fifo_room = None
+
+    def _hold_relay(self, name: str, duration_ms: int) -> None:
+        self._relays_until_us[name] = until_us = self.clock.now_us() + 1000 * duration_ms
+        self._set_relay(name, duration_ms > 0)
+        if duration_ms:
+            self.clock.call_at(until_us, partial(self._release_relay, name, until_us))
+
+    def _release_relay(self, name: str, until_us: float) -> None:
+        if self._relays_until_us[name] == until_us:
+            self._set_relay(name, False)
 
     def _drive(self, level: int = 0) -> int:
         self.station.set_de(bool(level) and self.station.has_de)
@@ -333,6 +367,8 @@ class VirtualTransmitter(Rig):
         return "".join(traceback.format_exception(error))
 
     def reset(self) -> None:
+        for name in self.relay_pins:
+            self._set_relay(name, False)
         self._stop(_BOOT_US)
 
     def enter_maintenance(self) -> None:
