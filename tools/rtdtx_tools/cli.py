@@ -12,6 +12,7 @@ from rtdtx_tools.commands import (
     build,
     calibrate,
     config,
+    current,
     curves,
     fit,
     monitor,
@@ -52,6 +53,7 @@ for _panel, _commands in (
     for _command in _commands:
         _settings = config.NEGATIVE_VALUES if _command is read.command else None
         app.command(rich_help_panel=_panel, context_settings=_settings)(_command)
+calibrate.app.command()(current.current)
 app.add_typer(config.app, name="config", rich_help_panel="Commission")
 app.add_typer(calibrate.app, name="calibrate", rich_help_panel="Commission")
 

@@ -132,7 +132,9 @@ def _headline(result: "Reading | str") -> str:
     if isinstance(result, str):
         return _lines(result)[0]
     alarms = result.alarms + [f"ch{each.number} {name}" for each in result.sensors for name in each.alarms]
-    return _lines(result)[0] + (f"; alarm: {', '.join(alarms)}" if alarms else "")
+    return (
+        _lines(result)[0] + (f"; alarm: {', '.join(alarms)}" if alarms else "") + "; TRIP" * ("trip" in result.acting)
+    )
 
 
 def _lines(result: "Reading | str") -> list[str]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rtdtx_tools.commands.common import Json, Yes, connect, mention_saved_calibration, note, wait_for_user, with_target
+from rtdtx_tools.commands.current import parse_milliamps
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
@@ -40,28 +41,37 @@ def command(
     target: "Target",
     name: Annotated[
         str,
-        typer.Argument(help="simulate, simulate-off, clear-minmax, clear-latches, confirm, restart, defaults, save."),
+        typer.Argument(
+            help="simulate, simulate-off, reset-trip, test-relays, test-current, clear-minmax, clear-latches, confirm, "
+            "restart, defaults, save."
+        ),
     ],
-    value: Annotated[str | None, typer.Argument(help="For simulate: a temperature, such as 80 or 176F.")] = None,
+    value: Annotated[str | None, typer.Argument(help="For simulate, such as 80 or 176F; for test-current, mA.")] = None,
     yes: Yes = False,
 ) -> None:
-    """Simulate a value for a loop check, clear latches, restart, or restore the defaults."""
+    """Simulate a value for a loop check, reset a trip, test the outputs, restart, or restore the defaults."""
     from rtdtx.settings import commands
     from rtdtx_tools.files.numbers import parse_temperature
     from rtdtx_tools.files.toml import suggestion
-    from rtdtx_tools.jobs.operate import run_command
+    from rtdtx_tools.jobs.operate import relay_warning, run_command
 
     known = {row[1]: row[0] for row in commands.COMMANDS if "SENSOR" not in row[2] and row[0] != commands.APPLY_BUS}
     code = known.get(name.lower())
     if code is None:
         raise UserError(f"unknown command {name[:40]}{suggestion(name.lower(), known) or '; see --help'}")
-    if (value is None) == (code == commands.SIMULATE):
-        raise UserError(f"{name} takes {'a temperature' if value is None else 'no value'}")
-    celsius = parse_temperature(value, name) if value is not None else 0
+    takes = {commands.SIMULATE: "a temperature", commands.TEST_CURRENT: "a current in mA"}.get(code)
+    if (value is None) == bool(takes):
+        raise UserError(f"{name} takes {takes or 'no value'}")
+    number = 0.0
+    if value is not None:
+        number = parse_temperature(value, name) if code == commands.SIMULATE else parse_milliamps(value)
     with connect(target) as device:
         if code == commands.DEFAULTS:
             wait_for_user("This erases the calibration too. Export the settings if you may need them", yes)
-        for warning in run_command(device, code, celsius):
+        if warning := relay_warning(device, code):
+            note(f"{warning}.")
+            wait_for_user("Make sure that this is safe", yes)
+        for warning in run_command(device, code, number):
             note(f"warning: {warning}")
         if code == commands.DEFAULTS:
             note("`rtdtx config undo` takes that back.")

@@ -28,6 +28,7 @@ _MOVING = {
     *range(addresses.UPTIME_S, addresses.UPTIME_S + 2),
     *range(addresses.SCAN_X10, addresses.LIMIT_FLOATS),
     *range(addresses.OUTVOTED, addresses.BOARD_FEATURES),
+    *range(addresses.TRIP_PEAK, addresses.TRIP_LATCHED),
     *(
         block + offset
         for block in (*addresses.SENSOR_BLOCKS, *map(addresses.block_of, range(1, addresses.MOST_SENSORS + 1)))

@@ -58,6 +58,24 @@ class SensorReading:
 
 
 @dataclass(frozen=True)
+class LastTrip:
+    cause: str
+    sensor: int | None  # None for the process value
+    peak: float | None  # the furthest value, or the last before a failure; in that sensor's unit
+    unit: str
+    is_latched: bool
+
+    def __str__(self) -> str:
+        word = "last value" if self.cause == codes.TRIP_CAUSES[codes.TRIPPED_FAILURE] else "peak"
+        peak = "" if self.peak is None else f", {word} {self.peak:.3f} {self.unit}"
+        return f"{self.cause} of {source_name(self.sensor)}{peak}"
+
+
+def source_name(sensor: int | None) -> str:
+    return f"sensor {sensor}" if sensor else "the process value"
+
+
+@dataclass(frozen=True)
 class Reading:
     temperature: float | None
     unit: str
@@ -71,6 +89,10 @@ class Reading:
     age_ms: int
     sensors: list[SensorReading]
     tag: str = ""
+    acting: list[str] = field(default_factory=list)  # of alarm, trip and fault
+    last_trip: LastTrip | None = None
+    relays: list[str] = field(default_factory=list)  # those that the board has; each is dropped while it acts
+    loop_ma: float | None = None  # on a board with a current loop; 0 if that has failed
 
     @classmethod
     def from_registers(cls, values: dict[str, Any]) -> "Reading":
@@ -79,6 +101,7 @@ class Reading:
         health = values["health"]
         tolerances = [each.tolerance_k for each in sensors if values["sources"] >> (each.number - 1) & 1]
         known = [each for each in tolerances if each]
+        features = values.get("board_features", 0)
         return cls(
             temperature=None if health == codes.FAILURE else values["temperature_x1000"] / 1000,
             unit=addresses.UNIT_NAMES[values["reading_unit"]],
@@ -93,6 +116,10 @@ class Reading:
             age_ms=values["age_ms"],
             sensors=sensors,
             tag=schema.BY_NAME["tag"].show(values.get("tag", 0)),
+            acting=names_of_bits(values.get("acting", 0), codes.PROTECTIONS),
+            last_trip=_last_trip(values),
+            relays=names_of_bits(features >> 1, codes.PROTECTIONS),
+            loop_ma=values["loop_ua"] / 1000 if features & addresses.HAS_CURRENT else None,
         )
 
     def sensor(self, number: int) -> SensorReading:
@@ -102,9 +129,12 @@ class Reading:
         raise UserError(f"sensor {number} is not fitted")
 
     def as_dict(self, with_details: bool = False) -> dict[str, Any]:
-        """For JSON. Without the details it has the keys of 1.0.0, and any tag, name or sensor's alarm."""
+        """For JSON. Without the details it has the keys of 1.0.0, and of the later ones those with news."""
         found = asdict(self)
         if not with_details:
+            for key in ("acting", "last_trip", "relays", "loop_ma"):
+                if found[key] in (None, []):
+                    del found[key]
             for each, optional in [(found, ("tag",)), *((each, ("name", "alarms")) for each in found["sensors"])]:
                 for key in optional:
                     if not each[key]:
@@ -119,9 +149,17 @@ class Reading:
         lines = [f"{value}{_plus_minus(self.tolerance_k)}, health {self.health}: {self.health_name}"]
         lines += [f"  because {why}" for why in self.diagnostics]
         lines += [f"  alarm: {name}" for name in self.alarms]
+        lines += [f"  {line}" for line in self._protection_lines()]
         lines += [f"  tag: {self.tag}"] if self.tag else []
         lines += [f"  {line}" for each in self.sensors for line in each.lines(with_details)]
         return lines + [f"  notice: {notice}" for notice in self.notices]
+
+    def _protection_lines(self) -> list[str]:
+        lines = [f"acting: {', '.join(self.acting)}"] if self.acting else []
+        if self.last_trip:
+            latch = "; it is latched until `rtdtx command reset-trip`" if self.last_trip.is_latched else ""
+            lines.append(f"last trip: {self.last_trip}{latch}")
+        return lines + ([] if self.loop_ma is None else [f"loop current: {self.loop_ma:.3f} mA"])
 
 
 def sensor_celsius(sensor: SensorReading, unit: str) -> float | None:
@@ -157,6 +195,15 @@ def _sensor(values: dict[str, Any], number: int) -> SensorReading:
         maximum=_extreme(own.get("maximum", math.nan)),
         lead_ohms=own.get("lead_milliohms", 0) / 1000 or None,
     )
+
+
+def _last_trip(values: dict[str, Any]) -> LastTrip | None:
+    if not values.get("last_trip.cause"):
+        return None
+    sensor = values["last_trip.sensor"]
+    unit = addresses.UNIT_NAMES[values.get(f"ch{sensor}.reading_unit", values["reading_unit"])]
+    cause = codes.TRIP_CAUSES[values["last_trip.cause"]]
+    return LastTrip(cause, sensor or None, _extreme(values["last_trip.peak"]), unit, bool(values["last_trip.latched"]))
 
 
 def _extreme(value: float) -> float | None:

@@ -24,24 +24,32 @@ _DETAILS = (
     (addresses.SENSOR_MINIMUM, addresses.SENSOR_DIAGNOSTICS),
     (addresses.NOTICES, addresses.SENSOR_WORDS),
 )
+PROTECTION = (addresses.ALL_ALARMS, addresses.LOOP_UA + 1)
+PROTECTION_DETAILS = (
+    (addresses.BOARD_FEATURES, addresses.BOARD_FEATURES + 1),
+    (addresses.TRIP_CAUSE, addresses.TRIP_LATCHED + 1),
+)
 
 
 def with_receipts(registers: Access, numbers: list[int]) -> dict[str, Any]:
     """Sensors 1 and 2 always come too. Extremes, ranges and the like are of a moment later."""
     numbers = sorted({*numbers, *range(1, _FIRST_SENSORS + 1)})
-    values = registers.gather([_OF_UNIT, *_spans(numbers, _OF_SCAN)]) | registers.gather(_spans(numbers, _DETAILS))
+    values = registers.gather([_OF_UNIT, PROTECTION, *_spans(numbers, _OF_SCAN)])
+    values |= registers.gather([*PROTECTION_DETAILS, *_spans(numbers, _DETAILS)])
     return {name.removeprefix("block."): value for name, value in values.items()}
 
 
-def without_receipts(registers: Access, numbers: list[int]) -> dict[str, Any]:
+def without_receipts(registers: Access, numbers: list[int], has_protection: bool) -> dict[str, Any]:
     """Of more than two sensors, only the values, faults, health and alarms can be had of one scan."""
     values = registers.named(0, addresses.READINGS_END)
+    if has_protection:
+        values |= registers.gather([PROTECTION, *PROTECTION_DETAILS])
     for number in numbers:
         values |= registers.named(addresses.block_of(number), addresses.block_of(number) + addresses.SENSOR_WORDS)
     if len(numbers) <= _FIRST_SENSORS:
         return values
     for _ in range(_TRIES):
-        scan = registers.gather([_OF_UNIT, (addresses.SCAN_X10, addresses.SCAN + 1)])
+        scan = registers.gather([_OF_UNIT, (addresses.SCAN_X10, PROTECTION[1])])
         if scan["scan"] == scan["sample"]:
             break
     values |= {

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from rtdtx.console.reports import names_of_bits
 from rtdtx.curves import sensors
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes
@@ -79,6 +80,7 @@ class Transmitter:
         version = tuple(identity[f"firmware_{part}"] for part in ("major", "minor", "patch"))
         self.firmware = ".".join(map(str, version))
         self.has_blocks = version >= (1, 1)  # the registers from 500 up, and the draft
+        self.has_protection = version >= (1, 2)  # the trip, the relays and the current loop
 
     def __enter__(self) -> "Transmitter":
         return self
@@ -115,7 +117,9 @@ class Transmitter:
     def readings(self, only: int | None = None) -> dict[str, Any]:
         """The unit's readings and those of each converter, by register name. With `only`, of that one (0: none)."""
         numbers = [each for each in range(1, self.converters + 1) if self.has_blocks and only in (None, each)]
-        return (scans.with_receipts if self.registers.has_receipts else scans.without_receipts)(self.registers, numbers)
+        if self.registers.has_receipts:
+            return scans.with_receipts(self.registers, numbers)
+        return scans.without_receipts(self.registers, numbers, self.has_protection)
 
     def reading(self, only: int | None = None) -> Reading:
         """Waits briefly for a first sample, such as the one after a change of sensor.
@@ -141,6 +145,16 @@ class Transmitter:
     def has_lost_settings(self) -> bool:
         return bool(self.registers.word(addresses.DIAGNOSTICS) & codes.SETTINGS_LOST)
 
+    def relays(self) -> list[str]:
+        """The names of those that the board has."""
+        return names_of_bits(self._features() >> 1, codes.PROTECTIONS)
+
+    def has_current_loop(self) -> bool:
+        return bool(self._features() & addresses.HAS_CURRENT)
+
+    def _features(self) -> int:
+        return self.registers.word(addresses.BOARD_FEATURES) if self.has_protection else 0
+
     def is_bus_jumpered(self) -> bool:
         return bool(self.registers.word(addresses.STATUS) & addresses.DEFAULT_BUS)
 
@@ -164,6 +178,8 @@ class Transmitter:
 
     def has(self, setting: Setting) -> bool:
         is_fitted = setting.sensor <= max(self.converters, len(addresses.SENSOR_BLOCKS))
+        if setting.name.startswith(("trip.", "current.")):
+            return self.has_protection
         return is_fitted and (self.has_blocks or setting.address < addresses.HISTORY_START)
 
     def check_has(self, setting: Setting) -> None:
@@ -340,6 +356,10 @@ class Transmitter:
         if abs(value) > 1e6:
             raise UserError(f"{value:g} is out of range")
         argument = self.registers.encode("command_value", round(1000 * value)) if value else [0, 0]
+        if commands.RESET_TRIP <= code <= commands.TEST_CURRENT and not self.has_protection:
+            raise UserError(f"firmware {self.firmware} has no trip or outputs; update it with `rtdtx deploy`")
+        if code == commands.RESET_TRIP and not (self.is_over_usb or self.registers.has_receipts):
+            self.registers.write(addresses.COMMAND, [commands.SAVE])  # it acts on a change of that register alone
         self.registers.write(addresses.COMMAND, [code, sensor, *argument])
         if self._was_held(code):  # writing 0 first would get it through, but would also end every hold of a PLC
             raise UserError(

@@ -21,7 +21,7 @@ def columns(converters: int, names_units: bool) -> list[str]:
     which = ["address", "serial", "tag"] if names_units else ["tag"] * has_many
     sensors = [name + suffix for name in names for suffix in suffixes]
     alarms = ["alarms", *(name + "_alarms" for name in names)]
-    return ["time", *which, "temperature", "unit", "health", "sample", *sensors, "note", *alarms]
+    return ["time", *which, "temperature", "unit", "health", "sample", *sensors, "note", *alarms, "acting", "loop_ma"]
 
 
 class Log:
@@ -55,8 +55,8 @@ class Log:
         self._file.close()
 
     def _cells(self, reading: Reading, notes: list[str]) -> dict[str, object]:
-        cells = {name: getattr(reading, name) for name in ("temperature", "unit", "health", "sample")}
-        alarms = {"alarms": reading.alarms}
+        cells = {name: getattr(reading, name) for name in ("temperature", "unit", "health", "sample", "loop_ma")}
+        alarms = {"alarms": reading.alarms, "acting": reading.acting}
         for sensor in reading.sensors:
             name = f"ch{sensor.number}"
             cells |= {name: sensor.temperature, name + "_ohms": sensor.ohms, name + "_fault": sensor.fault}

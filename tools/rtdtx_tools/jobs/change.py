@@ -135,7 +135,7 @@ def _check_still_true(device: Transmitter, proposal: Proposal, present: dict[str
 def _warnings(device: Transmitter, values: dict[str, int], changes: Mapping[str, int]) -> list[str]:
     if device.has_lost_settings():
         return ["its stored settings were lost; check them all, then run `rtdtx command confirm`"]
-    found = validator.warnings(grouped(values), "") if changes.keys() & {"output", "drift_k"} else []
+    found = validator.warnings(grouped(values), "") if changes.keys() & {"output", "drift_k", "trip.votes"} else []
     if cables := [schema.BY_NAME[name] for name in changes if name.endswith(".cable_c")]:
         now = device.registers.read_settings(filter(device.has, cables))
         overwritten = [each.name for each in cables if now.get(each.name, values[each.name]) != values[each.name]]

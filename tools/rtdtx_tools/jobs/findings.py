@@ -58,7 +58,8 @@ class Evidence:
 def judge(evidence: Evidence) -> list[Finding]:
     findings = [each for number in range(1, evidence.converters + 1) for each in _Sensor(evidence, number).findings()]
     checks = (("longest slice", _slice), ("late replies", _replies), ("save", _save), ("reset cause", _reset))
-    return findings + [Finding(name, None, *check(evidence)) for name, check in (*checks, ("access", _access))]
+    loop = [("current loop", _current_loop)] if evidence.last.get("board_features", 0) & addresses.HAS_CURRENT else []
+    return findings + [Finding(name, None, *check(evidence)) for name, check in (*checks, *loop, ("access", _access))]
 
 
 def _skipped(why: str) -> _Result:
@@ -283,6 +284,16 @@ def _reset(evidence: Evidence) -> _Result:
         counts = f"since power-on: watchdog resets {last['watchdog_resets']}, crashes {last['crashes']}"
         return WARNING, f"{found}; {counts}", _REPORT
     return PASS, found, ""
+
+
+def _current_loop(evidence: Evidence) -> _Result:
+    troubles = evidence.last["more_diagnostics"] << 16
+    if troubles & codes.DAC_MISSING:
+        advice = "it lives on the loop, so check that the loop is closed and has its supply; then check its SPI wires"
+        return FAIL, "the converter does not answer", advice
+    if troubles & codes.LOOP_OPEN:
+        return FAIL, "the loop cannot carry the current", "look for a break, too low a supply, or too large a load"
+    return PASS, f"{evidence.last['loop_ua'] / 1000:.3f} mA, and the converter reads back", ""
 
 
 def _access(evidence: Evidence) -> _Result:

@@ -10,6 +10,7 @@ from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.settings_text import is_calibration, shown
 from rtdtx_tools.jobs import slips
 from rtdtx_tools.jobs.change import Proposal, propose, sensor_numbers
+from rtdtx_tools.jobs.current import CURRENT_TRIMS
 from rtdtx_tools.metrology.effect import CURVE, has_fitted_curve
 
 _DEFAULTS = schema.defaults({})
@@ -34,6 +35,8 @@ def propose_import(
     may_be_meant: list[str] = []
     if is_foreign and not with_address:
         left_out += _leave_out(changes, present, ["address", "tag"])
+    if is_foreign and not with_calibration:
+        left_out += _leave_out(changes, present, list(CURRENT_TRIMS))
     for number in sensor_numbers(present):
         prefix = f"ch{number}."
         if is_foreign and not with_calibration:
@@ -56,6 +59,7 @@ def propose_import(
     except UserError as error:
         raise UserError(" ".join([f"{error}.", *notes]) if notes else str(error)) from error
     calibration = [each.name for each in shown(present, device.converters) if is_calibration(each.name, present)]
+    calibration = [name for name in calibration if name not in CURRENT_TRIMS]  # which no earlier export has
     restores = is_whole and all(name in values for name in calibration)
     return replace(proposal, notes=(*notes, *proposal.notes), restores=restores).allowing(*may_be_meant)
 

@@ -14,6 +14,10 @@ _LASTING = {
     commands.CONFIRM: "command confirm",
     commands.CLEAR_LATCHES: "command clear-latches",
 }
+_RELAYS_DROP = {
+    commands.RESTART: "A restart drops the {} until the first samples are in",
+    commands.TEST_RELAYS: "The test drops the {} in turn, for 2 s each",
+}
 
 
 def propose_settings(device: Transmitter, changes: Mapping[str, int], action: str = "config set") -> Proposal:
@@ -25,10 +29,22 @@ def propose_settings(device: Transmitter, changes: Mapping[str, int], action: st
     return replace(propose(device, changes, action, explained=explained, before=present), confirms=confirms)
 
 
+def relay_warning(device: Transmitter, code: int) -> str:
+    """Empty unless this command would drop a relay, and so stop what hangs on it."""
+    relays = device.relays() if code in _RELAYS_DROP else []
+    return _RELAYS_DROP[code].format(relays_named(relays)) + ", which stops what is wired to them" if relays else ""
+
+
+def relays_named(relays: list[str]) -> str:
+    return f"{', '.join(relays[:-1])} and {relays[-1]} relays" if relays[1:] else f"{relays[0]} relay"
+
+
 def run_command(device: Transmitter, code: int, celsius: float = 0) -> list[str]:
     """One whose effect lasts is saved and journalled. Returns warnings."""
     if code not in _LASTING:
         device.command(code, 0, celsius)
+        if code == commands.RESET_TRIP:
+            device.save()
         return []
     with recording.journalled(device, _LASTING[code], device.settings_in_force(), None) as warnings:
         device.command(code)

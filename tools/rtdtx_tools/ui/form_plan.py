@@ -19,6 +19,8 @@ _OF_UNIT = {
     "Transmitter": ("tag", "unit", "period_ms", "mains_hz", "damping_s"),
     "Process value": ("output", "output_sensors", "drift_k", "drift_delay_s", "on_fault", "simulate_timeout_s"),
     "Alarms": (*LIMIT_KEYS, "alarm.hysteresis_k", "alarm.delay_s"),
+    "Trip": ("trip.votes", "trip.latch"),
+    "Current loop": ("current.low_c", "current.high_c", "current.trim_4_ma", "current.trim_20_ma"),
     "Modbus": (*schema.BUS_NAMES, "word_order", "modbus_access"),
 }
 _OF_SENSOR = {
@@ -29,7 +31,7 @@ _OF_SENSOR = {
     "Filters": ("averaging", "spike_k", "confirm_k"),
     "Trim": TRIM,
 }
-_UNITS = {"c": "°C", "k": "K", "ohms": "Ω", "ms": "ms", "s": "s", "hz": "Hz"}
+_UNITS = {"c": "°C", "k": "K", "ohms": "Ω", "ms": "ms", "s": "s", "hz": "Hz", "ma": "mA"}
 _LABELS = {
     "sensor": "Sensor type",
     "rref_ohms": "Reference resistor",
@@ -41,6 +43,10 @@ _LABELS = {
     "confirm_k": "Confirm jumps above",
     "drift_k": "Drift limit",
     "simulate_timeout_s": "Loop check time",
+    "current.low_c": "Value at 4 mA",
+    "current.high_c": "Value at 20 mA",
+    "current.trim_4_ma": "Trim at 4 mA",
+    "current.trim_20_ma": "Trim at 20 mA",
     "alarm.low_low_c": "Alarm low-low",
     "alarm.high_high_c": "Alarm high-high",
 }
@@ -99,6 +105,7 @@ def applies(setting: Setting, values: Mapping[str, int], converters: int) -> boo
             "output": converters > 1,
             "output_sensors": values["output"] >= output.HIGHEST,
             "drift_k": converters > 1,
+            "trip.votes": converters > 1,
             "drift_delay_s": values["drift_k"] != UNSET,
         }.get(key, True)
     kind, wires, grade = (values[f"ch{setting.sensor}.{each}"] for each in ("sensor", "wires", "class"))

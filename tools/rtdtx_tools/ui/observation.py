@@ -35,6 +35,7 @@ class Unit:
     @classmethod
     def read(cls, device: Transmitter) -> "Unit":
         values, link = device.settings_in_force(), device.link
+        has_loop = device.has_current_loop()
         route = f"USB, {link.name}"
         if isinstance(link, links.RtuLink):
             route = f"{link.name}, " + (f"address {link.bus.address}" if ports.is_network(link.name) else str(link.bus))
@@ -45,7 +46,7 @@ class Unit:
             route,
             device.is_over_usb,
             values,
-            frozenset(device.own(values)),
+            frozenset(name for name in device.own(values) if has_loop or not name.startswith("current.")),
             device.lock(),
             bool(saved_calibration_note(device, values)),
         )
@@ -74,6 +75,26 @@ def read_faults(device: Transmitter, uptime_s: int) -> tuple[PastFault, ...]:
         PastFault(started_s + values[prefix + "uptime_s"], values[prefix + "sensor"], values[prefix + "fault"])
         for prefix in (f"fault{age}." for age in range(1, history.LENGTH + 1))
         if values[prefix + "sensor"]
+    )
+
+
+@dataclass(frozen=True)
+class PastEvent:
+    began_s: float  # on this computer's clock
+    sensor: int  # 0 for the process value
+    event: int
+
+
+def read_events(device: Transmitter, uptime_s: int) -> tuple[PastEvent, ...]:
+    """The alarms and trips, newest first."""
+    if not device.has_protection:
+        return ()
+    start, started_s = addresses.EVENTS_START, time.time() - uptime_s
+    values = device.registers.named(start, start + history.LENGTH * addresses.EVENTS_STRIDE)
+    return tuple(
+        PastEvent(started_s + values[prefix + "uptime_s"], values[prefix + "sensor"], values[prefix + "event"])
+        for prefix in (f"event{age}." for age in range(1, history.LENGTH + 1))
+        if values[prefix + "event"]
     )
 
 

@@ -16,7 +16,7 @@ from rtdtx_tools.device import links
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.device.transmitter import Target, Transmitter, connect
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.ui.observation import PastFault, Sample, Unit, read_faults
+from rtdtx_tools.ui.observation import PastEvent, PastFault, Sample, Unit, read_events, read_faults
 from rtdtx_tools.ui.trend import Trend
 
 _POLL_S = 1
@@ -31,6 +31,7 @@ class Station:
         self.unit: Unit | None = None  # stays while contact is lost
         self.sample: Sample | None = None  # the last one, however old; see `live`
         self.faults: tuple[PastFault, ...] = ()
+        self.events: tuple[PastEvent, ...] = ()
         self.trouble = ""  # why there is no contact
         self.activity = ""  # of a long job
         self.trend = Trend()
@@ -214,10 +215,12 @@ class Station:
         self.sample, self.unit, self.trouble = sample, unit, ""
 
     def _note_faults(self, device: Transmitter, registers: dict[str, Any]) -> None:
-        sign = [value for name, value in registers.items() if name.endswith((".fault", ".bad_samples", ".spikes"))]
+        news = (".fault", ".bad_samples", ".spikes", "alarms", "acting")
+        sign = [value for name, value in registers.items() if name.endswith(news)]
         has_restarted = self.sample and registers["uptime_s"] < self.sample.registers["uptime_s"]
         if sign != self._faults_sign or has_restarted:
             self.faults, self._faults_sign = read_faults(device, registers["uptime_s"]), sign
+            self.events = read_events(device, registers["uptime_s"])
 
     def _lose(self, why: str) -> None:
         self.trouble = why

@@ -19,6 +19,7 @@ _OF_THE_UNIT = {
     "Fit the write-protect jumper": "jumper write-protect on",
     "Remove the write-protect jumper": "jumper write-protect off",
 }
+_OF_THE_LOOP = {"Break the current loop": "loop open", "Mend the current loop": "loop ok"}
 _OF_A_SENSOR = {
     "Warm up at 0.1 K/s": "ramp 0.1",
     "Cool down at 0.1 K/s": "ramp -0.1",
@@ -62,6 +63,7 @@ def simulator_bar(tab: Tab, simulation: "Simulation") -> None:
             faults = ui.menu().on("before-show", list_faults, [])
         button("Mend", partial(control, "fix"))
         with button("More", None).props("icon-right=arrow_drop_up"), ui.menu():
-            for label, line in (_OF_A_SENSOR | _OF_THE_UNIT).items():
+            of_loop = _OF_THE_LOOP if simulation.rig.loop else {}
+            for label, line in (_OF_A_SENSOR | _OF_THE_UNIT | of_loop).items():
                 ui.menu_item(label, partial(control, line, label in _OF_A_SENSOR)).props("dense")
         status = text("", "muted status").props("role=status")

@@ -1,6 +1,7 @@
 """Live: the process value, each sensor, the trend and the fault history."""
 
 from datetime import datetime
+from functools import partial
 
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes
@@ -10,6 +11,7 @@ from rtdtx_tools.ui.observation import Sample
 from rtdtx_tools.ui.parts.health import Health
 from rtdtx_tools.ui.parts.widgets import Redrawn, box, card, notice, table, text
 from rtdtx_tools.ui.tab import Tab, View
+from rtdtx_tools.ui.views.live_protection import ProtectionCard, draw_events
 from rtdtx_tools.ui.views.live_trend import TrendCard
 
 _FURTHER = codes.DIAGNOSTICS[codes.FURTHER_SENSOR.bit_length() - 1]
@@ -59,9 +61,12 @@ class Live(View):
         self._titles: dict[int, str] = {}
         self._gauges: dict[int, _Gauge] = {}
         self._notices: list[str] = []
+        self._protection = ProtectionCard(tab)
         self._place = Redrawn(self._draw_gauges, "")
         self._trend = TrendCard(tab)
         self._notice_place = Redrawn(self._draw_notices)
+        with card("Alarms and trips"):
+            self._events = Redrawn(partial(draw_events, tab))
         with card("Fault history"):
             self._history = Redrawn(self._draw_history)
 
@@ -82,6 +87,8 @@ class Live(View):
         self._notices = sample.reading.notices if sample else []
         self._notice_place.show(self._notices)
         self._history.show([(each.sensor, each.fault, each.began_s // 5) for each in self.station.faults])
+        self._protection.show(sample.reading if sample else None)
+        self._events.show([(each.sensor, each.event, each.began_s // 5) for each in self.station.events])
         self._trend.tick()
 
     def _draw_gauges(self) -> None:

@@ -9,7 +9,7 @@ from rtdtx.settings import commands
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.files.numbers import parse_temperature
 from rtdtx_tools.jobs import findings, selftest
-from rtdtx_tools.jobs.operate import run_command
+from rtdtx_tools.jobs.operate import relays_named, run_command
 from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.parts.banners import give_command
 from rtdtx_tools.ui.parts.task_view import TaskView
@@ -44,13 +44,22 @@ class SelfTest(TaskView[Testing]):
             self._doing.text = wording.sentence(self.task.doing) if self.task.progress is not None else ""
 
     def draw(self) -> None:
+        relays = self.station.sample.reading.relays if self.station.sample else []
+        dropping = f" That drops the {relays_named(relays)}, and stops what is wired to them." if relays else ""
         with box("side-by-side"):
             self._draw_loop_check()
             with card("Commands"):
                 text("A sensor that has been outside its class's range stays marked until you clear it.", "muted")
                 with box("actions"):
                     for label, code, done, question in _COMMANDS:
+                        question += dropping if code == commands.RESTART else ""
                         button(label, partial(give_command, self.tab, code, done, question))
+                    if relays:
+                        question = f"Test each relay in turn, for 2 s?{dropping}"
+                        button(
+                            "Test the relays",
+                            partial(give_command, self.tab, commands.TEST_RELAYS, "The test runs.", question),
+                        )
         with card("Self-test"):
             text("Checks a newly built unit, and changes no setting. Keep the probes at a steady temperature.", "muted")
             self.draw_error()

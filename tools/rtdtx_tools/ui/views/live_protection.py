@@ -1,0 +1,62 @@
+"""The part of Live that shows the alarm, the trip and the fault, the loop current, and their history."""
+
+from datetime import datetime
+
+from rtdtx.sampling import codes
+from rtdtx.settings import commands
+from rtdtx_tools.device.reading import Reading, source_name
+from rtdtx_tools.ui import wording
+from rtdtx_tools.ui.parts.banners import give_command
+from rtdtx_tools.ui.parts.widgets import Redrawn, box, button, card, table, text
+from rtdtx_tools.ui.tab import Tab
+
+
+class ProtectionCard:
+    """On a board without outputs it shows only once there is something to tell."""
+
+    def __init__(self, tab: Tab) -> None:
+        self._tab = tab
+        self._reading: Reading | None = None
+        with card("", "protection") as self._card, box("card-head"):
+            self._states = Redrawn(self._draw_states, "actions")
+            self._current = text("", "loop-current")
+            self._trip = text("")
+            self._reset = button("Reset the trip", self._reset_trip)
+
+    def show(self, reading: Reading | None) -> None:
+        self._reading = reading
+        has_news = reading and (reading.acting or reading.last_trip or reading.relays or reading.loop_ma is not None)
+        self._card.set_visibility(bool(has_news))
+        if not reading:
+            return
+        self._states.show((reading.acting, reading.relays))
+        self._current.text = "" if reading.loop_ma is None else f"Loop current {reading.loop_ma:.2f} mA"
+        self._trip.text = wording.sentence(f"last trip: {reading.last_trip}") if reading.last_trip else ""
+        self._reset.set_visibility(bool(reading.last_trip and reading.last_trip.is_latched))
+
+    def _draw_states(self) -> None:
+        for name in codes.PROTECTIONS if self._reading else ():
+            assert self._reading
+            acts, has_relay = name in self._reading.acting, name in self._reading.relays
+            words = name.upper() if acts else f"No {name}"
+            relay = (": relay dropped" if acts else ": relay energised") if has_relay else ""
+            text(words + relay, "state acts" if acts else "state")
+
+    async def _reset_trip(self) -> None:
+        question = "Reset the trip? What it has stopped may start again."
+        await give_command(self._tab, commands.RESET_TRIP, "The trip is reset.", question)
+
+
+def draw_events(tab: Tab) -> None:
+    rows = [
+        (
+            f"{datetime.fromtimestamp(each.began_s):%Y-%m-%d %H:%M:%S}",
+            codes.EVENTS[each.event].capitalize(),
+            "" if each.event == codes.EVENT_RESET else source_name(each.sensor).capitalize(),
+        )
+        for each in tab.station.events
+    ]
+    if rows:
+        table(("When", "What", "Of"), rows)
+    else:
+        text("No alarm or trip since the transmitter started.", "muted")
