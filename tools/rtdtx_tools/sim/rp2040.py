@@ -16,7 +16,7 @@ from rtdtx_tools.image import contents, uf2
 from rtdtx_tools.sim.chip import Chip
 from rtdtx_tools.sim.clock import Clock
 from rtdtx_tools.sim.flash import Operation
-from rtdtx_tools.sim.line import Line
+from rtdtx_tools.sim.line import Line, Station
 from rtdtx_tools.sim.rig import Rig
 from rtdtx_tools.sim.rp2040_core import Core
 from rtdtx_tools.sim.rp2040_uart import PERIPHERAL_HZ, Uart
@@ -81,6 +81,8 @@ class EmulatedTransmitter(Rig):
         mcu.clk_peri = PERIPHERAL_HZ
         mcu.watchdog.on_watchdog_trigger = partial(self._reset, ResetCause.WATCHDOG)
         self._uart = Uart(mcu, config["uart"] or 0, self.clock, self.station)
+        # Connected to nothing. The stock model would hang firmware with the wrong board file, as silicon does not.
+        Uart(mcu, 1 - (config["uart"] or 0), self.clock, Station(Line(self.clock), lambda _: None, False))
         self._usb = UsbHost(self._device, self.clock, self._usb_input, self.usb_output)
         self._spi = mcu.spi[config["spi"]]
         self._spi.on_transmit = self._exchange
