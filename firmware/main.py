@@ -18,5 +18,7 @@ except BaseException as error:
     print("rtdtx cannot start:", repr(error))
     if isinstance(error, Exception):
         micropython.kbd_intr(3)
-        time.sleep(5)
+        for _ in range(5):  # the host may open the port only now
+            time.sleep(1)
+            print("rtdtx cannot start:", repr(error))
     machine.reset()
