@@ -1,6 +1,7 @@
 """Runs first. `rtdtx build` and `rtdtx deploy` fill in the constants.
 
-Replacing this one file switches between firmware folders, which makes an update atomic.
+Replacing this one file switches between firmware folders. While an update is on trial, a gate stands in its place
+and runs it: see `image/trial.py` in the tools.
 """
 
 import sys

@@ -27,7 +27,6 @@ _ABANDONED_S = const(120)
 _HOLE_WORDS = const(160)  # for the frames of the deepest call
 _BLOCKS_AT_A_TIME = const(40)
 _LIST_ITEMS = const(12)  # where a list points to its items
-_SCRATCH = 0x4005800C  # four words; the SDK owns the fifth
 
 _READ_BYTES = const(8)  # the length of a request to read
 _TICKS_MASK = const(0x3FFFFFFF)
@@ -57,7 +56,7 @@ def start(folder: str) -> None:
 
 def resume_maintenance() -> None:
     """A soft reset, which mpremote sends, stops every timer but not the watchdog."""
-    if machine.mem32[_SCRATCH + 4 * resets.NEXT_CAUSE] == resets.MAGIC + resets.MAINTENANCE:
+    if machine.mem32[resets.SCRATCH + 4 * resets.NEXT_CAUSE] == resets.MAGIC + resets.MAINTENANCE:
         _MaintenanceWatch()
 
 
@@ -311,10 +310,10 @@ class Pico:
         return True
 
     def read_scratch(self, index: int) -> int:
-        return int(machine.mem32[_SCRATCH + 4 * index])
+        return int(machine.mem32[resets.SCRATCH + 4 * index])
 
     def write_scratch(self, index: int, value: int) -> None:
-        machine.mem32[_SCRATCH + 4 * index] = value
+        machine.mem32[resets.SCRATCH + 4 * index] = value
 
     def describe(self, error: BaseException) -> str:
         text = io.StringIO()

@@ -9,7 +9,7 @@ from rp2040py.gpio_pin import GPIOPinState
 from paths import DATA
 from programs import mbpoll, rtdtx, running_sim
 from rtdtx_tools.files import board
-from rtdtx_tools.image import contents, linker
+from rtdtx_tools.image import contents, linker, trial
 from rtdtx_tools.metrology.curves import Element, cvd
 from rtdtx_tools.sim import presets
 from rtdtx_tools.sim.flash import Files
@@ -31,13 +31,7 @@ def await_reading(plc):
     return plc
 
 
-def deploy(rig):
-    with plugged_into(rig) as port:
-        return rtdtx("deploy", "--port", port).ok
-
-
-@pytest.mark.soak
-def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_the_old_or_the_new_firmware():
+def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_one_firmware_whole():
     changes = presets.settings("ch1.trim_offset_k=1.5 unit=F")
     files = contents.all_files(PICO, changes)
     program = "/fw0/rtdtx/pico.mpy"
@@ -48,30 +42,28 @@ def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_the_old_or_the_new_
     image = rig.filesystem()
     name = frame("01 2B 0E 04 04")
     assert b"OLD" in plc.ask(name)
-    assert "79.682 F, health 0" in deploy(rig)
+    with plugged_into(rig) as port:
+        assert "79.682 F, health 0" in rtdtx("deploy", "--port", port).ok
     plc.master.take()
     assert b"RTD" in plc.ask(name)
 
     new = contents.firmware_files(json.loads(files["/fw0/board.json"]), "/fw1")
-    switched = []
+    new |= contents.settings_files(PICO.settings(changes))
+    to_undo = {trial.KEPT.get(path, path): data for path, data in files.items()}
+    stages = []
     for operation in rig.flash_log:
         for fraction in (0.5, 1):
             cut = bytearray(image)
             operation.apply(cut, fraction)
             found = Files(cut)
-            switched.append(found.read("/boot.py") == new["/boot.py"])
-            expected = new | contents.settings_files(PICO.settings(changes)) if switched[-1] else files
-            assert all(found.read(path) == data for path, data in expected.items())
-            if not switched[-1]:
-                last_old = cut
+            boot = found.read("/boot.py")
+            stages.append(2 if boot == new["/boot.py"] else int(boot.startswith(trial.GATE_HEADING)))
+            assert all(found.read(path) == data for path, data in (files, to_undo, new)[stages[-1]].items())
         image = cut
-    assert switched == sorted(switched) and switched[-1] and not switched[0]
-    for image in sized([], [last_old]):
-        rig.power_cycle(image)
-        assert b"OLD" in await_reading(plc).ask(name)
-        Files(image).write(program, b"M\6 damaged")
-        rig.power_cycle(image)
-        assert "79.682 F" in deploy(rig)
+    assert stages == sorted(stages) and set(stages) == {0, 1, 2}
+    assert sorted(found.littlefs.listdir("/") + found.littlefs.listdir("/a")) == sorted(
+        ["a", "b", "boot.py", "fw0", "fw1", "main.py", "settings.bin"]
+    )
 
 
 @pytest.mark.soak

@@ -1,6 +1,11 @@
+import hashlib
+from unittest import mock
+
 import pytest
 
 from programs import rtdtx
+from rtdtx_tools.device.repl import Repl
+from rtdtx_tools.errors import UserError
 from support import A, R, start
 from usb_cable import plugged_into
 
@@ -18,3 +23,12 @@ def test_a_unit_that_stops_without_a_repl_is_not_blamed_on_the_port(serial):
     plc = start(before_boot=lambda plc: setattr(plc.rig, "serial", serial))
     with plugged_into(plc.rig) as port:
         assert "restarts by itself" in rtdtx("deploy", "--port", port, "--timeout", 3).error
+
+
+def test_a_file_takes_its_place_only_if_its_hash_is_right():
+    transport = mock.Mock(**{"fs_hashfile.return_value": hashlib.sha256(b"what arrived").digest()})
+    with pytest.raises(UserError, match="/main.py arrived damaged"):
+        Repl(transport).write("/main.py", b"what was sent", lambda _: None)
+    assert "os.rename" not in str(transport.exec.mock_calls)
+    Repl(transport).write("/main.py", b"what arrived", lambda _: None)
+    assert "os.rename" in str(transport.exec.mock_calls)

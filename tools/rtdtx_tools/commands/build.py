@@ -40,7 +40,10 @@ def deploy(
         float, typer.Option(min=1, max=600, callback=not_nan, help="Seconds to wait for each stage.")
     ] = 30,
 ) -> None:
-    """Update a running transmitter over USB, keeping its settings and calibration."""
+    """Update a running transmitter over USB, keeping its settings and calibration.
+
+    Unless the new firmware answers, the one before runs again.
+    """
     from rich.console import Console
     from rich.progress import Progress
 
@@ -57,7 +60,7 @@ def deploy(
     print("Modbus is silent until the update ends.")
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
         task = progress.add_task("Updating", total=1)
-        update(name, board, timeout, lambda part: progress.advance(task, part))
+        update(name, board, timeout, lambda part: progress.advance(task, part), None if port else ports.find)
     deadline_s = time.monotonic() + timeout
     while True:
         time.sleep(0.5)

@@ -20,7 +20,6 @@ def compile_program(entry: Path = linker.ENTRY) -> bytes:
 
 
 def firmware_files(config: dict[str, Any], folder: str = FOLDERS[0]) -> dict[str, bytes]:
-    """In the order in which an update must write them: boot.py switches over, so it is last."""
     files = {f"{folder}/rtdtx/pico.mpy": compile_program()}
     files[f"{folder}/symbols.txt"] = linker.build().symbols
     files[f"{folder}/board.json"] = json.dumps(config).encode()
