@@ -20,6 +20,7 @@ from rtdtx_tools.sim.line import Format
 from rtdtx_tools.sim.realtime import Simulation
 from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 from support import Plc, sized
+from updating import FAILURES, SETTINGS, Unit, new_firmware
 from usb_cable import plugged_into
 
 RELEASES = {"1.0.0": "4a777df", "1.1.0": "51e89fc"}
@@ -187,3 +188,38 @@ def test_an_update_from_the_released_image_keeps_every_setting_and_the_reading(r
     plc.run(3)
     rig.usb_take()
     assert rig.console("get") == typed and plc.read(0, 8) == reading
+
+
+@pytest.fixture(scope="module")
+def released_unit(released, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unit")
+    (folder / "unit.toml").write_text("\n".join(SETTINGS.split()))
+    assert old_rtdtx(released, "build", "--config", folder / "unit.toml", "-o", folder / "unit.uf2").ok
+    return Unit((folder / "unit.uf2").read_bytes())
+
+
+@pytest.mark.emulated
+@pytest.mark.parametrize("name", FAILURES)
+def test_the_release_runs_again_after_new_firmware_that(released_unit, version, name):
+    print(f"{version} is back after {released_unit.check_failure(name):.1f} s")
+    assert released_unit.plc.read(97, 3) == [int(part) for part in version.split(".")]
+
+
+@pytest.mark.emulated
+def test_a_power_cut_in_an_update_of_the_release_leaves_it_running_until_the_confirmation(released_unit):
+    print(f"{released_unit.check_power_cuts(is_thorough=True)} power cuts")
+
+
+@pytest.mark.emulated
+def test_the_released_deploy_is_harmless_in_a_trial_and_works_after_it(released, released_unit, version):
+    unit = released_unit.renew()
+    unit.is_pulled = lambda: unit.restarts
+    with new_firmware():
+        assert "not confirmed" in unit.deploy("--timeout", 2).error
+    with Simulation(unit.rig).in_background() as simulation:
+        assert "not installed" in old_rtdtx(released, "deploy", "--port", simulation.usb, "--timeout", 600).err
+    unit.plc.run(0.5)
+    unit.assert_is_as_before()
+    with Simulation(unit.rig).in_background() as simulation:
+        assert f"Updated to {version}" in old_rtdtx(released, "deploy", "--port", simulation.usb, "--timeout", 600).ok
+    assert unit.read("/fw1/rtdtx/pico.mpy") == unit.before["/fw0/rtdtx/pico.mpy"]
