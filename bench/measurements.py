@@ -35,7 +35,7 @@ _SAVE_MET_MS = 100  # one step of a save, with its erase, and then the write: st
 _BALLAST_BYTES = 16 * 1024
 
 
-def _target(slowdown: float, as_emulated: float | None, slower: float | None) -> float | None:
+def target(slowdown: float, as_emulated: float | None, slower: float | None) -> float | None:
     return as_emulated if slowdown == 1 else slower
 
 
@@ -45,7 +45,7 @@ def _past_t3_5(name: str, plc: Plc, replies: Replies, value_us: float, limit_us:
 
 
 def _release(name: str, releases_us: list[float], slowdown: float) -> Figure:
-    return at_most(name, max(releases_us), "us", _target(slowdown, 10, 20), 1, min(releases_us) >= 0)
+    return at_most(name, max(releases_us), "us", target(slowdown, 10, 20), 1, min(releases_us) >= 0)
 
 
 def _awake_percent(rig: EmulatedTransmitter, plc: Plc, seconds: int) -> float:
@@ -73,7 +73,7 @@ def replies(baud: int, umodbus: Path | None, slowdown: float) -> list[Figure]:
         ours = plc.poll(count, 21, random.Random(count))
         releases_us += ours.releases_us
         name = f"{baud}: median reply past t3.5, {count} registers"
-        figures.append(_past_t3_5(name, plc, ours, statistics.median(ours.latencies_us), _target(slowdown, 100, 300)))
+        figures.append(_past_t3_5(name, plc, ours, statistics.median(ours.latencies_us), target(slowdown, 100, 300)))
         if peer:
             theirs = peer.poll(count, 5, random.Random(count))
             peer_releases_us += theirs.releases_us
@@ -87,12 +87,12 @@ def replies(baud: int, umodbus: Path | None, slowdown: float) -> list[Figure]:
     return [
         *figures,
         replace(release, peer=f"{max(peer_releases_us):.0f} us" if peer_releases_us else ""),
-        at_most(f"{baud}: power-on to a valid reading", ready_s, "s", _target(slowdown, 1, 1.5), 2),
+        at_most(f"{baud}: power-on to a valid reading", ready_s, "s", target(slowdown, 1, 1.5), 2),
         at_most(f"{baud}: core awake, polled once a second", _awake_percent(rig, plc, 4), "%", 5, 1),
     ]
 
 
-def _under_full_load(
+def under_full_load(
     board_name: str, baud: int, slowdown: float, ballast_bytes: int = 0
 ) -> tuple[InstrumentedTransmitter, Plc]:
     """Streaming, with noisy probes that keep warming."""
@@ -156,7 +156,7 @@ def _poll_and_count(
 
 
 def eight_sensors(baud: int, slowdown: float) -> list[Figure]:
-    rig, plc = _under_full_load("pico-octo", baud, slowdown)
+    rig, plc = under_full_load("pico-octo", baud, slowdown)
     collections = len(rig.collections_us)
     polled, rate, lines = _poll_and_count(rig, plc, 300, _rate_over_periods)
     longer = plc.poll(125, 21, random.Random(125))
@@ -167,14 +167,14 @@ def eight_sensors(baud: int, slowdown: float) -> list[Figure]:
     has_run_on = rig.boots == 1
     free_kib = rig.unlock_heap() / 1024 if has_run_on else 0
     name = f"Eight sensors, {baud}: "
-    median_limit_us = _target(slowdown, 100, 300)
+    median_limit_us = target(slowdown, 100, 300)
     return [
         *(
             _past_t3_5(f"{name}median reply past t3.5, {count} registers", plc, each, median_us, median_limit_us)
             for count, each in ((32, polled), (125, longer))
             for median_us in [statistics.median(each.latencies_us)]
         ),
-        _past_t3_5(name + "worst of 300", plc, polled, max(polled.latencies_us), _target(slowdown, 1000, 2000)),
+        _past_t3_5(name + "worst of 300", plc, polled, max(polled.latencies_us), target(slowdown, 1000, 2000)),
         at_most(name + "polls missed", polled.missed, "", 0),
         at_least(name + "samples a second", rate, "", 80, 1),
         at_least(name + "stream lines a second", lines, "", None, 1),
@@ -192,13 +192,13 @@ def start_up(slowdown: float) -> list[Figure]:
     figures = []
     for load, changes in (("at defaults", {}), ("with every feature", full_load(octo))):
         ready_s = Plc(EmulatedTransmitter(octo, changes, None, slowdown), 19200).await_readings()
-        figures.append(at_most(f"Power-on to eight valid readings, {load}", ready_s, "s", _target(slowdown, 1.5, 2), 2))
+        figures.append(at_most(f"Power-on to eight valid readings, {load}", ready_s, "s", target(slowdown, 1.5, 2), 2))
     return figures
 
 
 def writes(baud: int, slowdown: float) -> list[Figure]:
     """A PLC that changes a value on every scan of 100 ms, under full load."""
-    rig, plc = _under_full_load("pico-octo", baud, slowdown)
+    rig, plc = under_full_load("pico-octo", baud, slowdown)
     rig.collections_us.clear()  # those of the start
     order = full_load(rig.board)["word_order"]
     figures = []
@@ -221,7 +221,7 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
             latencies_us.append(latency_us)
             waits_us.append((plc.master.sent_until_us, plc.master.last_heard_us))
         title = f"Writes, {baud}: slowest of {_WRITES} to {name}"
-        figures.append(at_most(title, max(latencies_us) / 1000, "ms", _target(slowdown, 10, 15), 1))
+        figures.append(at_most(title, max(latencies_us) / 1000, "ms", target(slowdown, 10, 15), 1))
     runs = rig.collections_us
     within = sum(start < replied and end > asked for start, end in runs for asked, replied in waits_us)
     collection_ms = max(end - start for start, end in rig.collections_us) / 1000
@@ -236,7 +236,7 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
 
 def little_heap() -> list[Figure]:
     """The largest saves and the longest replies, in an order that litters the heap, with a part of it taken away."""
-    rig, _ = _under_full_load("pico-octo", 19200, 1, _BALLAST_BYTES)
+    rig, _ = under_full_load("pico-octo", 19200, 1, _BALLAST_BYTES)
     rig.console("stream off")
     Files(flash := rig.filesystem()).write(resets.CRASH_FILE, b"x" * 480)
     rig.power_cycle(flash)
@@ -264,15 +264,15 @@ def little_heap() -> list[Figure]:
 
 
 def two_sensors(baud: int, slowdown: float) -> list[Figure]:
-    rig, plc = _under_full_load("pico-dual", baud, slowdown)
+    rig, plc = under_full_load("pico-dual", baud, slowdown)
     unread = sum(chip.unread_conversions for chip in rig.chips)
     polled, rate, lines = _poll_and_count(rig, plc, 300, _rate_over_runs)
     lost = sum(chip.unread_conversions for chip in rig.chips) - unread
     name = f"Two sensors at 20 ms, {baud}: "
     return [
-        at_least(name + "samples a second, each", rate / 2, "", _target(slowdown, 46.5, None), 1),
+        at_least(name + "samples a second, each", rate / 2, "", target(slowdown, 46.5, None), 1),
         at_least(name + "stream lines a second", lines, "", None, 1),
-        at_most(name + "conversions lost", lost, "", _target(slowdown, 0, None)),
+        at_most(name + "conversions lost", lost, "", target(slowdown, 0, None)),
         _past_t3_5(name + "worst of 300 replies past t3.5", plc, polled, max(polled.latencies_us), 1500),
     ]
 
@@ -329,7 +329,7 @@ def conversion(slowdown: float) -> list[Figure]:
     results = run_program(Path(__file__).parent / "device/conversion.py", {"codes": codes}, 20, slowdown, prelude)
     ours_us, our_bytes, peer_us, peer_bytes = zip(*results, strict=True)
     speedup = min(theirs / ours for ours, theirs in zip(ours_us, peer_us, strict=True))
-    slowest = at_most("Code to temperature, slowest", max(ours_us), "us", _target(slowdown, 15, None), 1)
+    slowest = at_most("Code to temperature, slowest", max(ours_us), "us", target(slowdown, 15, None), 1)
     heap = at_most("Code to temperature, heap", max(our_bytes), "bytes", 0)
     return [
         replace(slowest, peer=f"{min(peer_us):.0f} to {max(peer_us):.0f} us"),

@@ -16,6 +16,7 @@ from rich.table import Table
 import browser_page
 import line_time
 import measurements
+import outputs
 from figures import SLOW, Figure
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.image import runtime
@@ -36,6 +37,10 @@ def _jobs(umodbus: Path | None) -> dict[str, Job]:
         "start": measurements.start_up,
         **{f"writes-{baud}": partial(measurements.writes, baud) for baud in BAUDS},
         **{f"two-{baud}": partial(measurements.two_sensors, baud) for baud in BAUDS},
+        **{f"outputs-latency-{baud}": partial(outputs.latency, baud) for baud in BAUDS},
+        **{f"outputs-replies-{baud}": partial(outputs.replies, baud) for baud in BAUDS},
+        "outputs-hang": outputs.hang,
+        "outputs-saves": outputs.saves,
         "console": measurements.busy_console,
         "conversion": measurements.conversion,
     }

@@ -119,6 +119,10 @@ class EmulatedTransmitter(Rig):
     def filesystem(self) -> bytearray:
         return bytearray(self.mcu.flash[self._files])
 
+    def stall(self, duration_us: float) -> None:
+        """Let that time pass while the core stands still, with no interrupt served."""
+        self._core_clock.skip(duration_us)
+
     def set_jumper(self, name: str, fitted: bool) -> None:
         super().set_jumper(name, fitted)
         if self.board.config[name] is not None:
