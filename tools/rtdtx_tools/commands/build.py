@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from rtdtx_tools.commands.checks import not_nan
-from rtdtx_tools.commands.common import BoardName, ConfigFile, Port, Runtime, check_new_file
+from rtdtx_tools.commands.common import BoardName, ConfigFile, Port, Runtime, Yes, check_new_file, note, wait_for_user
 from rtdtx_tools.errors import UserError
 
 
@@ -39,6 +39,7 @@ def deploy(
     timeout: Annotated[
         float, typer.Option(min=1, max=600, callback=not_nan, help="Seconds to wait for each stage.")
     ] = 30,
+    yes: Yes = False,
 ) -> None:
     """Update a running transmitter over USB, keeping its settings and calibration.
 
@@ -49,14 +50,18 @@ def deploy(
 
     from rtdtx_tools.device import ports
     from rtdtx_tools.device.transmitter import Target, connect
-    from rtdtx_tools.device.update import check_is_not_virtual, update
+    from rtdtx_tools.device.update import check_is_not_virtual, relays_of, update
     from rtdtx_tools.files import board as boards
+    from rtdtx_tools.jobs.operate import relays_named
 
     board = boards.load(board_name) if board_name else None
     name = port or ports.find()
     if ports.is_console(name) is False:
         raise UserError(f"{name} is an RS-485 port; an update needs the transmitter's own USB port")
     check_is_not_virtual(name, timeout / 10)
+    if relays := relays_of(name, timeout / 10):
+        note(f"An update drops the {relays_named(relays)} until it has ended, which stops what is wired to them.")
+        wait_for_user("Make sure that this is safe", yes)
     print("Modbus is silent until the update ends.")
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
         task = progress.add_task("Updating", total=1)

@@ -43,6 +43,15 @@ def check_is_not_virtual(name: str, timeout_s: float) -> None:
     )
 
 
+def relays_of(name: str, timeout_s: float) -> list[str]:
+    """Empty if the firmware does not answer; its relays are down already then."""
+    try:
+        with Transmitter(ConsoleLink(name, timeout_s)) as device:
+            return device.relays()
+    except UserError:
+        return []
+
+
 def update(
     name: str,
     board: Board | None,
