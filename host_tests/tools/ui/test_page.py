@@ -475,3 +475,23 @@ def test_the_command_refuses_in_one_line(monkeypatch):
         assert "another --http-port" in rtdtx("ui", "--http-port", taken.getsockname()[1]).error
     monkeypatch.setitem(sys.modules, "nicegui", None)
     assert "pip install '.[ui]'" in rtdtx("ui", "--sim").error
+
+
+@browser_test
+def test_a_trip_shows_with_its_relay_and_the_current_and_is_reset_on_the_page(browser, tmp_path):
+    with running_ui(tmp_path, "--sim", "--board", "pico-quad-io") as served:
+        person = Person(browser, served.address)
+        person.sees("No trip: relay energised")
+        person.sees("Loop current 8.00 mA")
+        for limit_mc, words in ((20_000, "TRIP: relay dropped"), (90_000, "No alarm")):
+            with on_the_bus(served) as device:
+                device.change({"ch2.alarm.high_high_c": limit_mc})
+            person.sees(words)
+        person.sees("Last trip: high-high limit of sensor 2, peak 24.990 C")
+        person.sees("High-high alarm")
+        person.press("Reset the trip", "Yes")
+        person.sees("No trip: relay energised")
+        person.open("Self-test")
+        person.press("Restart")
+        person.sees("That drops the alarm, trip and fault relays")
+        person.page.close()
