@@ -124,6 +124,13 @@ def test_the_port_and_bus_settings_reach_each_client(made):
         assert word not in made(form, "--port", "tcp://gateway").ok
 
 
+@pytest.mark.parametrize(
+    ("port", "controller"), [("COM9", "COM9"), ("COM10", r"\\.\COM10"), ("com12", r"\\.\com12"), (r"\\.\COM12",) * 2]
+)
+def test_telegraf_gets_a_high_windows_port_as_a_device_path(made, port, controller):
+    assert tomllib.loads(made("telegraf", "--port", port).ok)["inputs"]["modbus"][0]["controller"] == controller
+
+
 @pytest.mark.parametrize("text", ['=1+1", x: #\\', "''' ${HOME} $PWD", "*/ `Öl` {{ 1 }}", "null"])
 def test_the_tag_and_names_stay_text_and_equal_names_stay_apart(made, text):
     def output(form):

@@ -100,10 +100,16 @@ def _connection(installation: Installation) -> list[str]:
         mode = "TCP" if installation.is_modbus_tcp else "RTUoverTCP"
         return [f"controller = {_text(ports.url('tcp', *ports.endpoint(port)))}", f'transmission_mode = "{mode}"']
     return [
-        f"controller = {_text('file://' + port if port.startswith('/') else port)}",
+        f"controller = {_text(_serial_controller(port))}",
         *('transmission_mode = "RTU"', f"baud_rate = {bus.baud}", "data_bits = 8"),
         *(f'parity = "{bus.parity[0].upper()}"', f"stop_bits = {bus.stop_bit_count}"),
     ]
+
+
+def _serial_controller(port: str) -> str:
+    if re.fullmatch(r"COM\d{2,}", port, re.IGNORECASE):
+        return rf"\\.\{port}"  # Telegraf hands the name to Windows, which knows only COM1 to COM9 without this
+    return "file://" + port if port.startswith("/") else port
 
 
 def _text(text: str) -> str:
