@@ -4,15 +4,14 @@ import csv
 import io
 import itertools
 import json
-import shutil
-import subprocess
 import tomllib
-from types import SimpleNamespace
 
+import jinja2
 import pytest
 import yaml
 
 import support
+from client_scripts import node_red_messages, play
 from programs import rtdtx
 
 CLIENTS = ("home-assistant", "esphome", "node-red", "telegraf")
@@ -28,6 +27,18 @@ def made(tmp_path):
     return made
 
 
+def registers_of(plc):
+    return {
+        at: word
+        for start, count in ((0, 20), (243, 1), (500, 65))
+        for at, word in enumerate(plc.read(start, count), start)
+    }
+
+
+def temperatures(shown):
+    return {label: temperature for label, (temperature, _) in shown.items()}
+
+
 @pytest.fixture(scope="module")
 def cases():
     """The registers of a pico-quad under each setting, and what the process value and each sensor should show."""
@@ -38,7 +49,7 @@ def cases():
 
     def record(*expected):
         plc.run(0.5)
-        cases.append((dict(enumerate(plc.read(0, 20))) | dict(enumerate(plc.read(500, 65), 500)), list(expected)))
+        cases.append((registers_of(plc), list(expected)))
 
     for order in range(4):
         assert plc.write("word_order", order) == 0
@@ -53,37 +64,98 @@ def cases():
     return cases
 
 
-def test_telegrafs_script_gives_a_temperature_only_for_a_sound_sensor_whatever_the_settings(made, cases):
-    document = tomllib.loads(made("telegraf", "--board", "pico-quad").ok)
-    requests = document["inputs"]["modbus"][0]["request"]
-    (processor,) = document["processors"]["starlark"]
-    for request in requests:
-        addresses = [field["address"] for field in request["fields"]]
-        assert addresses == list(range(addresses[0], addresses[-1] + 1))
-        assert processor["namepass"] == [request["measurement"]]
-    script = {"Metric": lambda name: SimpleNamespace(tags={}, fields={})}
-    exec(processor["source"], script)  # this much of Starlark is Python
-    for registers, expected in cases:
-        fields = {field["name"]: registers[field["address"]] for request in requests for field in request["fields"]}
-        metrics = script["apply"](SimpleNamespace(fields=fields, tags={}, time=0))
-        assert [metric.fields.get("temperature") for metric in metrics] == pytest.approx(expected, abs=0.03)
+@pytest.mark.parametrize("form", ["esphome", "node-red", "telegraf"])
+def test_only_a_sound_sensor_has_a_temperature_whatever_the_settings(made, cases, form):
+    polls = [(now_s, {1: registers}) for now_s, (registers, _) in enumerate(cases)]
+    shown = play(form, made(form, "--board", "pico-quad").ok, polls)
+    assert [list(temperatures(each).values()) for each in shown] == [pytest.approx(each, abs=0.03) for _, each in cases]
 
 
-@pytest.mark.skipif(not shutil.which("node"), reason="Node.js is not installed")
-def test_node_reds_decoder_does_so_too_and_notices_silence(made, cases):
-    flow = json.loads(made("node-red", "--board", "pico-quad").ok)
-    assert {wire for node in flow for wires in node.get("wires", ()) for wire in wires} < {node["id"] for node in flow}
-    reads = [range(node["adr"], node["adr"] + node["quantity"]) for node in flow if "adr" in node]
-    rounds = [[{"payload": [registers[at] for at in read]} for read in reads] for registers, _ in cases]
-    rounds += [[{"topic": "watchdog"}] * 6, [{"topic": "watchdog"}]]
-    (decoder,) = [node["func"] for node in flow if node["type"] == "function"]
-    program = f"""
-        const context = new Map(), node = {{ status() {{}} }}, decode = (msg) => {{ {decoder} }};
-        const payloads = (round) => round.flatMap((msg) => decode(msg)[0]).map((msg) => msg.payload);
-        console.log(JSON.stringify({json.dumps(rounds)}.map(payloads)));"""
-    *shown, briefly_silent, silent = json.loads(subprocess.check_output(["node"], input=program.encode()))
-    assert shown == [pytest.approx(expected, abs=0.03) for _, expected in cases]
-    assert (briefly_silent, silent) == ([], [None] * 5)
+@pytest.mark.parametrize(("at", "word_order"), list(enumerate(["abcd", "cdab", "badc", "dcba"])))
+def test_home_assistants_checked_temperatures_do_so_in_the_word_order_given(made, cases, at, word_order):
+    text = made("home-assistant", "--board", "pico-quad", settings=f"word_order = {word_order}").ok
+    for registers, expected in (cases[at], *cases[4 + 4 * at : 8 + 4 * at]):
+        (shown,) = play("home-assistant", text, [(0, {1: registers})])
+        assert list(temperatures(shown).values()) == pytest.approx(expected, abs=0.03)
+
+
+def test_telegraf_names_every_address_so_that_it_splits_no_request(made):
+    requests = tomllib.loads(made("telegraf", "--board", "pico-quad").ok)["inputs"]["modbus"][0]["request"]
+    addresses = [[field["address"] for field in request["fields"]] for request in requests]
+    assert addresses == [list(range(20)), list(range(508, 565)), [243]]
+
+
+def test_node_red_notices_silence(made, cases):
+    polls = [(0, {1: cases[0][0]}), (6, {}), (7, {})]
+    _, briefly_silent, silent = node_red_messages(made("node-red", "--board", "pico-quad").ok, polls)
+    assert briefly_silent == []
+    assert [(each["payload"], each["health"], each["alarms"]) for each in silent] == [(None, None, None)] * 5
+
+
+@pytest.mark.parametrize("form", CLIENTS)
+@pytest.mark.parametrize(
+    ("board_name", "limits", "expected"),
+    [
+        ("pico", "alarm.high_c=20", {"": 4}),
+        ("pico", "ch1.alarm.low_c=30", {"": 0, " ch1": 2}),
+        (
+            "pico-octo",
+            "alarm.low_c=30 ch2.alarm.high_c=10 ch2.alarm.high_high_c=20 ch8.alarm.low_low_c=30",
+            {"": 2} | {f" ch{number}": 0 for number in range(1, 9)} | {" ch2": 12, " ch8": 1},
+        ),
+    ],
+)
+def test_the_process_value_and_each_sensor_show_their_own_alarms(made, form, board_name, limits, expected):
+    plc = support.start(limits, board_name)  # at 25 C
+    plc.run(2)
+    text = made(form, "--board", board_name, settings=limits.replace(" ", "\n")).ok
+    (shown,) = play(form, text, [(0, {1: registers_of(plc)})])
+    assert {label.removeprefix("rtdtx 1"): alarms for label, (_, alarms) in shown.items()} == expected
+
+
+def sampled(period_ms, times_s):
+    """The registers of a pico-dual at those times."""
+    plc = support.start(f"period_ms={period_ms}", "pico-dual")
+    for earlier_s, now_s in itertools.pairwise([times_s[0] - 1, *times_s]):
+        plc.run(now_s - earlier_s)
+        yield now_s, {1: registers_of(plc)}
+
+
+@pytest.mark.parametrize("form", CLIENTS)
+def test_a_frozen_reply_becomes_a_gap_until_the_counter_moves(made, form):
+    first, second = (units for _, units in sampled(1000, [0, 2]))
+    limit_s = 15 if form == "home-assistant" else 3  # three of its polls; three periods
+    # Silence in between does not make the old reply new.
+    polls = [(0, first), (limit_s - 1, first), (limit_s + 1, first), (30, {}), (31, first), (32, second)]
+    shown = play(form, made(form, "--board", "pico-dual").ok, polls)
+    assert [len(each) for each in shown] == [3, 3, 0, 0, 0, 3]
+
+
+@pytest.mark.parametrize("form", CLIENTS)
+def test_each_request_is_judged_by_its_own_counter(made, form):
+    (_, first), (_, second) = sampled(1000, [0, 2])
+    mixed = {1: second[1] | {at: first[1][at] for at in range(500, 565)}}
+    assert list(play(form, made(form, "--board", "pico-dual").ok, [(0, first), (20, mixed)])[1]) == ["rtdtx 1"]
+
+
+@pytest.mark.parametrize("form", CLIENTS)
+def test_a_long_period_makes_no_gap_even_if_the_file_was_made_for_another(made, form):
+    polls = list(sampled(60_000, range(0, 130, 5)))
+    frozen = [(now_s, polls[-1][1]) for now_s in (290, 310)]  # the counter last moved at about 120 s
+    shown = play(form, made(form, "--board", "pico-dual").ok, polls + frozen)
+    assert [len(each) for each in shown if each] == [3] * 27 and not shown[-1]
+
+
+def test_esphomes_clock_does_not_make_a_frozen_reply_new_when_it_wraps(made):
+    ((_, units),) = sampled(1000, [0])
+    polls = [(now_s, units) for now_s in (0, 10, 2**32 // 1000 + 1)]
+    assert [len(each) for each in play("esphome", made("esphome", "--board", "pico-dual").ok, polls)] == [3, 0, 0]
+
+
+def test_the_longest_reply_has_time_at_the_lowest_baud_rate(made):
+    options, reply_ms = ("--board", "pico-quad", "--baud", "1200"), 1091  # 57 registers: 119 bytes of 11 bits
+    assert 1000 * yaml.safe_load(made("home-assistant", *options).ok)["modbus"][0]["timeout"] > reply_ms
+    assert int(yaml.safe_load(made("esphome", *options).ok)["modbus"]["send_wait_time"].removesuffix("ms")) > reply_ms
 
 
 def test_home_assistant_gets_each_sensors_float_with_its_marker_unit_and_order(made):
@@ -140,6 +212,10 @@ def test_the_tag_and_names_stay_text_and_equal_names_stay_apart(made, text):
     labels = [text, *(f"{text} ch{number} {text * (number in (2, 8))}".rstrip() for number in range(1, 9))]
     names = [f"{label} temperature" for label in labels]
     assert [each["name"] for each in yaml.safe_load(output("home-assistant"))["modbus"][0]["sensors"][:9]] == names
+
+    groups = yaml.safe_load(output("home-assistant"))["template"]
+    shown = [each["name"] for group in groups for each in group.get("sensor", ()) if "state_class" in each]
+    assert [jinja2.Template(name).render() for name in shown] == [f"{label} checked temperature" for label in labels]
 
     sensors = yaml.load(output("esphome"), yaml.BaseLoader)["sensor"]
     shown = [each["name"] for each in sensors if "state_class" in each]

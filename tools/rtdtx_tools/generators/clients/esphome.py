@@ -4,7 +4,15 @@ from textwrap import indent
 
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes
-from rtdtx_tools.generators.clients.installation import POLL_S, STALE_S, TEST_BYTE, Installation, Point, quoted
+from rtdtx_tools.generators.clients.installation import (
+    PERIOD,
+    STILL_MS,
+    STILL_PERIODS,
+    TEST_BYTE,
+    Installation,
+    Point,
+    quoted,
+)
 
 _DEVICE = """\
 # {title}. Add your own wifi: and api:, and set the pins.
@@ -41,6 +49,9 @@ globals:
   - id: {unit}_order  # where a 32-bit value's first byte is; -1 while no value can be trusted
     type: int
     initial_value: "-1"
+  - id: {unit}_period_ms
+    type: uint32_t
+    initial_value: "{period_ms}"
 
 sensor:"""
 _POINT = """\
@@ -61,14 +72,35 @@ _READ = """\
     lambda: |-
       if (data.size() != 2 * {count}) return NAN;
       auto reg = [&](int address) {{ return data[2 * (address - {start})] << 8 | data[2 * (address - {start}) + 1]; }};
-{learn}      auto value = [&](int health, int address) {{
-        if (reg(health) >= {failure} || id({unit}_order) < 0) return (float) NAN;
+{learn}      // A counter that stands still means that the reply is an old one.
+      static int counter = -1;
+      static uint32_t moved_ms;
+      static bool is_stale;  // kept, since millis() wraps
+      if (counter != reg({counter})) {{
+        counter = reg({counter});
+        moved_ms = millis();
+        is_stale = false;
+      }}
+      if (millis() - moved_ms > std::max<uint32_t>({still_periods} * id({unit}_period_ms), {still_ms})) is_stale = true;
+      auto number = [&](int address) {{ return is_stale ? (float) NAN : (float) reg(address); }};
+      auto value = [&](int health, int address) {{
+        if (is_stale || reg(health) >= {failure} || id({unit}_order) < 0) return (float) NAN;
         uint32_t bits = 0;
         for (int at = 0; at < 4; at++) bits = bits << 8 | data[2 * (address - {start}) + (at ^ id({unit}_order))];
         return (int32_t) bits / 1000.0f;
       }};
 {publish}
       return NAN;"""
+_READ_PERIOD = """\
+  - platform: modbus_controller
+    modbus_controller_id: {unit}
+    id: {unit}_read_{start}
+    register_type: read
+    address: {start}
+    value_type: U_WORD
+    lambda: |-
+      id({unit}_period_ms) = x;
+      return x;"""
 _LEARN = """\
       id({unit}_order) = -1;
       for (int at = 0; at < 4; at++)  // the test value is 123.456
@@ -83,16 +115,16 @@ _LEARN = """\
 def configuration(installation: Installation) -> str:
     bus = installation.bus
     unit = f"rtdtx_{bus.address}"
-    longest_reply_ms = 11_000 * (5 + 2 * max(count for _, count in installation.reads)) // bus.baud
     parts = [
         _DEVICE.format(
             title=installation.title,
             assumptions=assumptions(installation),
             bus=bus,
             parity=bus.parity.upper(),
-            wait_ms=250 + longest_reply_ms + installation.values["reply_delay_ms"],
+            wait_ms=installation.timeout_ms,
             unit=unit,
-            poll_s=POLL_S,
+            poll_s=installation.poll_s,
+            period_ms=installation.values["period_ms"],
         )
     ]
     learn = _LEARN.format(
@@ -102,29 +134,42 @@ def configuration(installation: Installation) -> str:
         unit_address=addresses.UNIT,
         unit_code=installation.process.unit,
     )
-    for (start, count), points in zip(installation.reads, ([installation.process], installation.sensors), strict=False):
+    for block in installation.blocks:
         publish = []
-        for point in points:
-            parts += _entities(f"{unit}_{point.key}", point)
-            publish.append(f"id({unit}_{point.key}).publish_state(value({point.health}, {point.x1000}));")
-            publish.append(f"id({unit}_{point.key}_health).publish_state(reg({point.health}));")
-        code = {"learn": "" if start else learn, "publish": indent("\n".join(publish), 6 * " ")}
-        parts.append(_READ.format(unit=unit, start=start, count=count, failure=codes.FAILURE, **code))
-    return "\n".join(parts)
+        for point in block.points:
+            key = f"{unit}_{point.key}"
+            parts += _entities(key, point, installation.stale_s)
+            publish.append(f"id({key}).publish_state(value({point.health}, {point.x1000}));")
+            publish.append(f"id({key}_health).publish_state(number({point.health}));")
+            publish.append(f"id({key}_alarms).publish_state(number({point.alarms}));")
+        read = _READ.format(
+            unit=unit,
+            start=block.start,
+            count=block.count,
+            counter=block.counter,
+            still_periods=STILL_PERIODS,
+            still_ms=STILL_MS,
+            failure=codes.FAILURE,
+            learn="" if block.start else learn,
+            publish=indent("\n".join(publish), 6 * " "),
+        )
+        parts.append(read)
+    return "\n".join([*parts, _READ_PERIOD.format(unit=unit, start=PERIOD)])
 
 
 def assumptions(installation: Installation) -> str:
     return f"{installation.unit_check} The ESP32's own UART takes the place of {quoted(installation.port)}."
 
 
-def _entities(key: str, point: Point) -> list[str]:
+def _entities(key: str, point: Point, stale_s: int) -> list[str]:
     details = [f"unit_of_measurement: {quoted(point.symbol)}", "accuracy_decimals: 3", "state_class: measurement"]
     details += ["device_class: temperature"] * point.is_temperature
     return [
-        _POINT.format(id=id_, name=_name(name), details=indent("\n".join(lines), 4 * " "), stale_s=STALE_S)
+        _POINT.format(id=id_, name=_name(name), details=indent("\n".join(lines), 4 * " "), stale_s=stale_s)
         for id_, name, lines in (
             (key, f"{point.label} temperature", details),
             (key + "_health", f"{point.label} health", ["accuracy_decimals: 0"]),
+            (key + "_alarms", f"{point.label} alarms", ["accuracy_decimals: 0"]),
         )
     ]
 

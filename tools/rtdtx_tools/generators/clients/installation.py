@@ -1,12 +1,14 @@
 """What every client's configuration is made from."""
 
 import json
+import math
 import zlib
 from dataclasses import dataclass
 
 from rtdtx.curves import sensors
 from rtdtx.process import output
 from rtdtx.registers import addresses
+from rtdtx.sampling import codes
 from rtdtx.settings import schema
 from rtdtx_tools.device import ports
 from rtdtx_tools.device.links import Bus
@@ -18,6 +20,11 @@ UNIT_SYMBOLS = ("°C", "°F", "K", "Ω")
 # The first read holds the process value, its health and unit, and the test value that shows the word order.
 PROCESS_COUNT = addresses.UNIT + 1
 TEST_BYTE = 0x42  # the first of 123.456, and like no other in it
+# A counter may stand still for this many periods, or for STILL_MS if that is longer. Then the reply is an old one.
+STILL_PERIODS = 3
+STILL_MS = 3000
+PERIOD = schema.BY_NAME["period_ms"].address  # clients read it, so that a longer one makes no gaps
+_PAUSE_MS = 100  # the longest that a client leaves between two requests
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Point:
     health: int
     float32: int
     x1000: int
+    alarms: int = addresses.ALARMS
 
     @property
     def symbol(self) -> str:
@@ -40,6 +48,17 @@ class Point:
     def is_temperature(self) -> bool:
         """A client may convert such a value between units."""
         return self.unit != addresses.OHM_UNIT and not self.is_difference
+
+
+@dataclass(frozen=True)
+class Block:
+    """One request. A value, its health, its alarms and their counter always come in the same one."""
+
+    key: str
+    start: int
+    count: int
+    counter: int
+    points: list[Point]
 
 
 @dataclass(frozen=True)
@@ -82,7 +101,7 @@ class Installation:
 
     @property
     def sensors(self) -> list[Point]:
-        """Empty where the process value says it all."""
+        """Empty where the process value says it all: with one sensor that has no limits of its own."""
         points = [
             Point(
                 prefix[:-1],
@@ -90,17 +109,41 @@ class Installation:
                 sensor_unit(self.values, prefix),
                 False,
                 *(addresses.SCAN_HEALTH + index, addresses.SCAN_FLOAT + 2 * index, addresses.SCAN_X1000 + 2 * index),
+                addresses.SCAN_ALARMS + index,
             )
             for index, prefix in enumerate(schema.PREFIXES)
             if self.values[prefix + "sensor"] != sensors.NONE
         ]
-        return points if len(points) > 1 else []
+        limits = [self.values[f"{each.key}.alarm.{alarm}_c"] for each in points for alarm in codes.ALARMS]
+        return points if len(points) > 1 or any(limit != codes.UNSET for limit in limits) else []
+
+    @property
+    def blocks(self) -> list[Block]:
+        scan_count = addresses.SCAN + 1 - addresses.SCAN_HEALTH
+        process = Block("process", 0, PROCESS_COUNT, addresses.SAMPLE, [self.process])
+        scan = Block("sensors", addresses.SCAN_HEALTH, scan_count, addresses.SCAN, self.sensors)
+        return [process, scan] if scan.points else [process]
 
     @property
     def reads(self) -> list[tuple[int, int]]:
-        """The start and count of each request. A value and its health always come in the same one."""
-        last = [(addresses.SCAN_HEALTH, each.x1000 + 2 - addresses.SCAN_HEALTH) for each in self.sensors[-1:]]
-        return [(0, PROCESS_COUNT), *last]
+        """The start and count of each request."""
+        return [*((each.start, each.count) for each in self.blocks), (PERIOD, 1)]
+
+    @property
+    def timeout_ms(self) -> int:
+        """Enough for the longest reply."""
+        line_ms = 11_000 * (5 + 2 * max(count for _, count in self.reads)) // self.bus.baud
+        return 250 + line_ms + self.values["reply_delay_ms"]
+
+    @property
+    def poll_s(self) -> int:
+        """Enough for every request, even if none is answered."""
+        return max(POLL_S, math.ceil(len(self.reads) * (self.timeout_ms + _PAUSE_MS) / 1000))
+
+    @property
+    def stale_s(self) -> int:
+        """So long without a reply is silence."""
+        return STALE_S * self.poll_s // POLL_S
 
     @property
     def title(self) -> str:

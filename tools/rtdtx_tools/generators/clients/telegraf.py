@@ -1,11 +1,12 @@
-"""For Telegraf's `modbus` input, with a Starlark processor that leaves out failed values."""
+"""For Telegraf's `modbus` input, with a Starlark processor that leaves out failed and old values."""
 
+import math
 import re
 
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes
 from rtdtx_tools.device import ports
-from rtdtx_tools.generators.clients.installation import TEST_BYTE, Installation, quoted
+from rtdtx_tools.generators.clients.installation import PERIOD, STILL_MS, STILL_PERIODS, TEST_BYTE, Installation, quoted
 
 _FIELDS_A_LINE = 2
 _INPUT = """\
@@ -13,7 +14,7 @@ _INPUT = """\
 # {assumptions}
 [[inputs.modbus]]
   name = "{raw}"
-  timeout = "2s"
+  timeout = "{timeout_s}s"
   configuration_type = "request"
 {connection}
 """
@@ -31,10 +32,11 @@ _PROCESSOR = """\
 [[processors.starlark]]
   namepass = ["{raw}"]
   source = '''
-# Key, label, unit, and the addresses of the health and the temperature x 1000.
+# Key, label, unit, and the addresses of the health, the temperature x 1000, the alarms and the counter.
 POINTS = [
 {points}
 ]
+state = {{}}  # Telegraf keeps this from one call to the next
 
 def apply(raw):
     def word(address):
@@ -43,9 +45,18 @@ def apply(raw):
     def four_bytes(address):
         return [word(address) >> 8, word(address) & 255, word(address + 1) >> 8, word(address + 1) & 255]
 
+    def is_fresh(counter):
+        count, since = "count %d" % counter, "since %d" % counter
+        if state.get(count) != word(counter):
+            state[count], state[since] = word(counter), raw.time
+        still_ms = (raw.time - state[since]) // 1000000  # negative if the computer's clock was set back
+        return 0 <= still_ms and still_ms <= max({still_periods} * word({period}), {still_ms})
+
     order = four_bytes({test}).index({test_byte:#x})  # the test value, 123.456, shows the word order
     metrics = []
-    for key, label, unit, health, x1000 in POINTS:
+    for key, label, unit, health, x1000, alarms, counter in POINTS:
+        if not is_fresh(counter):  # a gateway repeats an old reply
+            continue
         metric = Metric("rtdtx")
         metric.time = raw.time
         for tag, text in raw.tags.items():
@@ -53,6 +64,7 @@ def apply(raw):
         for tag, text in [("sensor", key), ("label", label), ("unit", unit)]:
             metric.tags[tag] = text
         metric.fields["health"] = word(health)
+        metric.fields["alarms"] = word(alarms)
         if word(health) < {failure} and word({unit_address}) == {unit_code}:
             bits = 0
             for at in range(4):
@@ -67,7 +79,13 @@ def configuration(installation: Installation) -> str:
     raw = installation.unit_id
     connection = "\n".join(f"  {line}" for line in _connection(installation))
     parts = [
-        _INPUT.format(title=installation.title, assumptions=assumptions(installation), raw=raw, connection=connection)
+        _INPUT.format(
+            title=installation.title,
+            assumptions=assumptions(installation),
+            raw=raw,
+            connection=connection,
+            timeout_s=max(2, math.ceil(installation.timeout_ms / 1000)),
+        )
     ]
     for start, count in installation.reads:
         # Every address is named, or Telegraf would split the request and part a value from its health.
@@ -75,14 +93,19 @@ def configuration(installation: Installation) -> str:
         rows = [6 * " " + " ".join(fields[at : at + _FIELDS_A_LINE]) for at in range(0, count, _FIELDS_A_LINE)]
         parts.append(_REQUEST.format(address=installation.bus.address, raw=raw, fields="\n".join(rows)))
     points = [
-        f"    ({_text(each.key)}, {_text(each.label)}, {_text(each.symbol)}, {each.health}, {each.x1000}),"
-        for each in (installation.process, *installation.sensors)
+        f"    ({_text(each.key)}, {_text(each.label)}, {_text(each.symbol)}, "
+        f"{each.health}, {each.x1000}, {each.alarms}, {block.counter}),"
+        for block in installation.blocks
+        for each in block.points
     ]
     processor = _PROCESSOR.format(
         raw=raw,
         points="\n".join(points),
         test=addresses.TEST_VALUE,
         test_byte=TEST_BYTE,
+        period=PERIOD,
+        still_periods=STILL_PERIODS,
+        still_ms=STILL_MS,
         failure=codes.FAILURE,
         unit_address=addresses.UNIT,
         unit_code=installation.process.unit,
