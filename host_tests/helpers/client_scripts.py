@@ -12,6 +12,7 @@ import subprocess
 import tempfile
 import tomllib
 from collections import defaultdict
+from operator import itemgetter
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -97,7 +98,9 @@ struct Sensor { const char *name; void publish_state(float x) { printf("%s=%f;",
 def _esphome(text, polls):
     document = yaml.safe_load(text)
     address_of = {each["id"]: each["address"] for each in document["modbus_controller"]}
-    reads = sorted((each for each in document["sensor"] if "lambda" in each), key=lambda each: each["address"])
+    reads = sorted(
+        (each for each in document["sensor"] if "lambda" in each), key=itemgetter("register_type", "address")
+    )
     code = [
         _ESPHOME_STUBS,
         *(f"{each['type']} {each['id']} = {each['initial_value']};" for each in document["globals"]),

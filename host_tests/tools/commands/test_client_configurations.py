@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 import support
-from client_scripts import node_red_messages, play
+from client_scripts import node_red_messages, play, telegraf_metrics
 from programs import rtdtx
 
 CLIENTS = ("home-assistant", "esphome", "node-red", "telegraf")
@@ -82,7 +82,7 @@ def test_home_assistants_checked_temperatures_do_so_in_the_word_order_given(made
 def test_telegraf_names_every_address_so_that_it_splits_no_request(made):
     requests = tomllib.loads(made("telegraf", "--board", "pico-quad").ok)["inputs"]["modbus"][0]["request"]
     addresses = [[field["address"] for field in request["fields"]] for request in requests]
-    assert addresses == [list(range(20)), list(range(508, 565)), [243]]
+    assert addresses == [[243], list(range(20)), list(range(508, 565))]
 
 
 def test_node_red_notices_silence(made, cases):
@@ -146,6 +146,13 @@ def test_a_long_period_makes_no_gap_even_if_the_file_was_made_for_another(made, 
     assert [len(each) for each in shown if each] == [3] * 27 and not shown[-1]
 
 
+@pytest.mark.parametrize("form", CLIENTS)
+def test_nor_does_a_period_that_is_lengthened_just_after_a_poll(made, form):
+    ((_, before),) = sampled(1000, [0])
+    polls = [(0, before), (20, {1: before[1] | {243: 60_000}})]
+    assert [len(each) for each in play(form, made(form, "--board", "pico-dual").ok, polls)] == [3, 3]
+
+
 def test_esphomes_clock_does_not_make_a_frozen_reply_new_when_it_wraps(made):
     ((_, units),) = sampled(1000, [0])
     polls = [(now_s, units) for now_s in (0, 10, 2**32 // 1000 + 1)]
@@ -156,6 +163,78 @@ def test_the_longest_reply_has_time_at_the_lowest_baud_rate(made):
     options, reply_ms = ("--board", "pico-quad", "--baud", "1200"), 1091  # 57 registers: 119 bytes of 11 bits
     assert 1000 * yaml.safe_load(made("home-assistant", *options).ok)["modbus"][0]["timeout"] > reply_ms
     assert int(yaml.safe_load(made("esphome", *options).ok)["modbus"]["send_wait_time"].removesuffix("ms")) > reply_ms
+
+
+@pytest.mark.parametrize("form", CLIENTS)
+@pytest.mark.parametrize(("settings", "title"), [("", "rtdtx"), ("tag = Oven", "Oven")])
+def test_several_units_keep_their_own_names_values_and_counters(made, form, settings, title):
+    plc, by_celsius = support.start(), {}
+    for celsius in (10, 20, 30, 70):
+        plc.probe.set_celsius(celsius)
+        plc.run(3)
+        by_celsius[celsius] = registers_of(plc)
+    first = {1: by_celsius[10], 2: by_celsius[20], 3: by_celsius[30], 7: by_celsius[70]}
+    later = {1: by_celsius[20], 2: by_celsius[20], 7: by_celsius[10]}  # 2 is frozen, and 3 is silent
+    shown = play(form, made(form, "--addresses", "1-3,7", settings=settings).ok, [(0, first), (60, later)])
+    expected = [{f"{title} {number}": 10 * number for number in (1, 2, 3, 7)}, {f"{title} 1": 20, f"{title} 7": 10}]
+    assert list(map(temperatures, shown)) == [pytest.approx(each, abs=0.03) for each in expected]
+
+
+def test_several_units_share_one_connection_and_every_id_is_unique(made):
+    options = ("--board", "pico-dual", "--addresses", "7,1-2")
+    document = yaml.safe_load(made("home-assistant", *options).ok)
+    (hub,) = document["modbus"]
+    groups = [group.get("sensor") or group["binary_sensor"] for group in document["template"]]
+    entities = [*hub["sensors"], *itertools.chain(*groups)]
+    assert len({each["unique_id"] for each in entities}) == len({each["name"] for each in entities}) == len(entities)
+    assert len({(each["slave"], each["input_type"], each["address"]) for each in hub["sensors"]}) == len(hub["sensors"])
+
+    controllers = yaml.safe_load(made("esphome", *options).ok)["modbus_controller"]
+    assert [(each["address"], each["update_interval"]) for each in controllers] == [(1, "6s"), (2, "6s"), (7, "6s")]
+
+    flow = json.loads(made("node-red", *options).ok)
+    nodes = {node["id"]: node for node in flow}
+    (client,) = [node["id"] for node in flow if node["type"] == "modbus-client"]
+    assert len(nodes) == len(flow) and {node["server"] for node in flow if "adr" in node} == {client}
+    assert {wire for node in flow for wires in node.get("wires", ()) for wire in wires} < set(nodes)
+    assert nodes[client]["clientTimeout"] + 2 * nodes[client]["reconnectTimeout"] < 2000  # a silent unit's turn
+    (turns,) = [node for node in flow if node.get("name") == "turns"]
+    assert [nodes[wire]["unitid"] for (wire,) in turns["wires"]] == ["1", "2", "7"]
+
+    (modbus,) = tomllib.loads(made("telegraf", *options).ok)["inputs"]["modbus"]
+    assert {request["slave_id"] for request in modbus["request"]} == {1, 2, 7}
+
+
+@pytest.mark.parametrize("form", CLIENTS)
+def test_a_list_of_one_address_is_that_address(made, form):
+    assert made(form, "--addresses", "7", settings="tag = Oven").ok == made(form, "-a", "7", settings="tag = Oven").ok
+
+
+@pytest.mark.parametrize("options", [(), ("--addresses", "1-2")])
+def test_the_released_names_and_ids_stay_even_when_units_are_added(made, cases, options):
+    def output(form):
+        return made(form, "--board", "pico-dual", *options).ok
+
+    unit_id = "rtdtx_6fb529ce_1"  # as release 1.1.0 has it for /dev/ttyUSB0
+    names = {"process": "rtdtx 1 temperature", "process_health": "rtdtx 1 health"}
+    names |= {"ch2": "rtdtx 1 ch2 temperature", "ch2_health": "rtdtx 1 ch2 health"}
+    shown = {
+        each["unique_id"]: each["name"] for each in yaml.safe_load(output("home-assistant"))["modbus"][0]["sensors"]
+    }
+    assert {key: shown[f"{unit_id}_{key}"] for key in names} == names
+    esphome = yaml.safe_load(output("esphome"))
+    shown = {each["id"]: each.get("name") for each in esphome["sensor"]}
+    assert {key: shown[f"rtdtx_1_{key}"] for key in names} == names and esphome["esphome"]["name"] == "rtdtx-1"
+    assert {unit_id, f"{unit_id}_decode"} < {node["id"] for node in json.loads(output("node-red"))}
+    (metrics,) = telegraf_metrics(output("telegraf"), [(0, {1: cases[0][0]})])
+    assert metrics[2].tags == {"name": unit_id, "slave_id": "1", "sensor": "ch2", "label": "rtdtx 1 ch2", "unit": "°C"}
+
+
+def test_addresses_that_cannot_be_meant_are_refused(made):
+    for text in ("", "0-3", "1-248", "1-2-3", "one"):
+        assert "address" in made("telegraf", "--addresses", text).error
+    assert "not both" in made("telegraf", "--addresses", "1-3", "--address", "2").error
+    assert "tag list" in made("csv", "--addresses", "1-3").error
 
 
 def test_home_assistant_gets_each_sensors_float_with_its_marker_unit_and_order(made):
@@ -222,7 +301,7 @@ def test_the_tag_and_names_stay_text_and_equal_names_stay_apart(made, text):
     assert shown == [name.replace("/", "\N{FRACTION SLASH}") for name in names]
     assert all("!literal" in line for line in output("esphome").splitlines() if "$" in line)
 
-    (decoder,) = [node["func"] for node in json.loads(output("node-red")) if "func" in node]
+    (decoder,) = [node["func"] for node in json.loads(output("node-red")) if node.get("name") == "decode"]
     reads, _ = json.JSONDecoder().raw_decode(decoder.partition("const reads = ")[2])
     assert [point["topic"] for read in reads.values() for point in read["points"]] == labels
 

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from rtdtx_tools.commands.common import ConfigFile, assignments, note
+from rtdtx_tools.commands.scan import parse_addresses
 from rtdtx_tools.errors import UserError
 
 _LISTS = ("csv", "json", "markdown")
@@ -31,6 +32,9 @@ def registers(
     baud: Annotated[str | None, typer.Option(help="Default: 19200.", rich_help_panel=_PANEL)] = None,
     parity: Annotated[str | None, typer.Option(help="Default: even.", rich_help_panel=_PANEL)] = None,
     stop_bits: Annotated[str | None, typer.Option(help="Default: auto.", rich_help_panel=_PANEL)] = None,
+    addresses: Annotated[
+        str | None, typer.Option(help="Several like units on one port, such as 1-3,7.", rich_help_panel=_PANEL)
+    ] = None,
 ) -> None:
     """Print the register map as a tag list, or a ready configuration for a client. It opens no port."""
     from rtdtx.settings import schema
@@ -43,6 +47,11 @@ def registers(
     chosen = known.get("".join(filter(str.isalpha, form.lower())))
     if not chosen:
         raise UserError(f"--format must be one of {_FORMATS}")
+    if addresses is not None and address is not None:
+        raise UserError("give --address or --addresses, not both")
+    if addresses is not None and chosen in _LISTS:
+        raise UserError(f"a tag list is the same at every address; --addresses is for {', '.join(_CLIENTS)}")
+    shared_by = () if addresses is None else tuple(parse_addresses(addresses))
     changes = settings_text.read_file(config)[0] if config else {}
     changes |= assignments(address=address, baud=baud, parity=parity, stop_bits=stop_bits)
     if chosen in _LISTS and not board_name:
@@ -59,7 +68,7 @@ def registers(
     if not board.has_rs485:
         raise UserError(f"the board {board.name} has no RS-485, so no Modbus client can read it")
     client = importlib.import_module(f"rtdtx_tools.generators.clients.{chosen.replace('-', '_')}")
-    installation = Installation(board.name, _USUAL_PORT if port is None else port, values)
+    installation = Installation(board.name, _USUAL_PORT if port is None else port, values, shared_by)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # every client reads that, whatever the code page
     print(client.configuration(installation))

@@ -40,20 +40,27 @@ modbus:
   # flow_control_pin: GPIO4  # if the transceiver has a direction pin
 
 modbus_controller:
-  - id: {unit}
-    modbus_id: rtdtx_bus
-    address: {bus.address}
-    update_interval: {poll_s}s
+{controllers}
 
 globals:
+{variables}
+
+sensor:
+{sensors}"""
+_CONTROLLER = """\
+  - id: {unit}
+    modbus_id: rtdtx_bus
+    address: {address}
+    update_interval: {poll_s}s
+    max_cmd_retries: 0  # the next poll is the retry; a silent unit's would keep the bus from the others"""
+_VARIABLES = """\
   - id: {unit}_order  # where a 32-bit value's first byte is; -1 while no value can be trusted
     type: int
     initial_value: "-1"
   - id: {unit}_period_ms
     type: uint32_t
-    initial_value: "{period_ms}"
-
-sensor:"""
+    initial_value: "{period_ms}"\
+"""
 _POINT = """\
   - platform: template
     id: {id}
@@ -95,7 +102,7 @@ _READ_PERIOD = """\
   - platform: modbus_controller
     modbus_controller_id: {unit}
     id: {unit}_read_{start}
-    register_type: read
+    register_type: holding  # which ESPHome reads before the others
     address: {start}
     value_type: U_WORD
     lambda: |-
@@ -113,20 +120,28 @@ _LEARN = """\
 
 
 def configuration(installation: Installation) -> str:
-    bus = installation.bus
-    unit = f"rtdtx_{bus.address}"
-    parts = [
-        _DEVICE.format(
-            title=installation.title,
-            assumptions=assumptions(installation),
-            bus=bus,
-            parity=bus.parity.upper(),
-            wait_ms=installation.timeout_ms,
-            unit=unit,
-            poll_s=installation.poll_s,
-            period_ms=installation.values["period_ms"],
-        )
-    ]
+    transmitters = installation.transmitters
+    poll_s, period_ms = installation.poll_s, installation.values["period_ms"]
+    controllers = [_CONTROLLER.format(unit=_id(each), address=each.bus.address, poll_s=poll_s) for each in transmitters]
+    return _DEVICE.format(
+        title=installation.title,
+        assumptions=assumptions(installation),
+        bus=transmitters[0].bus,
+        parity=installation.bus.parity.upper(),
+        wait_ms=installation.timeout_ms,
+        controllers="\n".join(controllers),
+        variables="\n".join(_VARIABLES.format(unit=_id(each), period_ms=period_ms) for each in transmitters),
+        sensors="\n".join(map(_sensors, transmitters)),
+    )
+
+
+def _id(installation: Installation) -> str:
+    return f"rtdtx_{installation.bus.address}"
+
+
+def _sensors(installation: Installation) -> str:
+    unit = _id(installation)
+    parts = []
     learn = _LEARN.format(
         unit=unit,
         test=addresses.TEST_VALUE,

@@ -51,7 +51,6 @@ def configuration(installation: Installation) -> str:
             "with on_fault hold, Home Assistant would record a failed sensor's last value as good, "
             "since it cannot make one register depend on another; set on_fault to high, low or nan"
         )
-    points = [installation.process, *installation.sensors]
     lines = [
         f"# {installation.title}. For configuration.yaml, or as a package.",
         f"# {assumptions(installation)}",
@@ -60,14 +59,12 @@ def configuration(installation: Installation) -> str:
         *(f"    {line}" for line in _connection(installation)),
         "    sensors:",
     ]
-    entities = [_temperature(installation, each) for each in points] + [_health(installation, each) for each in points]
-    entities += [_registers(installation, each) for each in installation.blocks]
-    entities.append(_entity(installation, f"{installation.unit_id}_period_ms", "period_ms", PERIOD, "uint16"))
-    for first, *rest in entities:
-        lines += [f"      - {first}", *(f"        {line}" for line in rest)]
+    for each in installation.transmitters:
+        for first, *rest in _modbus_entities(each):
+            lines += [f"      - {first}", *(f"        {line}" for line in rest)]
     lines.append("template:")
-    for block in installation.blocks:
-        lines += _templates(installation, block)
+    for each in installation.transmitters:
+        lines += [line for block in each.blocks for line in _templates(each, block)]
     return "\n".join(lines)
 
 
@@ -94,6 +91,16 @@ def _connection(installation: Installation) -> list[str]:
 def _scan_s(installation: Installation) -> int:
     """It sends many more requests than the other clients."""
     return max(_LEAST_SCAN_S, 2 * installation.poll_s)
+
+
+def _modbus_entities(installation: Installation) -> list[list[str]]:
+    points = [installation.process, *installation.sensors]
+    return [
+        *(_temperature(installation, each) for each in points),
+        *(_health(installation, each) for each in points),
+        *(_registers(installation, each) for each in installation.blocks),
+        _entity(installation, f"{installation.unit_id}_period_ms", "period_ms", PERIOD, "uint16"),
+    ]
 
 
 def _entity(

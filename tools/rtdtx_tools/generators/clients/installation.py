@@ -3,7 +3,7 @@
 import json
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rtdtx.curves import sensors
 from rtdtx.process import output
@@ -63,14 +63,22 @@ class Block:
 
 @dataclass(frozen=True)
 class Installation:
+    """The unit at the address in `values`. Units at all of `shared_by` have its port and its other settings."""
+
     board_name: str
     port: str
     values: dict[str, int]
+    shared_by: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         ports.check_scheme(self.port)
         if not self.port.isprintable() or not self.port.strip() or ("://" in self.port and not self.is_network):
             raise UserError(f"a client cannot use the port {self.port[:80]!r}; give a serial port, tcp:// or socket://")
+
+    @property
+    def transmitters(self) -> list["Installation"]:
+        """One for each address on the port."""
+        return [replace(self, values=self.values | {"address": each}) for each in self.shared_by] or [self]
 
     @property
     def bus(self) -> Bus:
@@ -126,8 +134,8 @@ class Installation:
 
     @property
     def reads(self) -> list[tuple[int, int]]:
-        """The start and count of each request."""
-        return [*((each.start, each.count) for each in self.blocks), (PERIOD, 1)]
+        """The start and count of each request. The period is first, or a new, longer one would begin with a gap."""
+        return [(PERIOD, 1), *((each.start, each.count) for each in self.blocks)]
 
     @property
     def timeout_ms(self) -> int:
@@ -136,9 +144,18 @@ class Installation:
         return 250 + line_ms + self.values["reply_delay_ms"]
 
     @property
-    def poll_s(self) -> int:
-        """Enough for every request, even if none is answered."""
+    def frame_pause_ms(self) -> int:
+        """More than t3.5."""
+        return max(5, 50_000 // self.bus.baud)
+
+    @property
+    def turn_s(self) -> int:
+        """Enough for one unit's requests, even if none is answered, so that a silent unit starves no other."""
         return max(POLL_S, math.ceil(len(self.reads) * (self.timeout_ms + _PAUSE_MS) / 1000))
+
+    @property
+    def poll_s(self) -> int:
+        return self.turn_s * len(self.transmitters)
 
     @property
     def stale_s(self) -> int:
@@ -147,7 +164,12 @@ class Installation:
 
     @property
     def title(self) -> str:
-        return f"rtdtx on a {quoted(self.board_name)} board, at Modbus address {self.bus.address}"
+        noun = "addresses" if len(self.shared_by) > 1 else "address"
+        return f"rtdtx on a {quoted(self.board_name)} board, at Modbus {noun} {self.address_list}"
+
+    @property
+    def address_list(self) -> str:
+        return ", ".join(str(each.bus.address) for each in self.transmitters)
 
     @property
     def unit_check(self) -> str:
@@ -155,7 +177,9 @@ class Installation:
 
     @property
     def _title(self) -> str:
-        return self.shown("tag").strip() or f"rtdtx {self.bus.address}"
+        """A tag needs the address only to tell several units apart."""
+        tag = self.shown("tag").strip()
+        return tag if tag and len(self.shared_by) < 2 else f"{tag or 'rtdtx'} {self.bus.address}"
 
     def shown(self, name: str) -> str:
         return schema.BY_NAME[name].show(self.values[name])

@@ -31,7 +31,7 @@ const word = (address) => msg.payload[address - start];
 const counter = word(reads[start].counter);
 const moved = last[start]?.counter === counter ? last[start].moved : now;
 last[start] = { counter, moved, heard: now };
-if (1000 * (now - moved) > Math.max($still_periods * (context.get("period_ms") ?? $period_ms), $still_ms)) {
+if (1000 * (now - moved) > Math.max($still_periods * context.get("period_ms"), $still_ms)) {
     return [nothing(start)];  // a gateway repeats an old reply
 }
 const bytes = (address) => [word(address), word(address + 1)].flatMap((each) => [each >> 8, each & 255]);
@@ -48,33 +48,61 @@ return [reads[start].points.map((point) => {
     return say(point, health < $failure && order >= 0 ? thousandths / 1000 : null, health, word(point.alarms));
 })];
 """)
+_TURNS = Template("""\
+// The units take turns, since over a socket the client could send two requests at once.
+const messages = Array($count).fill(null);
+const turn = context.get("turn") || 0;
+context.set("turn", (turn + 1) % messages.length);
+messages[turn] = { payload: "poll" };
+return messages;
+""")
 
 
 def configuration(installation: Installation) -> str:
-    tab = installation.unit_id
-
-    def node(key: str, kind: str, column: int, row: int, wires: list[list[str]], rest: Mapping[str, object]) -> object:
-        place = {"z": tab, "x": 140 + 220 * column, "y": 60 + 60 * row}
-        return {"id": f"{tab}_{key}", "type": kind, "name": key, **place, **rest, "wires": wires}
-
-    decoder = [f"{tab}_decode"]
-    every_second = {"props": [{"p": "topic", "vt": "str"}], "topic": "watchdog", "repeat": "1"}
-    source = {"unitid": str(installation.bus.address), "dataType": "InputRegister", "server": installation.bus_id}
-    keys = [*(block.key for block in installation.blocks), "period"]
-    first, *rest = ({"adr": start, "quantity": count, **source} for start, count in installation.reads)
-    # Each read waits for the one before: over a socket the client would send them at once.
-    wires = [[[*decoder, f"{tab}_{key}"], []] for key in keys[1:]] + [[decoder, []]]
+    transmitters = installation.transmitters
+    tab = transmitters[0].unit_id
     info = f"{installation.title}. Needs node-red-contrib-modbus. {assumptions(installation)}"
+    turns = {"func": _TURNS.substitute(count=len(transmitters)), "outputs": len(transmitters)}
+    decoders = [f"{each.unit_id}_decode" for each in transmitters]
+    nodes = [
+        _node(tab, "watchdog", "inject", (0, 0), [decoders], _ticks("watchdog", 1)),
+        _node(tab, "poll", "inject", (0, 1), [[f"{tab}_turns"]], _ticks("poll", installation.turn_s)),
+        _node(tab, "turns", "function", (1, 1), [[f"{each.unit_id}_period"] for each in transmitters], turns),
+        *(node for at, each in enumerate(transmitters) for node in _nodes(each, 1 + 3 * at, f"{tab}_readings")),
+        _node(tab, "readings", "debug", (4, 1), [], {"active": True, "tosidebar": True, "complete": "true"}),
+    ]
     flow = [
-        {"id": tab, "type": "tab", "label": f"rtdtx {installation.bus.address}", "info": info},
-        _client(installation),
-        node("watchdog", "inject", 0, 0, [decoder], every_second),
-        node("process", "modbus-read", 0, 1, wires[0], first | {"rate": str(installation.poll_s), "rateUnit": "s"}),
-        *(node(keys[at], "modbus-getter", 1, 1 + at, wires[at], each) for at, each in enumerate(rest, 1)),
-        node("decode", "function", 2, 1, [[f"{tab}_readings"]], {"func": _decoder(installation), "outputs": 1}),
-        node("readings", "debug", 3, 1, [], {"active": True, "tosidebar": True, "complete": "true"}),
+        {"id": tab, "type": "tab", "label": f"rtdtx {installation.address_list}", "info": info},
+        _client(transmitters[0]),
+        *(node | {"z": tab} for node in nodes),
     ]
     return json.dumps(flow, indent=2)
+
+
+def _node(
+    unit_id: str, key: str, kind: str, place: tuple[int, int], wires: list[list[str]], rest: Mapping[str, object]
+) -> dict[str, object]:
+    column, row = place
+    position = {"x": 140 + 220 * column, "y": 60 + 60 * row}
+    return {"id": f"{unit_id}_{key}", "type": kind, "name": key, **position, **rest, "wires": wires}
+
+
+def _ticks(topic: str, every_s: int) -> dict[str, object]:
+    return {"props": [{"p": "topic", "vt": "str"}], "topic": topic, "repeat": str(every_s)}
+
+
+def _nodes(installation: Installation, row: int, readings: str) -> list[dict[str, object]]:
+    """One unit's reads and its decoder. Each read waits for the one before, and a failed one ends the turn."""
+    unit_id = installation.unit_id
+    keys = ["period", *(block.key for block in installation.blocks)]
+    source = {"unitid": str(installation.bus.address), "dataType": "InputRegister", "server": installation.bus_id}
+    nodes = []
+    for at, (start, count) in enumerate(installation.reads):
+        wires = [[f"{unit_id}_{key}" for key in ("decode", *keys[at + 1 : at + 2])], []]
+        read = {"adr": start, "quantity": count, **source}
+        nodes.append(_node(unit_id, keys[at], "modbus-getter", (2, row + at), wires, read))
+    decoder = {"func": _decoder(installation), "outputs": 1}
+    return [*nodes, _node(unit_id, "decode", "function", (3, row), [[readings]], decoder)]
 
 
 def assumptions(installation: Installation) -> str:
@@ -84,6 +112,8 @@ def assumptions(installation: Installation) -> str:
 def _client(installation: Installation) -> dict[str, object]:
     bus = installation.bus
     host, port = ports.endpoint(installation.port) if installation.is_network else ("127.0.0.1", 502)
+    # After a timeout the client reconnects, and waits twice to do so. That must be over before the next unit's turn.
+    timeout_ms, reconnect_ms = (1000, 200) if len(installation.transmitters) > 1 else (1500, 2000)
     return {
         "id": installation.bus_id,
         "type": "modbus-client",
@@ -102,10 +132,10 @@ def _client(installation: Installation) -> dict[str, object]:
         "unit_id": bus.address,
         "bufferCommands": True,
         "parallelUnitIdsAllowed": False,
-        "commandDelay": max(5, 50_000 // bus.baud),  # more than t3.5
-        "clientTimeout": max(1500, installation.timeout_ms),
+        "commandDelay": installation.frame_pause_ms,
+        "clientTimeout": max(timeout_ms, installation.timeout_ms),
         "reconnectOnTimeout": True,
-        "reconnectTimeout": 2000,
+        "reconnectTimeout": reconnect_ms,
     }
 
 
@@ -130,7 +160,6 @@ def _decoder(installation: Installation) -> str:
     return _DECODER.substitute(
         reads=json.dumps(reads, indent=4, ensure_ascii=False),
         stale_s=installation.stale_s,
-        period_ms=installation.values["period_ms"],
         still_periods=STILL_PERIODS,
         still_ms=STILL_MS,
         unit_address=addresses.UNIT,

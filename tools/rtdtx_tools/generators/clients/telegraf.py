@@ -13,10 +13,13 @@ _INPUT = """\
 # {title}. Add your own [[outputs]].
 # {assumptions}
 [[inputs.modbus]]
-  name = "{raw}"
+  name = "{name}"
   timeout = "{timeout_s}s"
   configuration_type = "request"
 {connection}
+
+  [inputs.modbus.workarounds]
+    pause_between_requests = "{pause_ms}ms"  # the other units must see one frame end before the next begins
 """
 _REQUEST = """\
   [[inputs.modbus.request]]
@@ -61,7 +64,7 @@ def apply(raw):
         metric.time = raw.time
         for tag, text in raw.tags.items():
             metric.tags[tag] = text
-        for tag, text in [("sensor", key), ("label", label), ("unit", unit)]:
+        for tag, text in [("name", "{raw}"), ("sensor", key), ("label", label), ("unit", unit)]:
             metric.tags[tag] = text
         metric.fields["health"] = word(health)
         metric.fields["alarms"] = word(alarms)
@@ -76,30 +79,35 @@ def apply(raw):
 
 
 def configuration(installation: Installation) -> str:
-    raw = installation.unit_id
-    connection = "\n".join(f"  {line}" for line in _connection(installation))
-    parts = [
-        _INPUT.format(
-            title=installation.title,
-            assumptions=assumptions(installation),
-            raw=raw,
-            connection=connection,
-            timeout_s=max(2, math.ceil(installation.timeout_ms / 1000)),
-        )
-    ]
-    for start, count in installation.reads:
-        # Every address is named, or Telegraf would split the request and part a value from its health.
-        fields = [f'{{ address = {at}, name = "r{at}", type = "UINT16" }},' for at in range(start, start + count)]
-        rows = [6 * " " + " ".join(fields[at : at + _FIELDS_A_LINE]) for at in range(0, count, _FIELDS_A_LINE)]
-        parts.append(_REQUEST.format(address=installation.bus.address, raw=raw, fields="\n".join(rows)))
+    """One input for all the units, since two cannot share a serial port."""
+    shared = _INPUT.format(
+        title=installation.title,
+        assumptions=assumptions(installation),
+        name=installation.bus_id,
+        timeout_s=max(2, math.ceil(installation.timeout_ms / 1000)),
+        connection="\n".join(f"  {line}" for line in _connection(installation)),
+        pause_ms=installation.frame_pause_ms,
+    )
+    requests = [_request(each, *read) for each in installation.transmitters for read in each.reads]
+    return "\n".join([shared, *requests, "\n\n".join(map(_processor, installation.transmitters))])
+
+
+def _request(installation: Installation, start: int, count: int) -> str:
+    # Every address is named, or Telegraf would split the request and part a value from its health.
+    fields = [f'{{ address = {at}, name = "r{at}", type = "UINT16" }},' for at in range(start, start + count)]
+    rows = [6 * " " + " ".join(fields[at : at + _FIELDS_A_LINE]) for at in range(0, count, _FIELDS_A_LINE)]
+    return _REQUEST.format(address=installation.bus.address, raw=installation.unit_id, fields="\n".join(rows))
+
+
+def _processor(installation: Installation) -> str:
     points = [
         f"    ({_text(each.key)}, {_text(each.label)}, {_text(each.symbol)}, "
         f"{each.health}, {each.x1000}, {each.alarms}, {block.counter}),"
         for block in installation.blocks
         for each in block.points
     ]
-    processor = _PROCESSOR.format(
-        raw=raw,
+    return _PROCESSOR.format(
+        raw=installation.unit_id,
         points="\n".join(points),
         test=addresses.TEST_VALUE,
         test_byte=TEST_BYTE,
@@ -110,7 +118,6 @@ def configuration(installation: Installation) -> str:
         unit_address=addresses.UNIT,
         unit_code=installation.process.unit,
     )
-    return "\n".join([*parts, processor])
 
 
 def assumptions(installation: Installation) -> str:
