@@ -1,14 +1,23 @@
 """`make esphome`. The ESP32's file is validated as it is, and then run on ESPHome's `host` platform."""
 
+import contextlib
 import os
 import re
 import subprocess
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 from buses import running_bus
 from programs import rtdtx
-from real_clients import UNAVAILABLE, configuration, environment, running_client, take_through_faults
+from real_clients import (
+    UNAVAILABLE,
+    configuration,
+    environment,
+    running_client,
+    take_several_units_through_trouble,
+    take_through_faults,
+)
 
 _PRINT = r"""    on_value:
       - lambda: |-
@@ -29,21 +38,37 @@ def compile_for_this_computer(text, port, folder):
     return folder / "program"
 
 
-def test_a_failed_or_silent_sensor_is_nan_and_comes_back(tmp_path, monkeypatch):
-    monkeypatch.setenv("ESPHOME_PREFDIR", str(tmp_path))
+@contextlib.contextmanager
+def running_esphome(bus, folder, *options):
     port = Path(tempfile.gettempdir()) / f"rtdtx-esphome-{os.getpid()}"  # it takes no deeper path
-    with running_bus("address=7 parity=none", board_name="pico-quad") as bus:
-        text = configuration("esphome", bus, port, tmp_path)
-        (tmp_path / "esp32.yaml").write_text(text, "utf-8")
-        subprocess.run([environment() / "bin/esphome", "config", tmp_path / "esp32.yaml"], check=True)
-        program = compile_for_this_computer(text, port, tmp_path)
+    text = configuration("esphome", bus, port, folder, *options)
+    (folder / "esp32.yaml").write_text(text, "utf-8")
+    subprocess.run([environment() / "bin/esphome", "config", folder / "esp32.yaml"], check=True)
+    program = compile_for_this_computer(text, port, folder)
+    port.symlink_to(bus.rs485)
+    try:
+        with mock.patch.dict(os.environ, ESPHOME_PREFDIR=str(folder)), running_client(program) as client:
+            yield client
+    finally:
+        port.unlink()
+
+
+def test_a_failed_or_silent_sensor_is_nan_and_comes_back(tmp_path):
+    with running_bus("address=7 parity=none", board_name="pico-quad") as bus, running_esphome(bus, tmp_path) as client:
         assert rtdtx("config", "set", "on_fault=hold", "word_order=cdab", "--port", bus.usb).ok  # unknown to the file
         names = [f"rtdtx_7_{key}" for key in ("process", "ch1", "ch2", "ch3", "ch4")]
-        port.symlink_to(bus.rs485)
-        try:
-            with running_client(program) as client:
-                take_through_faults(bus, client, names)
-                assert rtdtx("config", "set", "unit=F", "--port", bus.usb).ok
-                client.await_values(dict.fromkeys(names, UNAVAILABLE))
-        finally:
-            port.unlink()
+        take_through_faults(bus, client, names)
+        assert rtdtx("config", "set", "unit=F", "--port", bus.usb).ok
+        client.await_values(dict.fromkeys(names, UNAVAILABLE))
+
+
+def test_several_units_with_alarms_a_frozen_one_a_silent_one_and_a_slow_one(tmp_path):
+    def names(address, sensor):
+        key = f"rtdtx_{address}_{sensor or 'process'}"
+        return key, f"{key}_alarms"
+
+    with (
+        running_bus("address=7 parity=none", 3, "pico-dual") as bus,
+        running_esphome(bus, tmp_path, "--addresses", "7-9") as client,
+    ):
+        take_several_units_through_trouble(bus, client, names)

@@ -1,4 +1,4 @@
-"""Run by Home Assistant's own Python: its core with `modbus` alone, so no web server and no discovery."""
+"""Run by Home Assistant's own Python: its core with `modbus` and `template`, so no web server and no discovery."""
 
 import asyncio
 import json
@@ -6,13 +6,16 @@ import sys
 
 from homeassistant import bootstrap, config, config_entries, core, loader, setup
 
-_ALLOWED = {"homeassistant", "modbus", "sensor", "sensor.modbus", "modbus.sensor"}
+_ALLOWED = {"homeassistant", "modbus", "template", "sensor", "binary_sensor"}
 
 
 @core.callback
 def report(event):
     state = event.data["new_state"]
-    value = state.state if state.state in ("unavailable", "unknown") else float(state.state)
+    try:
+        value = float(state.state)
+    except ValueError:
+        value = state.state
     print("state", json.dumps([state.name, value]), flush=True)
 
 
@@ -25,10 +28,12 @@ async def main(folder):
     await bootstrap.async_load_base_functionality(hass)
     await config.async_process_ha_core_config(hass, {"unit_system": sys.argv[2]})
     hass.bus.async_listen("state_changed", report)
-    assert await setup.async_setup_component(hass, "modbus", settings)
+    for integration in ("modbus", "template"):
+        assert await setup.async_setup_component(hass, integration, settings)
+    await hass.async_block_till_done()
     await hass.async_start()
     await hass.async_block_till_done()
-    assert hass.config.components <= _ALLOWED, hass.config.components
+    assert {part for each in hass.config.components for part in each.split(".")} <= _ALLOWED, hass.config.components
     await asyncio.Event().wait()
 
 

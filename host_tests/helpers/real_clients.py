@@ -6,9 +6,11 @@ import os
 import subprocess
 import threading
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
+import support
 from buses import await_true, obey
 from programs import rtdtx
 
@@ -80,3 +82,39 @@ def take_through_faults(bus, client, names, from_celsius=lambda celsius: celsius
         client.await_values(good)
     for name, value in client.history[since:]:
         assert name not in good or value == UNAVAILABLE or value == pytest.approx(good[name], abs=0.05), (name, value)
+
+
+def take_several_units_through_trouble(bus, client, names, silence_delays_others=False):
+    """For three pico-duals from address 7. `names` gives the client's for a temperature and its alarms."""
+
+    def expect(address, first_c=UNAVAILABLE, second_c=UNAVAILABLE, alarms=(UNAVAILABLE,) * 3):
+        expected = {}
+        for sensor, celsius, bits in zip(("", "ch1", "ch2"), (first_c, first_c, second_c), alarms, strict=True):
+            expected |= zip(names(address, sensor), (celsius, bits), strict=True)
+        return expected
+
+    @contextlib.contextmanager
+    def undisturbed(expected):
+        since = len(client.history)
+        yield
+        for name, value in client.history[since:]:
+            assert name not in expected or value == pytest.approx(expected[name], abs=0.05), (name, value)
+
+    obey(bus, "unit 1 temp -10", "unit 2 temp 40", "unit 2 ch2 temp 90", "unit 3 temp 70")
+    assert rtdtx("config", "set", "alarm.low_c=0", "ch2.alarm.high_c=20", "--port", bus.usb).ok
+    first, second, third = expect(7, -10, 25, (2, 0, 4)), expect(8, 40, 90, (0, 0, 0)), expect(9, 70, 25, (0, 0, 0))
+    client.await_values(first | second | third)
+
+    with undisturbed(first | third):
+        assert rtdtx("config", "set", "period_ms=50000", "--port", bus.usb).ok  # unknown to the file
+        # To the client this is a gateway's frozen cache: the replies go on, and their values and counters stay.
+        with mock.patch.object(support.started[1].firmware.measurement.snapshot, "show"):
+            obey(bus, settle_s=50)
+            client.await_values(expect(8))
+        client.await_values(second)
+
+    with undisturbed({} if silence_delays_others else second | third):
+        obey(bus, "unit 1 disconnect", settle_s=25)
+        client.await_values(expect(7))
+        obey(bus, "unit 1 connect")
+        client.await_values(first | second | third)
