@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _DEAD_LOOK_US = const(1_100_000)  # a dead converter is waited for with its bias on, so less often
 _EVERY_CONVERSION_MS = const(21)
 _NEXT_RESULT_US = const(13_000)
+_GLITCH_US = const(15_000)  # after a bad sample, so that one glitch cannot spoil the next as well
 _OFF_US = const(60_000_000)
 
 
@@ -82,7 +83,9 @@ class Acquisition:
             self.is_sampling = False
             self._hand_over()
             wait_us = self._wait_us()
-            if chip.running or not chip.continuous:  # or else a new run starts now, and settles during the publishing
+            if self.channel.diagnostics & codes.BRIDGED:
+                yield max(wait_us, _GLITCH_US)
+            elif chip.running or not chip.continuous:  # or else a new run starts now, and settles during the publishing
                 yield wait_us
             self.is_sampling = True
 

@@ -136,6 +136,15 @@ def test_one_glitch_a_minute_for_a_day_is_never_worse_than_health_1(kind, period
     assert sum(rig.registers[43:45]) >= minutes // 3  # bad samples and spikes
 
 
+@pytest.mark.parametrize(("kind", "onset_s"), [("overvoltage", 0.664), ("overvoltage", 0.8526), ("open", 1.033)])
+def test_a_glitch_at_the_very_end_of_a_conversion_does_not_spoil_the_next(kind, onset_s):
+    rig, seen = watched(20)
+    rig.at(onset_s, fault=kind)
+    rig.at(onset_s + 0.01, fault=None)
+    rig.run_until(2)
+    assert healths(seen, 0.5) == {GOOD, MAINTENANCE}
+
+
 @pytest.mark.soak
 @pytest.mark.parametrize("period_ms", [20, 100, 1000])
 @pytest.mark.parametrize("wires", [2, 3, 4])
