@@ -244,7 +244,7 @@ def test_a_reading_that_has_crept_up_from_a_short_says_that_clear_latches_ends_i
         plc.run(0.5)
     plc.run(400)
     assert (
-        plc.health == 4 and "creeping" in plc.rig.console("read")[3] and "clear-latches" in plc.rig.console("read")[-2]
+        plc.health == 4 and "creeping" in plc.rig.console("read")[3] and "clear-latches" in plc.rig.console("read")[3]
     )
     plc.rig.console("clear-latches")
     plc.run(1.3)
