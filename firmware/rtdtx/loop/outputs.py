@@ -39,8 +39,6 @@ class Outputs:
 
     def follow(self, acting: int, value_mc: int) -> None:
         """`value_mc` is UNSET for a failure."""
-        if acting & ~self._acting & codes.TRIP:  # no test hides what has gone wrong
-            self._test_left_ms = 0
         self._acting = acting
         if self._wanted_dropped() != self._dropped:
             self._drive_relays(_HOLD_MS)

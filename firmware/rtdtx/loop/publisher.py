@@ -93,9 +93,11 @@ class Publisher:
         self._protected_at_ms = now_ms
         if self.outputs:
             output = self._output
-            self.outputs.follow(
-                self.protection.acting, codes.UNSET if output.health == codes.FAILURE else output.value_mc
-            )
+            value_mc = codes.UNSET if output.health == codes.FAILURE else output.value_mc
+            if self.protection.trip.has_cause:  # no loop check or test hides that from the current
+                value_mc = output.measured_mc if output.sources else codes.UNSET
+                self.outputs.test_current(0, 0)
+            self.outputs.follow(self.protection.acting, value_mc)
 
     def _conclude(self) -> None:
         now_ms = self._ticks_ms()

@@ -2,6 +2,8 @@
 
 An alarm is told what is known of its value: that it is at least this, and at most that. It sets when the value is
 surely past the limit, and clears when it is surely back. So a failure, of which nothing is known, does neither.
+A value that goes on without a failed sensor has a *stand-in* too: what it would be with that sensor. That sets no
+alarm, but while it is past a limit, the alarm stays and its delay runs on.
 """
 
 from rtdtx.sampling import codes
@@ -42,10 +44,8 @@ class Alarm:
         self._hysteresis = 0
         self._delay_ms = 0
         self._past_ms = -1
-        self._is_kept = False
 
     def configure(self, limit: int, hysteresis: int, delay_ms: int) -> None:
-        self._is_kept = self._is_kept and limit == self.limit
         self.limit = limit
         self._hysteresis = hysteresis
         self._delay_ms = delay_ms
@@ -53,29 +53,23 @@ class Alarm:
             self.clear()
 
     def clear(self) -> None:
-        self.active = self._is_kept = False
+        self.active = False
         self._past_ms = -1
 
     def skip_delay(self) -> None:
         self._past_ms = self._delay_ms
 
-    def keep_if_cleared_by(self, value: int) -> None:
-        self._is_kept = self._is_kept or (self.active and (value - self.limit) * self._direction <= -self._hysteresis)
-
-    def release(self) -> None:
-        self._is_kept = False
-
     def update(self, value: int, elapsed_ms: int) -> bool:
-        return self.limit != UNSET and self.judge(value, value, elapsed_ms)
+        return self.limit != UNSET and self.judge(value, value, value, elapsed_ms)
 
-    def judge(self, least: int, most: int, elapsed_ms: int) -> bool:
+    def judge(self, least: int, most: int, stand_in: int, elapsed_ms: int) -> bool:
         """A delay that has begun runs on for as long as the value may be past the limit."""
         if self._direction > 0:
-            surely, possibly = least - self.limit, most - self.limit
+            surely, possibly = least - self.limit, max(most, stand_in) - self.limit
         else:
-            surely, possibly = self.limit - most, self.limit - least
+            surely, possibly = self.limit - most, self.limit - min(least, stand_in)
         if self.active:
-            if possibly <= -self._hysteresis and not self._is_kept:
+            if possibly <= -self._hysteresis:
                 self.clear()
         elif possibly <= 0:
             self._past_ms = -1
@@ -120,29 +114,23 @@ class Limits:
         for _, alarm in self._alarms:
             alarm.clear()
 
-    def keep_those_cleared_by(self, value: int) -> None:
-        """Until `release`."""
-        for _, alarm in self._alarms:
-            alarm.keep_if_cleared_by(value)
-
-    def release(self) -> None:
-        for _, alarm in self._alarms:
-            alarm.release()
-
-    def judge(self, least: int, most: int, elapsed_ms: int) -> int:
+    def judge(self, least: int, most: int, elapsed_ms: int, stand_in: int = UNSET) -> int:
         """The bits of the limits that are passed."""
         is_inside = self._calm_low <= least and most <= self._calm_high
         if is_inside and self._is_calm:  # as nearly always
             return 0
+        stand_in = least if stand_in == UNSET else stand_in
         is_first = self._awaits_first_value and least == most
         self._awaits_first_value = self._awaits_first_value and not is_first
         bits = 0
         for bit, alarm in self._alarms:
             if is_first:
                 alarm.skip_delay()
-            if alarm.judge(least, most, elapsed_ms):
+            if alarm.judge(least, most, stand_in, elapsed_ms):
                 bits |= bit
-        self._is_calm = is_inside and not (bits or self._awaits_first_value)
+        self._is_calm = (
+            is_inside and self._calm_low <= stand_in <= self._calm_high and not (bits or self._awaits_first_value)
+        )
         return bits
 
     def on_failure(self, holds: bool, last_value: int) -> int:

@@ -96,7 +96,9 @@ class Output:
         self.simulated_mc = codes.UNSET
         self.measured_mc = codes.UNSET
         self._side = 0  # 1 if the value is the highest of its sensors, -1 if the lowest
-        self._lacking = self._kept_for = 0  # of the chosen sensors
+        self._lacking = 0  # of the chosen sensors
+        self._lost_mk = 0  # how far the value fell as they were lost
+        self._judged_mc = codes.UNSET
         self._channels = channels
         self._good = self._fitted_count = 0
         self._raised_mc = array("i", bytes(4 * len(channels)))
@@ -131,8 +133,7 @@ class Output:
 
     def forget(self) -> None:
         """The value now stands for something else. Its alarms stand until it shows that they have cleared."""
-        self.measured_mc = codes.UNSET
-        self.limits.release()
+        self.measured_mc = self._judged_mc = codes.UNSET
         self.clear_extremes()
 
     def clear_extremes(self) -> None:
@@ -208,20 +209,38 @@ class Output:
         is_in_use = self.mode == _BACKUP and self.sources >> channel.index & 1
         return bool(channel.fault or not self.sources or is_further or is_in_use or not self.chosen & ~fresh)
 
+    def sensor_behind(self, is_failure: bool) -> int:
+        """The number of the one sensor that the value's failure, or else the value, is due to; or 0."""
+        if self._side and not is_failure:
+            return self._furthest().index + 1
+        sensors = self.sources if self.sources and not self._lost_mk else self.chosen
+        sensors = self.chosen & ~self._good if is_failure else sensors
+        return len(bin(sensors)) - 2 if sensors and not sensors & sensors - 1 else 0
+
     def _judge_limits(self, elapsed_ms: int) -> int:
-        """An alarm that the loss of a sensor would clear is kept until that sensor is back."""
-        limits = self.limits
         lacking = self.chosen & ~self._good | (self.mode == _BACKUP and self.sources == 2)
-        if self.sources and lacking & ~self._lacking:
-            limits.keep_those_cleared_by(self.measured_mc)
-            self._kept_for |= lacking & ~self._lacking
-        if self._kept_for and not self._kept_for & lacking:
-            self._kept_for = 0
-            limits.release()
+        if self.sources and lacking & ~self._lacking and self._judged_mc != codes.UNSET:
+            self._lost_mk += self._judged_mc - self.measured_mc
+        if not lacking:
+            self._lost_mk = 0
         self._lacking = lacking
+        self._judged_mc = value_mc = self.measured_mc
         if self.sources and not (lacking and (self._side or self._awaits_a_sensor())):
-            return limits.judge(self.measured_mc, self.measured_mc, elapsed_ms)
-        return limits.judge(self._bound(-1), self._bound(1), elapsed_ms)
+            # The lost sensors are taken to differ from the rest as they did.
+            return self.limits.judge(value_mc, value_mc, elapsed_ms, value_mc + self._lost_mk)
+        stand_in = self._furthest().temperature_mc if self._side and self.sources else codes.UNSET
+        return self.limits.judge(self._bound(-1), self._bound(1), elapsed_ms, stand_in)
+
+    def _furthest(self) -> "Channel":
+        """Of an extreme's sensors. One that has failed counts with its last value, unless it has run away."""
+        found, furthest = self._channels[0], -2 * BEYOND
+        for channel in self._channels:
+            has_run_away = _bound_of(channel, -self._side) * self._side == BEYOND
+            if self.chosen >> channel.index & 1 and (has_run_away or channel.temperature_mc != codes.UNSET):
+                reach = BEYOND if has_run_away else self._side * channel.temperature_mc
+                if reach > furthest:
+                    found, furthest = channel, reach
+        return found
 
     def _awaits_a_sensor(self) -> bool:
         """One that has just been set up. To go on without it for that moment could pass a limit."""

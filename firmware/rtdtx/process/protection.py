@@ -89,10 +89,14 @@ class Protection:
         trip = self.trip
         number = self._tripping_source() if may_have_cause else -1
         if number < 0:
-            trip.note_no_cause()
+            trip.note_cause(False)
             return
-        if trip.note_cause(self._cause_of(number), number, self._value_of(number)):
+        if not (trip.has_cause or trip.is_latched):
+            cause = self._cause_of(number)
+            number = number or self._output.sensor_behind(cause == codes.TRIPPED_FAILURE)
+            trip.begin(cause, number, self._value_of(number))
             self.events.add(number, codes.EVENT_TRIP, 0, 0)
+        trip.note_cause(True)
         if trip.sensor <= len(self._channels):  # the record may be of another board
             trip.note_value(self._value_of(trip.sensor))
 
@@ -117,7 +121,10 @@ class Protection:
         return codes.TRIPPED_FAILURE if self._failed >> number & 1 and source.limits.can_trip else 0
 
     def _value_of(self, number: int) -> int:
-        return self._channels[number - 1].temperature_mc if number else self._output.measured_mc
+        if not number:
+            return self._output.measured_mc
+        channel = self._channels[number - 1]
+        return codes.UNSET if codes.ABOVE_RANGE <= channel.fault <= codes.BELOW_RANGE else channel.temperature_mc
 
     def _enter_alarms(self, number: int, passed: int) -> None:
         new = passed & ~self._passed[number]

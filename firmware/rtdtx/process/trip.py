@@ -8,7 +8,7 @@ class Trip:
         self.has_cause = False  # right now, and by no loop check
         self.is_latched = False
         self.cause = 0
-        self.sensor = 0  # its number, or 0 for the process value
+        self.sensor = 0  # its number, or 0 if a process value of several has tripped
         self.peak_mc = codes.UNSET  # the furthest past the limit; or the last value before the failure
         self.changes = 0  # of the four above, so that those who show or store them can tell; wraps
         self._latches = True
@@ -27,18 +27,15 @@ class Trip:
         self._latches = latches
         self._latch(latches and (self.is_latched or self.has_cause))
 
-    def note_cause(self, cause: int, sensor: int, value_mc: int) -> bool:
-        """True if this begins a trip. While one lasts, the record stays that of its first cause."""
-        is_new = not (self.has_cause or self.is_latched)
-        self.has_cause = True
-        if is_new:
-            self.cause, self.sensor, self.peak_mc = cause, sensor, value_mc
-            self._note_change()
-        self._latch(self._latches)
-        return is_new
+    def begin(self, cause: int, sensor: int, value_mc: int) -> None:
+        """While a trip lasts, the record stays that of its first cause."""
+        self.cause, self.sensor, self.peak_mc = cause, sensor, value_mc
+        self._note_change()
 
-    def note_no_cause(self) -> None:
-        self.has_cause = False
+    def note_cause(self, has_cause: bool) -> None:
+        self.has_cause = has_cause
+        if has_cause:
+            self._latch(self._latches)
 
     def note_value(self, value_mc: int) -> None:
         """Of the sensor that tripped."""

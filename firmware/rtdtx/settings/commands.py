@@ -110,7 +110,7 @@ class Commands:
         value = thousandths or 0 if arguments not in ("", "SENSOR") else 0
         is_stored = code == DEFAULTS or code == RESTART or code in _CALIBRATIONS
         lasts_s = holds.RESTART_S if code == RESTART else holds.LONG_S if is_stored else holds.SHORT_S
-        if code == SIMULATE or code == TEST_CURRENT:  # a slow PLC that holds it must not keep it from timing out
+        if code in (SIMULATE, TEST_RELAYS, TEST_CURRENT):  # a slow PLC that holds it must not keep it going
             lasts_s = min(max(self._keeper.values.unit["simulate_timeout_s"] - 1, lasts_s), holds.LONG_S)
         slot = number if is_stored and number < len(self._keeper.values.groups) else -1
         signed = holds.signature(code, number if code == CONFIRM_SENSOR else value, lasts_s)
@@ -217,6 +217,8 @@ class Commands:
             raise Refused(refusal.NO_OUTPUT)
         if not is_current:
             outputs.test_relays()
+        elif self._measurement.protection.trip.has_cause:
+            raise Refused(refusal.STILL_TRIPPED)
         elif current.LOW_FAILURE_UA <= microamps <= current.HIGH_FAILURE_UA:
             outputs.test_current(microamps, 1000 * self._keeper.values.unit["simulate_timeout_s"])
         else:

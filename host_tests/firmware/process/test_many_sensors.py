@@ -79,7 +79,7 @@ def set_table():
     page = (DOCS / "several-sensors.md").read_text()
     lines = page.partition("| Of four |")[2].partition("\n\n")[0].splitlines()[2:]
     rows = [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines]
-    assert len(rows) == 4
+    assert len(rows) == 6
     return [(mode, failed, cell) for mode, *cells in rows for failed, cell in enumerate(cells)]
 
 
@@ -90,7 +90,8 @@ def test_each_cell_of_the_table_for_a_set_of_sensors(mode, failed, cell):
         plc.rig.probes[index].fault = "open"
     plc.run(3)
     value, health = cell.rsplit(", ", 1)
-    left = {"mean": [62.5, 60, 75, 60], "median": [65, 60, 75, 60], "highest": [90], "lowest": [30]}[mode]
+    left = {"mean": [62.5, 60, 75, 60], "median": [65, 60, 75, 60], "highest": [90], "lowest": [30]}
+    left = (left | {"highest-working": [90, 90, 90, 60], "lowest-working": [30, 30, 60, 60]})[mode]
     assert (plc.celsius, plc.health) == (near(2147483.647 if value == "none" else left[failed]), int(health))
 
 

@@ -1,5 +1,7 @@
 """The alarm, the trip and the fault: what sets them, and what may not clear them."""
 
+import math
+
 import pytest
 
 from rtdtx_tools.sim import controls
@@ -53,6 +55,47 @@ def test_a_probe_that_burns_out_clears_no_alarm(output, on_fault):
     assert plc["alarms"] == HIGH and not [each for each in plc.rig.relay_log if each[1] == "alarm"]
     do(plc, "temp 25")
     assert (plc["all_alarms"], acting(plc)) == (0, 0)
+
+
+@pytest.mark.parametrize("output", ["highest-working", "average", "backup"])
+def test_a_hot_probe_that_keeps_dropping_out_cannot_stop_the_delay(output):
+    plc = quad(f"output={output} alarm.high_high_c=100 alarm.delay_s=10")
+    do(plc, "temp 200")
+    for _ in range(3):
+        do(plc, "break", then_s=1.2)
+        do(plc, "fix", then_s=2.8)
+    assert acting(plc) & TRIP and plc["last_trip.sensor"] in (0, 1)
+
+
+@pytest.mark.parametrize("change", ["alarm.high_high_c 154", "output_sensors 1,2", "alarm.delay_s 0"])
+def test_no_other_setting_clears_the_alarm_of_a_winding_whose_probe_has_burnt_out(change):
+    plc = quad("output=highest-working trip.latch=off alarm.high_high_c=155 alarm.delay_s=3")
+    do(plc, "ch2 temp 170")
+    do(plc, "ch2 break", then_s=3)
+    plc.set(change)
+    plc.run(1)
+    assert (acting(plc), plc["last_trip.sensor"], round(plc["last_trip.peak"])) == (7, 2, 170)
+    plc.set("output_sensors 1,3")
+    assert acting(plc) == FAULT
+
+
+def test_a_probe_that_jumps_out_of_its_range_is_named_with_no_peak():
+    plc = quad("output=highest-working alarm.high_high_c=155")
+    do(plc, "ch3 ohms 400")
+    assert plc.read(1070, 2) == [2, 3] and math.isnan(plc["last_trip.peak"])
+
+
+@pytest.mark.parametrize("line", ["simulate 20", "test-current 4"])
+def test_no_check_hides_a_real_trip_from_the_current(line):
+    plc = quad("alarm.high_high_c=90")
+    do(plc, "temp 95")
+    do(plc, "temp 25")  # so it is latched already
+    assert plc.rig.console(line) == ["ok"]
+    for control, milliamps in (("temp 100", 20), ("break", 21.5)):
+        do(plc, control)
+        plc.rig.console(line)
+        plc.run(0.2)
+        assert plc.rig.loop.milliamps == pytest.approx(milliamps, abs=0.005)
 
 
 def test_an_alarm_that_the_spare_sensor_bears_out_clears_when_that_cools():

@@ -27,7 +27,7 @@ class Rules:
     def start(self):
         self.passed = {source: set() for source in self.limits}
         self.simulated, self.simulated_passed = None, set()
-        self.kept, self.kept_for, self.lacking = set(), set(), set()
+        self.last = {}
 
     def failed(self):
         return {number for number in SENSORS if number in self.broken or self.celsius[number] == 900}
@@ -36,13 +36,13 @@ class Rules:
         return UNKNOWN if number in self.broken else (1e9 if self.celsius[number] == 900 else self.celsius[number],) * 2
 
     def process(self):
-        """Its span, whether it has failed, and its value without the failed sensors."""
+        """Its span, whether it has failed, and what it is with the last values of the failed sensors."""
         if self.output == "ch1":
             return self.span_of(1), 1 in self.failed(), None
         pick, working = (max if "highest" in self.output else min), set(SENSORS) - self.failed()
         goes_on = "working" in self.output and bool(working)
         spans = [self.span_of(number) for number in SENSORS if not (goes_on and number in self.broken)]
-        rest = pick(self.celsius[number] for number in working) if goes_on else None
+        rest = pick(self.last.values()) if goes_on else None
         return tuple(map(pick, zip(*spans, strict=True))), bool(self.failed()) and not goes_on, rest
 
     def after(self, passed, names, span):
@@ -55,16 +55,12 @@ class Rules:
         return found
 
     def settle(self):
+        self.last |= {number: self.celsius[number] for number in SENSORS if number not in self.failed()}
+        before = self.passed[0]
         span, has_failed, rest = self.process()
-        lacking = self.failed() if self.output != "ch1" else self.failed() & {1}
-        if rest is not None and lacking - self.lacking:  # the loss of a sensor clears nothing
-            self.kept |= self.passed[0] - self.after(self.passed[0], self.limits[0], (rest, rest))
-            self.kept_for |= lacking - self.lacking
-        if not self.kept_for & lacking:
-            self.kept, self.kept_for = set(), set()
-        self.lacking = lacking
-        self.kept &= self.limits[0]
-        self.passed[0] = self.after(self.passed[0], self.limits[0], span) | self.kept
+        self.passed[0] = self.after(self.passed[0], self.limits[0], span)
+        if rest is not None:  # a failed sensor's last value keeps an alarm on
+            self.passed[0] |= before & self.after(before, self.limits[0], (rest, rest))
         for number in SENSORS:
             self.passed[number] = self.after(self.passed[number], self.limits[number], self.span_of(number))
         if self.simulated is not None:
@@ -100,8 +96,6 @@ def take_a_step(chance, plc, rules):
         plc.set(f"{prefix}alarm.{name}_c {LIMITS[name][1] if name in rules.limits[source] else 'off'}")
     elif kind == "o":
         rules.output = chance.choice(("ch1", "highest", "lowest", "highest-working", "lowest-working"))
-        if rules.output != plc.setting("output"):
-            rules.kept = set()
         plc.set(f"output {rules.output} on_fault {chance.choice(('high', 'low', 'nan', 'hold'))}")
     elif kind == "v":
         rules.votes, rules.latches = chance.randint(1, 3), chance.random() < 0.7
@@ -118,7 +112,8 @@ def take_a_step(chance, plc, rules):
         plc.power_cycle()
         rules.start()
     else:
-        plc.set(f"ch{number}.r0_ohms {chance.choice((100, 100.001, 100.002))}")
+        plc.set(f"ch{number}.r0_ohms {100.002 if plc.setting(f'ch{number}.r0_ohms') == '100' else 100}")
+        rules.last.pop(number, None)
     return kind
 
 

@@ -66,10 +66,11 @@ def command(
     if value is not None:
         number = parse_temperature(value, name) if code == commands.SIMULATE else parse_milliamps(value)
     with connect(target) as device:
-        if code == commands.DEFAULTS:
-            wait_for_user("This erases the calibration too. Export the settings if you may need them", yes)
         if warning := relay_warning(device, code):
             note(f"{warning}.")
+        if code == commands.DEFAULTS:
+            wait_for_user("This erases the calibration too. Export the settings if you may need them", yes)
+        elif warning:
             wait_for_user("Make sure that this is safe", yes)
         for warning in run_command(device, code, number):
             note(f"warning: {warning}")

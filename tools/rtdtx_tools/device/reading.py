@@ -159,7 +159,9 @@ class Reading:
         if self.last_trip:
             latch = "; it is latched until `rtdtx command reset-trip`" if self.last_trip.is_latched else ""
             lines.append(f"last trip: {self.last_trip}{latch}")
-        return lines + ([] if self.loop_ma is None else [f"loop current: {self.loop_ma:.3f} mA"])
+        if self.loop_ma is not None:
+            lines.append(f"loop current: {self.loop_ma:.3f} mA" if self.loop_ma else "loop current: failed")
+        return lines
 
 
 def sensor_celsius(sensor: SensorReading, unit: str) -> float | None:

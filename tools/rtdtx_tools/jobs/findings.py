@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rtdtx.board import resets
+from rtdtx.console.reports import names_of_bits
 from rtdtx.curves import sensors
 from rtdtx.registers import addresses
 from rtdtx.sampling import chip_registers, codes, max31865
@@ -58,8 +59,9 @@ class Evidence:
 def judge(evidence: Evidence) -> list[Finding]:
     findings = [each for number in range(1, evidence.converters + 1) for each in _Sensor(evidence, number).findings()]
     checks = (("longest slice", _slice), ("late replies", _replies), ("save", _save), ("reset cause", _reset))
-    loop = [("current loop", _current_loop)] if evidence.last.get("board_features", 0) & addresses.HAS_CURRENT else []
-    return findings + [Finding(name, None, *check(evidence)) for name, check in (*checks, *loop, ("access", _access))]
+    outputs = (("relays", _relays, addresses.HAS_RELAYS), ("current loop", _current_loop, addresses.HAS_CURRENT))
+    fitted = [(name, check) for name, check, bits in outputs if evidence.last.get("board_features", 0) & bits]
+    return findings + [Finding(name, None, *check(evidence)) for name, check in (*checks, *fitted, ("access", _access))]
 
 
 def _skipped(why: str) -> _Result:
@@ -284,6 +286,12 @@ def _reset(evidence: Evidence) -> _Result:
         counts = f"since power-on: watchdog resets {last['watchdog_resets']}, crashes {last['crashes']}"
         return WARNING, f"{found}; {counts}", _REPORT
     return PASS, found, ""
+
+
+def _relays(evidence: Evidence) -> _Result:
+    if acting := names_of_bits(evidence.last["acting"], codes.PROTECTIONS):
+        return WARNING, f"acting: {', '.join(acting)}", "`rtdtx read` says why"
+    return PASS, "none is dropped; `rtdtx command test-relays` drops each in turn", ""
 
 
 def _current_loop(evidence: Evidence) -> _Result:

@@ -14,9 +14,10 @@ _LASTING = {
     commands.CONFIRM: "command confirm",
     commands.CLEAR_LATCHES: "command clear-latches",
 }
-_RELAYS_DROP = {
-    commands.RESTART: "A restart drops the {} until the first samples are in",
-    commands.TEST_RELAYS: "The test drops the {} in turn, for 2 s each",
+_ON_RELAYS = {
+    commands.RESTART: "A restart drops the {} until the first samples are in, which stops what is wired to them",
+    commands.TEST_RELAYS: "The test drops the {} in turn, for 2 s each, which stops what is wired to them",
+    commands.DEFAULTS: "The defaults have no limits, so nothing but a failure would drop the {} any more",
 }
 
 
@@ -30,9 +31,9 @@ def propose_settings(device: Transmitter, changes: Mapping[str, int], action: st
 
 
 def relay_warning(device: Transmitter, code: int) -> str:
-    """Empty unless this command would drop a relay, and so stop what hangs on it."""
-    relays = device.relays() if code in _RELAYS_DROP else []
-    return _RELAYS_DROP[code].format(relays_named(relays)) + ", which stops what is wired to them" if relays else ""
+    """Empty unless this command would drop a relay, or keep one from dropping."""
+    relays = device.relays() if code in _ON_RELAYS else []
+    return _ON_RELAYS[code].format(relays_named(relays)) if relays else ""
 
 
 def relays_named(relays: list[str]) -> str:
@@ -45,6 +46,8 @@ def run_command(device: Transmitter, code: int, celsius: float = 0) -> list[str]
         device.command(code, 0, celsius)
         if code == commands.RESET_TRIP:
             device.save()
+        if code in (commands.SIMULATE, commands.TEST_CURRENT) and (device.relays() or device.has_current_loop()):
+            return ["the outputs follow this value, not the process, until `rtdtx command simulate-off`"]
         return []
     with recording.journalled(device, _LASTING[code], device.settings_in_force(), None) as warnings:
         device.command(code)

@@ -30,7 +30,8 @@ class ProtectionCard:
         if not reading:
             return
         self._states.show((reading.acting, reading.relays))
-        self._current.text = "" if reading.loop_ma is None else f"Loop current {reading.loop_ma:.2f} mA"
+        current = f"Loop current {reading.loop_ma:.2f} mA" if reading.loop_ma else "The current loop has failed"
+        self._current.text = "" if reading.loop_ma is None else current
         self._trip.text = wording.sentence(f"last trip: {reading.last_trip}") if reading.last_trip else ""
         self._reset.set_visibility(bool(reading.last_trip and reading.last_trip.is_latched))
 
