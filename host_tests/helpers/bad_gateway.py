@@ -9,6 +9,7 @@ from rtdtx_tools.device import ports, read_twice
 from support import frame
 
 HABITS = ("repeats", "delays", "drops", "resends", "caches", "mixes", "closes", "greets")
+_CACHE_LIFE = 400  # in requests, which is about half a minute of them
 
 
 class BadGateway:
@@ -45,9 +46,10 @@ class BadGateway:
         if self.frozen and request[1] == 3:
             start, count = struct.unpack(">HH", request[2:])
             return request[:2] + bytes([2 * count]) + b"".join(self.frozen[start + at] for at in range(count))
-        if not (request in self._cache and request[1] != 16 and "caches" in self.habits):
-            self._cache[request] = self._ask(frame(request))[:-2]
-        return self._cache.pop(request) if request[1] == 11 and self._chance.random() < 0.9 else self._cache[request]
+        cached_at, reply = self._cache.get(request, (-_CACHE_LIFE, b""))
+        if "caches" not in self.habits or request[1] == 16 or len(self._requests) >= cached_at + _CACHE_LIFE:
+            cached_at, reply = self._cache[request] = len(self._requests), self._ask(frame(request))[:-2]
+        return reply
 
     def write(self, data):
         if self._does("closes"):

@@ -24,7 +24,7 @@ class _Wire:
         if not self._desk.is_plugged:
             raise UserError(f"lost the port {self.name}; check the cable")
         start, count = struct.unpack(">HH", request[1:5]) if len(request) > 1 else (0, 0)
-        if is_first_release and start + count > 464:
+        if is_first_release and (start + count > 464 or (start < 200 and start + count > 128)):
             raise ExceptionReply(2)
         reply = bytearray(self._exchange(request))
         if reply[0] & 0x80:
@@ -90,7 +90,7 @@ class Desk:
         self.probe, self.chip = self.rig.probes[0], self.rig.chips[0]
         self.clock = _Clock(self.rig.clock)
         self.via = via
-        self.is_first_release = is_first_release  # says that it is 1.0.0, and has no register from 464 up
+        self.is_first_release = is_first_release  # says that it is 1.0.0, and has only its registers
         self.is_plugged = True
         self.on_request = lambda request: None  # before each of the host's requests
         self._course = 0

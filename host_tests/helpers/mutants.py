@@ -125,7 +125,8 @@ TOOL_MUTANTS = (
     ("measured leads without the cable's temperature", "jobs/calibrate.py", 'self._before[self._prefix + "cable_c"]', "20_000"),
     ("an update without its SHA-256 check", "device/repl.py", "!= hashlib.sha256(data).digest():", "is None:"),
     ("one token for every request", "device/receipts.py", "os.urandom(4)", "bytes(4)"),
-    ("a cache believed", "device/read_twice.py", "if not is_cached and all(", "if all("),
+    ("a cache believed", "device/read_twice.py", "if not is_stale and all(", "if all("),
+    ("a frozen gateway believed", "device/read_twice.py", "while not is_slow and self", "while False and self"),
 )  # fmt: skip
 
 

@@ -47,7 +47,7 @@ def watch(monkeypatch, tmp_path):
 def test_monitor_logs_survives_unplugging_and_never_overwrites(watch, via, tmp_path):
     with running_bus() as bus:
         rows, shown = watch(bus, ["unplug", lambda: None, "plug"], "--port", getattr(bus, via), "--timeout", 30)
-        assert ",".join(rows[0]) == FIRST_COLUMNS + ",alarms,ch1_alarms,ch2_alarms"
+        assert ",".join(rows[0]) == FIRST_COLUMNS + ",alarms,ch1_alarms,ch2_alarms,acting,loop_ma"
         assert [(row["temperature"], row["note"][:7]) for row in rows] == [
             ("24.99", ""),
             ("", "gap: lo"),
@@ -65,9 +65,9 @@ def test_monitor_logs_alarms_and_goes_on_after_a_row_that_a_power_cut_tore(watch
         with (tmp_path / "log.csv").open("a") as file:
             file.write("2026-12-21T07:00")
         rows, shown = watch(bus, ["temp 90"], "--port", bus.rs485, "--append")
-    assert [row["health"] for row in rows] == ["0", None, "0", "0"]
+    assert [row["health"] for row in rows] == ["0", "", "0", "0"] and rows[1]["note"] == "this row was cut short"
     assert [(row["alarms"], row["ch1_alarms"]) for row in rows[2:]] == [("", ""), ("high", "high high_high")]
-    assert shown.endswith("good; alarm: high, ch1 high, ch1 high_high\n")
+    assert shown.endswith("good; alarm: high, ch1 high, ch1 high_high; TRIP\n")
 
 
 def test_a_log_of_an_earlier_release_keeps_its_columns_and_any_other_file_is_left_alone(watch, tmp_path):
@@ -75,11 +75,19 @@ def test_a_log_of_an_earlier_release_keeps_its_columns_and_any_other_file_is_lef
     log.write_text(FIRST_COLUMNS + "\n", encoding="utf-8-sig")
     with wired_bus("alarm.high_c=20") as bus:
         (row,), _ = watch(bus, [], "--port", bus.rs485, "--append")
-        assert (len(row), row["temperature"], row["note"]) == (12, "24.99", "alarms: high")
+        assert (len(row), row["temperature"], row["note"]) == (12, "24.99", "alarms: high; acting: alarm")
     before = log.read_bytes()
     with wired_bus(board_name="pico-quad") as bus:
         assert "has no column tag" in rtdtx("monitor", "--csv", log, "--append", "--port", bus.rs485).error
     assert log.read_bytes() == before and "give it with --csv" in rtdtx("monitor", "--daily").error
+
+
+@pytest.mark.parametrize("left", [b"", b"time,tempera", bytes(90)])
+def test_a_file_that_a_power_cut_left_without_its_heading_is_begun_again(watch, tmp_path, left):
+    (tmp_path / "log.csv").write_bytes(left)
+    with wired_bus() as bus:
+        (row,), _ = watch(bus, [], "--port", bus.rs485, "--append")
+    assert row["temperature"] == "24.99"
 
 
 def test_each_day_has_a_file_which_says_so_if_it_begins_in_a_gap(tmp_path):
@@ -159,7 +167,7 @@ def test_the_log_says_which_sensor_reads_ohms(watch):
 def test_a_tag_or_name_adds_no_column_with_two_sensors(watch):
     with running_bus("tag=TT-1 ch2.name=spare", board_name="pico-dual") as bus:
         (row,), _ = watch(bus, [])
-    assert len(row) == 15 and row["ch2"] == "24.99"
+    assert len(row) == 17 and row["ch2"] == "24.99"
 
 
 @pytest.mark.parametrize(

@@ -87,6 +87,45 @@ def test_a_frozen_cache_is_bypassed_or_a_gap(passes, monkeypatch, tmp_path):
         assert not after["temperature"] and "stands still" in after["note"] and "stands still" in reading.error
 
 
+def test_a_cache_of_single_requests_puts_no_old_row_into_the_log(monkeypatch, tmp_path):
+    def ticks(_):
+        for _ in range(60):
+            obey(bus, settle_s=1)
+            true_c.append(bus.rig.probes[0].celsius)
+            yield
+
+    true_c = []
+    monkeypatch.setattr(monitor, "_ticks", ticks)
+    with wired_bus() as bus, BadGateway(bus.master.ask, 1, ["caches"], passes=ONLY_REGISTERS).in_place() as gateway:
+        obey(bus, "ramp 2")
+        shown = rtdtx("monitor", "--port", gateway.name).ok.splitlines()
+    rows = [(float(line.split()[1]), each) for line, each in zip(shown, true_c, strict=True) if "health" in line]
+    assert len(rows) > 3 and all(celsius > each - 2.5 for celsius, each in rows)
+
+
+def test_a_repeated_acknowledgement_does_not_pass_for_the_end_of_a_loop_check():
+    def ask(request):
+        is_lost = request[1] == 16 and request[7:9] == bytes([0, 11])
+        return frame(request[:6]) if is_lost else bus.master.ask(request)
+
+    with wired_bus() as bus, BadGateway(ask, passes=NO_RECEIPTS).in_place() as gateway:
+        assert rtdtx("command", "simulate", "80", "--port", gateway.name).ok
+        assert "has not acted" in rtdtx("command", "simulate-off", "--port", gateway.name).error
+
+
+def test_no_margin_reaches_a_register_that_the_first_release_lacks():
+    desk = Desk(via="rs485", is_first_release=True)
+    assert all(desk.run(*words).ok for words in [["read"], ["config", "show"]] * 15)
+
+
+def test_a_unit_whose_sensor_has_long_failed_is_not_taken_for_a_frozen_gateway():
+    desk = Desk("period_ms=60000", via="rs485", is_first_release=True)
+    desk.control("break")
+    desk.clock.sleep(70)
+    began_s = desk.clock.now_s()
+    assert desk.run("read").status == 14 and desk.clock.now_s() - began_s < 3
+
+
 @pytest.mark.parametrize("passes", [EVERYTHING, NO_RECEIPTS])
 def test_one_row_is_one_scan(passes):
     with wired_bus(board_name="pico-octo") as bus, BadGateway(bus.master.ask, passes=passes).in_place() as gateway:

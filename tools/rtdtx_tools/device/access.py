@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
+from weakref import WeakSet
 
 from rtdtx.registers import addresses
 from rtdtx.settings import schema
@@ -20,6 +21,7 @@ _WORD_ORDER = schema.BY_NAME["word_order"].address
 _RUN_WORDS = 100  # which leaves a request room for a token or for margins
 _CHEAP_GAP_WORDS = 20  # cost about as much as another request
 _BY_ADDRESS = {each.address: each for each in register_list.ALL}
+_WITHOUT_RECEIPTS: WeakSet[Link] = WeakSet()  # their gateways pass none, and may take a timeout to show it
 
 
 class Refusal(UserError):
@@ -42,12 +44,15 @@ class Access:
 
     def try_receipts(self, start: int, end: int) -> dict[str, Any]:
         """As `named`, with receipts from now on if they get through. To any device but an rtdtx it is a write."""
-        with suppress(ExceptionReply, NoReply):
-            way = Receipted(self._link)
-            image = way.read([(start, end)])
-            self._way = way
-            return self._decode(image)
-        return self.named(start, end)
+        if self._link not in _WITHOUT_RECEIPTS:
+            with suppress(ExceptionReply, NoReply):
+                way = Receipted(self._link)
+                image = way.read([(start, end)])
+                self._way = way
+                return self._decode(image)
+        values = self.named(start, end)
+        _WITHOUT_RECEIPTS.add(self._link)
+        return values
 
     def read(self, start: int, end: int) -> dict[int, int]:
         return self._read([(at, min(at + MOST_WORDS, end)) for at in range(start, end, MOST_WORDS)])

@@ -84,7 +84,7 @@ class Request:
         return (self.reply_start, self.reply_size), (bytes([self.data[0] | 0x80]), 2)
 
 
-EVENT_COUNT = Request(bytes([EVENT_COUNTER]), bytes([EVENT_COUNTER]), 5)
+_EVENT_COUNT = Request(bytes([EVENT_COUNTER]), bytes([EVENT_COUNTER]), 5)
 
 
 def words_of(data: bytes) -> list[int]:
@@ -144,7 +144,7 @@ class RtuLink:
         is_plain = request.data[0] in (READ, WRITE)
         if is_plain and self.bus.address in self._unanswered:
             with suppress(ExceptionReply):
-                self.ask(EVENT_COUNT)  # replies keep their order, so a late one comes before this one's
+                self.ask(_EVENT_COUNT)  # replies keep their order, so a late one comes before this one's
             self._unanswered.discard(self.bus.address)
         reply = b""
         self._stray_bytes = 0

@@ -2,17 +2,18 @@
 
 A plain reply does not say what it answers. So everything is read twice, with margins of random sizes, and the two
 must agree: a reply that was repeated, delayed or meant for another client would have to fit both. A cache would agree
-with itself, so the transmitter must also show that it is there.
+with itself, so the transmitter's clock must first be seen to run, and no reading may be older than that.
 """
 
+import math
 import random
 from collections import deque
 from collections.abc import Iterable
-from contextlib import suppress
+from weakref import WeakKeyDictionary
 
 from rtdtx.registers import addresses
 from rtdtx_tools.device.clock import Clock
-from rtdtx_tools.device.links import EVENT_COUNT, ExceptionReply, Link, NoReply, RtuLink
+from rtdtx_tools.device.links import ExceptionReply, Link, NoReply, RtuLink
 from rtdtx_tools.device.receipts import Span
 from rtdtx_tools.errors import UserError
 
@@ -20,6 +21,10 @@ _TRIES = 4
 _MOST_MARGIN = 24
 _MOST_WORDS = 125
 _CACHE_S = 5  # how long a gateway may take to refresh
+_SECOND_HAND_S = 3  # for so long one tick of the uptime will do
+_REMEMBER_S = 10
+# For each link and address, the latest sample that has been seen, and when. A cache can hold replies of many ages.
+_latest: WeakKeyDictionary[RtuLink, dict[int, tuple[int, float]]] = WeakKeyDictionary()
 _chance = random.SystemRandom()
 # The registers that may change from one request to the next.
 _MOVING = {
@@ -59,7 +64,9 @@ class ReadTwice(Direct):
     def __init__(self, link: RtuLink, clock: Clock) -> None:
         super().__init__(link)
         self._clock = clock
-        self._counts_events = True  # as far as is known, the gateway passes that request on
+        self._bus_link = link
+        self._seen = _latest.setdefault(link, {})
+        self._has_run_s = -math.inf  # when its clock was last seen to
         self._recent_counts: deque[int] = deque(maxlen=_MOST_MARGIN - 4)
 
     def read(self, spans: Iterable[Span]) -> dict[int, int]:
@@ -67,18 +74,30 @@ class ReadTwice(Direct):
         spans = list(spans)
         wanted = [address for start, end in spans for address in range(start, end)]
         for _ in range(_TRIES):
-            before = self._event_count()
-            if before is None:
-                self._await_refresh()
+            self._await_refresh()
             first, second = [[self._read_with_margins(span) for span in spans] for _ in range(2)]
-            after = None if before is None else self._event_count()
-            is_cached = before is not None and not 2 * len(spans) <= ((after or 0) - before) & 0xFFFF < 0x8000
-            if not is_cached and all(map(_agree, first, second)):
+            counters = [part[at] for part in second for at in (addresses.SAMPLE, addresses.SCAN) if at in part]
+            is_stale = any(self._note_sample(counter) for counter in counters)
+            if not is_stale and all(map(_agree, first, second)):
                 image = {address: word for part in second for address, word in part.items()}
                 return {address: image[address] for address in wanted}
-        if is_cached:
+        if is_stale:
+            self._seen.clear()  # it may have restarted
             raise self._stale()
         raise UserError(f"two reads on {self._link.name} keep differing; check whether another master uses the bus")
+
+    def write(self, start: int, block: list[int]) -> list[int]:
+        self._seen.clear()  # it may restart
+        return super().write(start, block)
+
+    def _note_sample(self, sample: int) -> bool:
+        """True if it is older than one that has been seen."""
+        address, now_s = self._bus_link.bus.address, self._clock.now_s()
+        latest, seen_s = self._seen.get(address, (sample, now_s))
+        is_old = bool((sample - latest) & 0x8000) and now_s < seen_s + _REMEMBER_S
+        if not is_old:
+            self._seen[address] = sample, now_s
+        return is_old
 
     def _read_with_margins(self, span: Span) -> dict[int, int]:
         """Its length is none that a reply which is still on its way could have."""
@@ -90,28 +109,24 @@ class ReadTwice(Direct):
         first = _chance.randint(max(low, end - count), min(start, high - count))
         return super().read([(first, first + count)])
 
-    def _event_count(self) -> int | None:
-        """Of the requests that have reached the transmitter."""
-        if self._counts_events:
-            with suppress(ExceptionReply, NoReply):
-                return int.from_bytes(self._link.ask(EVENT_COUNT)[3:])
-        self._counts_events = False
-        return None
-
     def _await_refresh(self) -> None:
-        """Until the transmitter's clock is seen to run: the sample's age, or if that is too great, the uptime."""
-
-        def moment() -> list[int]:
-            image = self._read_with_margins((addresses.SAMPLE, addresses.AGE_MS + 1))
-            if image[addresses.AGE_MS] < 0xFFFF:
-                return [image[addresses.SAMPLE], image[addresses.AGE_MS]]
-            return [self._read_with_margins((addresses.UPTIME_S, addresses.UPTIME_S + 2))[addresses.UPTIME_S + 1]]
-
-        first, deadline_s = moment(), self._clock.now_s() + _CACHE_S
-        while moment() == first:
+        """Until the sample's age is seen to move; or, if that is too great, the uptime."""
+        first, deadline_s = self._moment(), self._clock.now_s() + _CACHE_S
+        is_slow = first[1] > 0xFFFF and self._clock.now_s() < self._has_run_s + _SECOND_HAND_S
+        while not is_slow and self._moment() == first:
             if self._clock.now_s() > deadline_s:
                 raise self._stale()
             self._clock.sleep(0.2)
+        self._has_run_s = self._has_run_s if is_slow else self._clock.now_s()
+
+    def _moment(self) -> tuple[int, int]:
+        image = self._read_with_margins((addresses.SAMPLE, addresses.AGE_MS + 1))
+        self._note_sample(image[addresses.SAMPLE])
+        ticks = image[addresses.AGE_MS]
+        if ticks == 0xFFFF:
+            uptime = self._read_with_margins((addresses.UPTIME_S, addresses.UPTIME_S + 2))
+            ticks += 1 + uptime[addresses.UPTIME_S] + uptime[addresses.UPTIME_S + 1]  # in any word order
+        return image[addresses.SAMPLE], ticks
 
     def _stale(self) -> UserError:
         return NoReply(
@@ -126,6 +141,11 @@ def _agree(one: dict[int, int], other: dict[int, int]) -> bool:
 
 def _readable_around(start: int, end: int) -> Span:
     """In every firmware that has these registers."""
-    if start < addresses.LOW_END:
-        return 0, max(end, addresses.END if start < addresses.END else addresses.LOW_END)
+    for low, high in (
+        (0, addresses.INFORMATION_END),
+        (addresses.SETTINGS_START, addresses.END),
+        (0, addresses.LOW_END),
+    ):
+        if low <= start and end <= high:
+            return low, high
     return addresses.UNIT_BLOCK, -(-end // addresses.SENSOR_STRIDE) * addresses.SENSOR_STRIDE

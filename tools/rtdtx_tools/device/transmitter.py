@@ -69,8 +69,9 @@ class Transmitter:
         self.registers = Access(link, self.clock)
         self._known: _KnownSettings | None = None
         try:
-            self._check_product()
-            identity = self._checked(self.registers.try_receipts(*_IDENTITY))
+            may_have_receipts = self._glance() >= [1, 2]
+            read = self.registers.try_receipts if may_have_receipts else self.registers.named
+            identity = self._checked(read(*_IDENTITY))
         except UserError:
             link.close()
             raise
@@ -88,12 +89,13 @@ class Transmitter:
     def __exit__(self, *_: object) -> None:
         self.link.close()
 
-    def _check_product(self) -> None:
-        """With a plain read, which harms no other device. A wrong answer may be a stray one, so it is asked again."""
+    def _glance(self) -> list[int]:
+        """The version, by a plain read, which harms no other device. A wrong answer may be a stray one."""
         for _ in range(3):
             with suppress(ExceptionReply):
-                if self.link.read(addresses.PRODUCT, 1) == [addresses.PRODUCT_ID]:
-                    return
+                words = self.link.read(addresses.FIRMWARE, addresses.PRODUCT + 1 - addresses.FIRMWARE)
+                if words[-1] == addresses.PRODUCT_ID:
+                    return words[:2]
         raise self._foreign()
 
     def _checked(self, identity: dict[str, Any]) -> dict[str, Any]:
@@ -366,6 +368,11 @@ class Transmitter:
                 "the transmitter takes that for a repeat of the command before, and did nothing; "
                 "give it over USB, or wait 100 s unless a PLC keeps giving it"
             )
+        if code in (commands.SIMULATE, commands.SIMULATE_OFF) and not (self.is_over_usb or self.registers.has_receipts):
+            diagnostics = self.registers.word(addresses.DIAGNOSTICS)  # a gateway can repeat an acknowledgement
+            is_simulated = bool(diagnostics & codes.SIMULATED)
+            if is_simulated != (code == commands.SIMULATE) and not diagnostics & codes.SETTINGS_LOST:
+                raise UserError("the command was acknowledged, but has not acted; give it again in a minute")
 
     def _was_held(self, code: int) -> bool:
         """Only a plain write can be; and the other commands only while a repeat would change nothing."""

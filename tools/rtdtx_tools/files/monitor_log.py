@@ -1,7 +1,7 @@
 """The CSV log of `rtdtx monitor`: a row for each reading, and one for each break in contact with a unit."""
 
 import csv
-import os
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import TextIO
@@ -10,7 +10,7 @@ from rtdtx_tools.device.reading import TORN, Reading
 from rtdtx_tools.errors import UserError
 
 FEW_SENSORS = 2  # up to this many, the columns are those of release 1.0.0
-_LONGEST_HEADER = 4096
+_LONGEST_LINE = 4096
 
 
 def columns(converters: int, names_units: bool) -> list[str]:
@@ -37,6 +37,12 @@ class Log:
         self._open(self._path_at(datetime.now()))
 
     def add(self, now: datetime, address: int, serial: str, result: Reading | str) -> None:
+        try:
+            self._add(now, address, serial, result)
+        except OSError as error:
+            raise UserError(f"cannot write {self._path_at(now)}: {error.strerror}") from error
+
+    def _add(self, now: datetime, address: int, serial: str, result: Reading | str) -> None:
         if (path := self._path_at(now)) != self._open_path:
             self.close()
             self._open(path)
@@ -52,7 +58,8 @@ class Log:
         self._in_file.add(address)
 
     def close(self) -> None:
-        self._file.close()
+        with suppress(OSError):  # each row is flushed, so `add` has told of it
+            self._file.close()
 
     def _cells(self, reading: Reading, notes: list[str]) -> dict[str, object]:
         cells = {name: getattr(reading, name) for name in ("temperature", "unit", "health", "sample", "loop_ma")}
@@ -80,26 +87,30 @@ class Log:
         self._writer = csv.DictWriter(self._file, self._columns, extrasaction="ignore")
         if not found:
             self._writer.writeheader()
-        elif _is_cut_short(path):
-            self._file.write("\r\n")
+        elif last_row := _unfinished_row(path):
+            cells_left = max(self._columns.index("note") - last_row.count(b","), 1)
+            self._file.write('"' * (last_row.count(b'"') % 2) + "," * cells_left + "this row was cut short\r\n")
 
     def _columns_of(self, path: Path) -> list[str]:
-        """Empty for an empty file."""
+        """Empty if it has no more than a part of its heading."""
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            header = file.readline(_LONGEST_HEADER)
-        found = header.rstrip("\r\n").split(",") if header else []
-        if missing := [name for name in self._needed if found and name not in found]:
+            header = file.readline(_LONGEST_LINE)
+        if ",".join(self._wanted).startswith(header.strip("\0\r")) and path.stat().st_size == len(header):
+            path.write_bytes(b"")  # a power cut came before the first row
+            return []
+        found = header.rstrip("\r\n").split(",")
+        if missing := [name for name in self._needed if name not in found]:
             raise UserError(
                 f"{path} is not a log of these readings, as it has no column {missing[0]}; choose another name"
             )
         return found
 
 
-def _is_cut_short(path: Path) -> bool:
-    """In the middle of a row, as by a power cut."""
+def _unfinished_row(path: Path) -> bytes:
+    """As a power cut or a full disk leaves one."""
     with path.open("rb") as file:
-        file.seek(-1, os.SEEK_END)
-        return file.read() != b"\n"
+        file.seek(max(path.stat().st_size - _LONGEST_LINE, 0))
+        return file.read().rpartition(b"\n")[2]
 
 
 def _as_text(text: str) -> str:

@@ -132,7 +132,8 @@ The reply holds the spans' registers, all of one moment. This works on a locked 
 
 **To write, use address {addresses.RECEIPTED_WRITE}.** After the token, write a start and the values for it. Read three
 words after the token: the exception, the refusal and the address at fault, which are 0 if the write was done.
-A write is not done again while its token is among the last eight. Its command is never held, and ends no hold.
+A write is not done again while its token is among the last eight since the start.
+Its command is never held, and ends no hold.
 
 ## Fault history
 
