@@ -59,7 +59,9 @@ class Dac161s997:
 
     def _transfer(self, command: int, data: int) -> None:
         sent = self._sent
-        sent[0], sent[1], sent[2] = command, data >> 8, data & 0xFF
+        sent[0] = command
+        sent[1] = data >> 8
+        sent[2] = data & 0xFF
         self._cs(0)
         self._exchange(sent, self._received)
         self._cs(1)

@@ -65,9 +65,11 @@ class Alarm:
     def judge(self, least: int, most: int, stand_in: int, elapsed_ms: int) -> bool:
         """A delay that has begun runs on for as long as the value may be past the limit."""
         if self._direction > 0:
-            surely, possibly = least - self.limit, max(most, stand_in) - self.limit
+            surely = least - self.limit
+            possibly = max(most, stand_in) - self.limit
         else:
-            surely, possibly = self.limit - most, self.limit - min(least, stand_in)
+            surely = self.limit - most
+            possibly = self.limit - min(least, stand_in)
         if self.active:
             if possibly <= -self._hysteresis:
                 self.clear()

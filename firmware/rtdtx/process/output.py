@@ -233,13 +233,15 @@ class Output:
 
     def _furthest(self) -> "Channel":
         """Of an extreme's sensors. One that has failed counts with its last value, unless it has run away."""
-        found, furthest = self._channels[0], -2 * BEYOND
+        found = self._channels[0]
+        furthest = -2 * BEYOND
         for channel in self._channels:
             has_run_away = _bound_of(channel, -self._side) * self._side == BEYOND
             if self.chosen >> channel.index & 1 and (has_run_away or channel.temperature_mc != codes.UNSET):
                 reach = BEYOND if has_run_away else self._side * channel.temperature_mc
                 if reach > furthest:
-                    found, furthest = channel, reach
+                    found = channel
+                    furthest = reach
         return found
 
     def _awaits_a_sensor(self) -> bool:

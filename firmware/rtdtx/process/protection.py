@@ -50,7 +50,8 @@ class Protection:
     def judge(self, elapsed_ms: int) -> None:
         output = self._output
         self._find_failures(elapsed_ms)
-        passed, alarms = output.passed, output.alarms
+        passed = output.passed
+        alarms = output.alarms
         self._enter_alarms(0, passed)
         for channel in self._channels:
             standing = channel.standing

@@ -65,6 +65,7 @@ class Board:
         self.de = self.led = self.write_protect = self.default_bus = high
         self.serial = bytes(8)
         self.has_rs485 = True
+        self.relays, self.reset_button, self.dac = [None] * 3, None, None
         self.now_us = self.now_ms = self.woke_us = self.seen_us = self.seen_count = self.replies = 0
         self.has_waited = True
         self.arriving = b""
