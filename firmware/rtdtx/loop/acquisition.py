@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from rtdtx.loop.grid import Grid
     from rtdtx.process.channel import Channel
 
+KEEP_TURN = const(-1)  # in place of a wait: no other sensor goes first, so that a trip is not held up
 _DEAD_LOOK_US = const(1_100_000)  # a dead converter is waited for with its bias on, so less often
 _EVERY_CONVERSION_MS = const(21)
 _NEXT_RESULT_US = const(13_000)
@@ -79,7 +80,7 @@ class Acquisition:
                     yield 0  # weighing several conversions is a slice's work
                 request = judge.weigh(chip, self._ticks_ms())
             chip.end()
-            yield 0
+            yield KEEP_TURN
             self.is_sampling = False
             self._hand_over()
             wait_us = self._wait_us()

@@ -2,7 +2,7 @@
 
 from array import array
 
-from rtdtx.loop.acquisition import Acquisition
+from rtdtx.loop.acquisition import KEEP_TURN, Acquisition
 from rtdtx.loop.grid import Grid
 from rtdtx.loop.outputs import REFRESH_US, Outputs
 from rtdtx.loop.publisher import Publisher
@@ -23,6 +23,8 @@ _LONGEST_GATHERING_US = const(290_000)  # and for one that is being confirmed
 _PATIENT_PERIOD_MS = const(400)  # at shorter periods, that would cost the other sensors their rate
 _NEVER_US = const(100_000_000)
 _STARVED_MS = const(320)  # past two periods, and the snapshot's patience
+_STALL_MS = const(350)  # between two ticks, as in a flash save. That time is no fault of a sensor
+_LONGEST_STALLS_MS = const(5000)
 _PROGRESS_MS = const(3000)  # past the period
 
 
@@ -57,7 +59,7 @@ class Measurement:
         self._dues_us = array("i", [self.due_us] * (count + 1 + bool(self.outputs)))  # acquisitions, scan, outputs
         self._scan = count
         self._next = 0  # the one that is due first
-        self._simulate_left_ms = self._scan_began_us = 0
+        self._simulate_left_ms = self._scan_began_us = self._stalled_ms = 0
         self._measuring = self._fresh = self._self_testing = 0  # one bit for each sensor; the fresh are in this scan
         for index in range(count):
             self.snapshot.draft_wiring(index, hardware.converters[index].drdy is not None)
@@ -165,7 +167,9 @@ class Measurement:
             if self._simulate_left_ms <= 0:
                 self.output.simulate(codes.UNSET)
                 has_changed = True
-        limit_ms = 2 * self._grid.period_ms + _STARVED_MS + self.snapshot.patience_ms
+        stall_ms = elapsed_ms if elapsed_ms > _STALL_MS else -elapsed_ms
+        self._stalled_ms = min(max(self._stalled_ms + stall_ms, 0), _LONGEST_STALLS_MS)
+        limit_ms = 2 * self._grid.period_ms + _STARVED_MS + self.snapshot.patience_ms + self._stalled_ms
         for channel in self.channels:
             if channel.give_up_if_starved(now_ms, limit_ms):
                 self.publisher.redraft(channel.index, False)
@@ -198,7 +202,8 @@ class Measurement:
             pass
         elif index < self._scan:
             wait_us = next(self.acquisitions[index].steps)
-            dues_us[index] = ticks_add(self._ticks_us(), wait_us)
+            if wait_us != KEEP_TURN:
+                dues_us[index] = ticks_add(self._ticks_us(), wait_us)
         elif index == self._scan:
             self._wait_or_publish(now_us)
         else:

@@ -29,6 +29,7 @@ _HIGHEST_WORKING = const(11)
 _LOWEST_WORKING = const(12)
 
 _RAISED_MC = const(1 << 21)  # viper on a 64-bit host reads ptr32 as unsigned
+_STEP_MK = const(1000)  # the samples of a step take long to confirm, and so fall into different scans
 _VOTERS = const(3)
 _ONE_MOMENT_MS = const(400)  # five conversions end this long after one
 # Those of a sensor's diagnostic bits that mean the same for the unit.
@@ -202,12 +203,15 @@ class Output:
             self.alarms |= self.limits.on_failure(self._holds, self.value_mc)
 
     def is_decided_by(self, channel: "Channel", fresh: int) -> bool:
-        """Whether this sample settles the value, with only the `fresh` sensors of its scan in."""
+        """Whether the outputs should have this sample now, with only the `fresh` sensors of its scan in."""
         if not self.chosen >> channel.index & 1:
             return False
-        is_further = (channel.temperature_mc - self.measured_mc) * self._side > 0
-        is_in_use = self.mode == _BACKUP and self.sources >> channel.index & 1
-        return bool(channel.fault or not self.sources or is_further or is_in_use or not self.chosen & ~fresh)
+        if channel.fault or not self.sources or not self.chosen & ~fresh:
+            return True
+        if self.mode == _BACKUP:
+            return bool(self.sources >> channel.index & 1)
+        has_stepped = abs(channel.temperature_mc + _RAISED_MC - self._raised_mc[channel.index]) > _STEP_MK
+        return self.mode != DIFFERENCE and (has_stepped or (channel.temperature_mc - self.measured_mc) * self._side > 0)
 
     def sensor_behind(self, is_failure: bool) -> int:
         """The number of the one sensor that the value's failure, or else the value, is due to; or 0."""

@@ -71,7 +71,8 @@ def test_a_hang_drops_every_relay_within_a_second_and_gives_the_chips_own_curren
 
 @pytest.mark.parametrize("erase_us", [45_000, 400_000])
 def test_no_save_drops_a_relay(erase_us):
-    plc = fitted()
+    plc = fitted("period_ms=100 alarm.high_high_c=700")
+    plc.probe.ramp_k_per_s = 4  # so that the first sample after each erase needs confirming
     plc.rig.erase_us = erase_us
     for number in range(40):
         if number % 2:
@@ -79,9 +80,9 @@ def test_no_save_drops_a_relay(erase_us):
         else:
             plc.write("ch3.trim_offset_k", *int32(number + 1))
             plc.command(1)
-        plc.run(4)
+        plc.run(2 if number % 4 else 0.1)
         plc.master.take()
-    assert plc["saves"] >= 30 and not plc.rig.relay_log
+    assert plc["saves"] >= 25 and not plc.rig.relay_log
 
 
 @pytest.mark.parametrize("baud", [1200, 19200, 115200])
@@ -180,3 +181,13 @@ def test_the_button_resets_a_trip_once_for_each_press():
     plc.run(3)
     plc.power_cycle()
     assert plc.rig.energised["trip"]
+
+
+def test_time_that_slow_flash_takes_is_not_held_against_a_sensor():
+    plc = fitted("period_ms=100 alarm.high_high_c=700")
+    plc.probe.ramp_k_per_s = 4  # so that the first sample after each stall needs confirming
+    for _ in range(3):
+        plc.rig.stall(700_000)
+        plc.run(0.73)
+    plc.run(1)
+    assert (plc["last_trip.cause"], list(plc.rig.relay_log)) == (0, [])
