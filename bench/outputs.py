@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from figures import Figure, at_least, at_most
 from measurements import target, under_full_load
-from polling import Plc, frame
+from polling import Plc, frame, request
 from rtdtx_tools.device.register_list import BY_NAME
 from rtdtx_tools.sim.chip import Chip
 from rtdtx_tools.sim.instrumented import InstrumentedTransmitter
@@ -16,7 +16,8 @@ from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 
 _BOARD = "pico-quad-io"
 _CALM = " ".join(f"{prefix}alarm.high_c 80" for prefix in ("", "ch1.", "ch2.", "ch3.", "ch4."))
-_STEPS = 3
+_NO_SENSOR_LIMITS = " ".join(f"ch{n}.alarm.high_c off ch{n}.alarm.high_high_c off" for n in range(1, 5))  # it warms up
+_STEPS = 5
 _SAVES = 100
 _SLOWEST_ERASE_US = 400_000
 
@@ -77,6 +78,12 @@ def latency(baud: int, slowdown: float) -> list[Figure]:
         rig.console(f"set output {output}", 10)
         rig.console("stream json")
         for _ in range(_STEPS):
+            for probe in rig.probes:
+                probe.celsius = 25
+            _poll_until(plc, lambda: rig.energised["trip"], phases)
+            rig.console("stream off")
+            rig.console("clear-latches")  # steps in such quick succession would count against the contact
+            rig.console("stream json")
             rig.clock.run(0.8 + phases.uniform(0, 0.1))
             rig.relay_log.clear()
             high_us.clear()
@@ -87,12 +94,6 @@ def latency(baud: int, slowdown: float) -> list[Figure]:
             for found_ms, at_us in ((to_pin_ms, tripped_us), (to_current_ms, high_us[0])):
                 sample_us = max(each for index in stepped for each in samples_us[index] if each < at_us)
                 found_ms.append((at_us - sample_us) / 1000)
-            for index in stepped:
-                rig.probes[index].celsius -= 70
-            _poll_until(plc, lambda: rig.energised["trip"], phases)
-            rig.console("stream off")
-            rig.console("clear-latches")  # steps in such quick succession would count against the contact
-            rig.console("stream json")
     name = f"Outputs, {baud}: from a confirmed sample to the "
     return [
         at_most(f"{name}trip pin, worst of {len(to_pin_ms)}", max(to_pin_ms), "ms", 20, 1),
@@ -137,7 +138,7 @@ def hang(slowdown: float) -> list[Figure]:
 
 def saves(slowdown: float) -> list[Figure]:
     """Half of them over USB, which writes both copies in one go."""
-    rig, plc = _calm_rig(19200, slowdown)
+    rig, plc = _calm_rig(19200, slowdown, "alarm.high_c 700 alarm.high_high_c 800 " + _NO_SENSOR_LIMITS)
     assert rig.loop
     loop = rig.loop
     rig.console("stream off")
@@ -154,9 +155,8 @@ def saves(slowdown: float) -> list[Figure]:
             plc.master.ask(frame(struct.pack(">BBHH", 1, 6, register.address, 100 + number)))
             token = struct.pack(">BBHHHHBI", 1, 23, 9001, 5, 9001, 4, 8, number)
             plc.master.ask(frame(token + struct.pack(">HH", 200, 1)))
-        operations = -1
-        while operations != (operations := len(rig.flash_log)):
-            rig.clock.run(0.12 if number % 2 else 0.6)
+        while plc.master.ask(request(4, BY_NAME["status"].address, 1), 3e6)[3:5] != bytes(2):
+            rig.clock.run(0.02)
     count = _saves_of(plc) - before
     error_s = max(later - earlier for earlier, later in pairwise(frames_us)) / 1e6 - 0.4
     name = f"Outputs, with erases of {_SLOWEST_ERASE_US // 1000} ms: "
