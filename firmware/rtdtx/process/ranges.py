@@ -2,6 +2,9 @@
 
 from rtdtx.curves import tolerance
 from rtdtx.sampling import codes
+from rtdtx.support.compat import const
+
+_CONVERTER_MK = const(500)  # the MAX31865's total accuracy, which also covers its noise
 
 
 class Ranges:
@@ -33,11 +36,15 @@ class Ranges:
         if limits is None:
             return troubles
         self.tolerance_mk = limits.at(shown_mc)
-        beyond = not limits.low_mc <= temperature_mc <= limits.high_mc
+        # The ends of the range are the usual points of a check, and a sound probe there reads past them.
+        excess_mk = max(limits.low_mc - temperature_mc, temperature_mc - limits.high_mc)
+        if excess_mk > 0:
+            excess_mk -= limits.at(temperature_mc)
+        beyond = excess_mk > _CONVERTER_MK
         # Two samples in a row rule out a spike; the fault cycle after them rules out the wiring.
         if self._samples_beyond_class < 2:
             self._samples_beyond_class = self._samples_beyond_class + 1 if beyond else 0
         if self._samples_beyond_class == 2 and is_sure:
             self.class_void = True
             self._samples_beyond_class = 1 if beyond else 0
-        return troubles | codes.BEYOND_CLASS if beyond else troubles
+        return troubles | codes.BEYOND_CLASS if excess_mk > 0 else troubles

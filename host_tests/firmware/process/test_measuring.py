@@ -260,6 +260,14 @@ def test_neither_a_wiring_fault_nor_one_spike_trips_the_latch(event, period_ms):
     assert not plc["ch1.diagnostics"] & CLASS_VOID
 
 
+@pytest.mark.parametrize(("celsius", "noise_lsb"), [(0, 0), (150.3, 0), (-0.05, 3)])
+def test_a_sound_probe_at_an_end_of_its_class_range_keeps_its_class(celsius, noise_lsb):
+    plc = start("ch1.class=AA ch1.construction=film period_ms=20")
+    plc.chip.noise_lsb = noise_lsb
+    at(plc, celsius, 5)
+    assert not plc["diagnostics"] & CLASS_VOID and (noise_lsb or plc.health == 0)
+
+
 def test_the_class_range_can_be_set():
     plc = start("ch1.class=AA ch1.class_max_c=400 ch1.class_min_c=30")
     assert plc.health == 2
@@ -404,7 +412,7 @@ def test_one_reply_never_mixes_two_samples():
 
 def test_a_wiring_fault_that_reads_just_outside_the_class_does_not_trip_the_latch_between_two_checks():
     plc = start(
-        "period_ms=20 ch1.wires=2 ch1.lead_ohms=1.6 ch1.class=A ch1.class_min_c=24.6",
+        "period_ms=20 ch1.wires=2 ch1.lead_ohms=1.6 ch1.class=A ch1.class_min_c=25.1",
         before_boot=lambda plc: setattr(plc.probe, "lead_ohms", 0.8),
     )
     plc.probe.fault = "rtdin- low"  # it shorts out part of a lead, which is about 1 K

@@ -108,6 +108,14 @@ def test_the_class_latch_fails_a_probe_and_is_only_mentioned_for_a_box(folder):
     assert record["verdict"] == "fail" and record["points"][0]["passed"] and "no longer holds" in result.out
 
 
+def test_the_ends_of_a_class_range_are_within_it(folder):
+    points = write(folder, "Reference,Reading\n-30.02,-30\n300.05,300.1\n-31,-31\n301,301\n")
+    _, record = recorded(rtdtx, points, *OFFLINE, "--construction", "film")
+    assert [each["passed"] for each in record["points"]] == [True, True, False, False]
+    desk = Desk(f"{FAST} ch1.class=AA ch1.construction=film")
+    assert recorded(desk.run, "--bath", steps=[("temp 0", "0"), (None, "")])[1]["verdict"] == "pass"
+
+
 def test_another_sensors_failure_is_mentioned_and_does_not_fail_this_one(folder):
     desk = Desk(FAST, board_name="pico-dual")
     desk.control("break")

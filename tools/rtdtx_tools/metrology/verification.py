@@ -9,6 +9,7 @@ from rtdtx_tools.metrology.curves import Element
 
 AS_FOUND, AS_LEFT = "found", "left"
 _SAME_POINT_K = 2
+_END_OF_RANGE_MK = 500  # a bath that is set to an end of the class's range may lie this far past it
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,9 @@ class Judge:
 
     def check_entry(self, entry: Entry, fault: str = "") -> Check:
         celsius = entry.reference_c
-        in_class = self.tolerance.low_mc <= round(1000 * celsius) <= self.tolerance.high_mc
+        in_class = (
+            self.tolerance.low_mc - _END_OF_RANGE_MK <= 1000 * celsius <= self.tolerance.high_mc + _END_OF_RANGE_MK
+        )
         remark = fault or ("outside the class's range" if self.with_probe and not in_class else "")
         uncertainty_k = max(entry.uncertainty_k or 0, self.uncertainty_k or 0) or None
         if self.guard_band and not uncertainty_k:
