@@ -77,6 +77,29 @@ def test_damping_is_waited_out():
     assert wait_until_steady(desk.device, 1, Steady(0)).celsius == pytest.approx(75, abs=0.03)
 
 
+@pytest.mark.parametrize("does_the_clock_run_on", [True, False])
+def test_the_wait_starts_again_after_the_computer_has_slept(does_the_clock_run_on):
+    desk, seen = Desk(), []
+    now_s = desk.clock.now_s
+
+    def sleep_once(progress):
+        seen.append(progress)
+        if len(seen) == 30:
+            desk.clock.sleep(60)
+            desk.clock.now_s = now_s if does_the_clock_run_on else lambda: now_s() - 60
+
+    assert wait_until_steady(desk.device, 1, Steady(), sleep_once).celsius == pytest.approx(25, abs=0.02)
+    assert seen[30].elapsed_s < 2 and len(seen) > 80
+
+
+@pytest.mark.parametrize("at", [0, 4, 9])
+def test_one_sample_from_another_bath_does_not_pass_for_noise(at):
+    series = Series()
+    for second in range(10):
+        series.add(second, 8368 if second == at else 7641)
+    assert not series.is_straight(series.line(0, 10), 1)
+
+
 def test_the_slope_suits_the_limit():
     assert [Steady(limit_k=limit).k_per_min for limit in (0.04, 0.3, 2)] == pytest.approx([0.01, 0.035, 0.1])
 

@@ -1,6 +1,7 @@
 """Waits for a reading that has stopped moving."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -8,7 +9,7 @@ from rtdtx.curves import sensors
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes
 from rtdtx.settings import schema
-from rtdtx_tools.device.reading import SensorReading, sensor_celsius
+from rtdtx_tools.device.reading import Reading, SensorReading, sensor_celsius
 from rtdtx_tools.device.steadiness import MIN_SAMPLES, Line, Series
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
@@ -18,6 +19,9 @@ DEFAULT_WINDOW_S = 10
 _USUAL_K_PER_MIN = 0.035  # leaves a probe with a time constant of 60 s within 0.05 K
 _FINEST_CODES_PER_MIN = 0.25  # which takes four minutes to prove
 _LONGEST_S = 3600
+_PAUSE_S = 15  # between two polls; after a longer one the computer has slept
+_FEWEST_COMPARED, _MOST_COMPARED = 3, 25  # samples, to tell whether a steady reading still holds
+_SEEN_MOVE_K = 0.08  # what those should show in spite of noise
 _RANGE_FAULTS = (codes.SHORT, codes.ABOVE_RANGE, codes.BELOW_RANGE)
 
 
@@ -30,6 +34,28 @@ class Settled:
     slope_k_per_min: float = 0
     noise_k: float = 0  # rms of one sample
     seconds: float = 0  # that the mean covers
+    samples: int = 1
+    scatter_k: float = 0  # rms of one sample about the line through them all
+    step_k: float = 0  # one code
+
+    @property
+    def drift_k(self) -> float:
+        """From the first of its samples to the last."""
+        return abs(self.slope_k_per_min) * self.seconds / 60
+
+    @property
+    def uncertainty_k(self) -> float:
+        """Standard (k = 1), from the resolution and the scatter. A step and a drift are rectangular."""
+        return math.sqrt((self.step_k**2 + self.drift_k**2) / 12 + self.scatter_k**2 / self.samples)
+
+    @property
+    def samples_to_compare(self) -> int:
+        return min(max(math.ceil((4 * self.scatter_k / _SEEN_MOVE_K) ** 2), _FEWEST_COMPARED), _MOST_COMPARED)
+
+    def agrees_with(self, other_codes: Sequence[int]) -> bool:
+        """Whether samples of another time show the same temperature, as far as noise and resolution can tell."""
+        noise_k = 4 * self.scatter_k * math.sqrt(1 / len(other_codes) + 1 / self.samples)
+        return abs(fmean(other_codes) - self.code) * self.step_k <= self.step_k + self.drift_k / 2 + noise_k
 
     def __str__(self) -> str:
         value = f"fault: {self.fault}" if self.celsius is None else f"{self.celsius:z.3f} C"
@@ -65,8 +91,14 @@ class Progress:
     hidden_k_per_min: float | None  # what noise and resolution may still hide
     limit_k_per_min: float
     settled: Settled | None
+    code: int = 0
+    sensor: str = ""  # in a wait for several: which one this is of
+    tally: str = ""  # and how many are steady
 
     def __str__(self) -> str:
+        return f"{self.tally}; {self.sensor}, {self._figures()}" if self.sensor else self._figures()
+
+    def _figures(self) -> str:
         value = f"{self.ohms:.3f} ohm" + (f", {self.fault}" if self.celsius is None else f", {self.celsius:z.3f} C")
         if self.slope_k_per_min is None:
             return f"{self.elapsed_s:.0f} s: {value}"
@@ -75,6 +107,10 @@ class Progress:
 
 
 class SensorFault(UserError):
+    pass
+
+
+class Unsettled(UserError):
     pass
 
 
@@ -103,11 +139,17 @@ class Settler:
         lag_s = 9 * values["damping_s"] / 1000 + (values[prefix + "averaging"] - 1) * self._period_s
         self._lag_s = lag_s if steady.filtered else 0
         self._patience_s = max(120, 30 * steady.window_s, 300 * self._period_s) + self._lag_s
-        self._series = Series()
-        self._samples: list[SensorReading] = []
         self._last_count = reading.sample
         self._last = reading.sensor(number)
-        self._start_s = self._sampled_s = device.clock.now_s()
+        self._polled_s = self._start_s = self._sampled_s = device.clock.now_s()
+        self._pause_s = 0.0
+        self._forget()
+
+    def _forget(self) -> None:
+        self._series = Series()
+        self._samples: list[SensorReading] = []
+        self._held: Settled | None = None
+        self._codes_since_held: list[int] = []
 
     @property
     def nap_s(self) -> float:
@@ -117,24 +159,48 @@ class Settler:
     def poll(self) -> Progress | None:
         """None until there is a new sample."""
         is_new = self._device.registers.word(addresses.SAMPLE) != self._last_count
+        only = self._number if self._number > len(addresses.SENSOR_BLOCKS) else 0
+        return self.take(self._device.reading(only) if is_new else None)
+
+    def take(self, reading: Reading | None) -> Progress | None:
+        """As `poll`, for a caller that reads the unit itself. None says that there is nothing new."""
         now_s = self._device.clock.now_s()
-        if now_s - self._start_s > max(min(_LONGEST_S, 6 * self._patience_s), 2 * self._patience_s):
+        self._start_again_after_a_pause(now_s, reading.sample if reading else self._last_count)
+        if not self._held and now_s - self._start_s > max(min(_LONGEST_S, 6 * self._patience_s), 2 * self._patience_s):
             raise self._unsettled("")
-        if now_s - self._sampled_s > 30 + 10 * self._period_s:
-            raise SensorFault(f"sensor {self._number}: no good sample comes; see `rtdtx read`")
-        if not is_new:
+        sensor = self._good_sample(reading) if reading and reading.sample != self._last_count else None
+        if not sensor:
+            if now_s - self._sampled_s > 30 + 10 * self._period_s:
+                raise SensorFault(f"sensor {self._number}: no good sample comes; see `rtdtx read`")
             return None
-        reading = self._device.reading(self._number if self._number > len(addresses.SENSOR_BLOCKS) else 0)
-        sensor, last = reading.sensor(self._number), self._last
-        self._last_count, self._last = reading.sample, sensor
-        if sensor.fault != last.fault:
-            self._series, self._samples = Series(), []
-        elif not sensor.fault and sensor.bad_samples != last.bad_samples:
-            return None  # bridged: the code is the bad one's
         self._sampled_s = now_s
         self._series.add(now_s, sensor.code)
         self._samples.append(sensor)
         return self._judge(sensor, now_s - self._start_s)
+
+    def _start_again_after_a_pause(self, now_s: float, count: int) -> None:
+        """Some computers' clocks stand still while they sleep, so the unit's count of samples is asked too."""
+        missed = (count - self._last_count) % 0x10000 - 1
+        pause_s = max(now_s - self._polled_s, missed * self._period_s)
+        if pause_s > _PAUSE_S + 2 * self._pause_s:  # on a slow bus every poll is long
+            self._start_s = self._sampled_s = now_s
+            self._forget()
+        self._polled_s, self._pause_s = now_s, pause_s
+
+    def _good_sample(self, reading: Reading) -> SensorReading | None:
+        sensor, last = reading.sensor(self._number), self._last
+        self._last_count, self._last = reading.sample, sensor
+        if sensor.fault != last.fault:
+            self._forget()
+        elif not sensor.fault and sensor.bad_samples != last.bad_samples:
+            return None  # bridged: the code is the bad one's
+        return sensor
+
+    def _hold(self, found: Settled | None, code: int) -> None:
+        """Noise makes a proof come and go, so a steady reading stands until the samples after it disagree."""
+        self._codes_since_held = [] if found else [*self._codes_since_held[1 - _MOST_COMPARED :], code]
+        if found or not (self._held and self._held.agrees_with(self._codes_since_held)):
+            self._held = found
 
     def _judge(self, sensor: SensorReading, elapsed_s: float) -> Progress:
         series, steady = self._series, self._steady
@@ -146,7 +212,8 @@ class Settler:
             raise SensorFault(f"sensor {self._number}: {sensor.fault_name}; {sensor.advice}")
         lines = series.latest_lines(steady.window_s + self._lag_s) if is_usable else ()
         found = next((line for line in lines if self._is_steady(line, limit)), None)
-        if not found and series.seconds > self._patience_s:
+        self._hold(self._settled(found, k_per_code) if found else None, sensor.code)
+        if not self._held and series.seconds > self._patience_s:
             self._check_that_it_slows(limit, k_per_code)
         shown = found or min(series.latest_lines(0), key=lambda line: abs(line.slope) + line.hidden_slope, default=None)
         return Progress(
@@ -157,7 +224,8 @@ class Settler:
             shown.slope * k_per_code if shown else None,
             shown.hidden_slope * k_per_code if shown else None,
             limit * k_per_code,
-            self._settled(found, k_per_code) if found else None,
+            self._held,
+            sensor.code,
         )
 
     def _is_steady(self, line: Line, limit: float) -> bool:
@@ -178,8 +246,8 @@ class Settler:
         if is_moving and earlier.is_surely_beyond(max(limit, 0.5 * abs(latest.slope))):
             raise self._unsettled(f", but moves {latest.slope * k_per_code:+.2f} K a minute")
 
-    def _unsettled(self, how: str) -> UserError:
-        return UserError(f"sensor {self._number} does not settle{how}; check the bath, the connections and the shield")
+    def _unsettled(self, how: str) -> Unsettled:
+        return Unsettled(f"sensor {self._number} does not settle{how}; check the bath, the connections and the shield")
 
     def _settled(self, line: Line, k_per_code: float) -> Settled:
         samples = self._samples[line.first :]
@@ -188,7 +256,8 @@ class Settler:
         celsius = None if last.fault else fmean(sensor_celsius(each, self._unit) or 0 for each in caught_up)
         ohms = fmean(each.ohms for each in samples)
         slope, noise = line.slope * k_per_code, line.noise * k_per_code
-        return Settled(ohms, celsius, last.fault_name, line.mean, slope, noise, 60 * line.minutes)
+        spread = len(samples), line.scatter * k_per_code, k_per_code
+        return Settled(ohms, celsius, last.fault_name, line.mean, slope, noise, 60 * line.minutes, *spread)
 
 
 def wait_until_steady(

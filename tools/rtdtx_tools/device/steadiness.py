@@ -8,6 +8,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 MIN_SAMPLES = 10
 _COVERAGE = 3  # standard errors
@@ -97,6 +98,11 @@ class Series:
             yield self.line(first, end)
             first = max(end - math.ceil((end - first) * _WINDOW_GROWTH), 0) if first else -1
 
+    def _noise_without_jumps(self, line: Line) -> float:
+        """Among few samples, one that is far out would swell the noise until it hid itself. It makes two steps."""
+        squares = sorted((b - a) ** 2 for a, b in pairwise(self._codes[line.first : line.end]))[:-2]
+        return min(math.sqrt(sum(squares) / max(len(squares), 1) / 2), line.noise)
+
     def is_straight(self, line: Line, wander: float) -> bool:
         """An overshoot, a cycling bath or a step can have no slope and still be far from steady.
 
@@ -104,7 +110,7 @@ class Series:
         """
         if line.scatter > 1.3 * line.noise + max(wander, 0.5):
             return False
-        reach = 4.5 * line.noise + 1 + max(wander, 0.5)
+        reach = 4.5 * self._noise_without_jumps(line) + 1 + max(wander, 0.5)
         return all(
             abs(self._codes[at] - line.mean - line.slope * (self._minutes[at] - line.middle_minute)) <= reach
             for at in range(line.first, line.end)
