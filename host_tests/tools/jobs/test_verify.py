@@ -290,7 +290,12 @@ def full_record(folder):
     headings = "Record 114\nNominal °C,Reference °C,Uncertainty K,As found °C,Error K,As left °C,Error K\n"
     for entry in job.load(write(folder, headings + rows)):
         job.accept(entry)
-    return job.record(Details(**dict.fromkeys(NAMES, "Some twenty-five letters") | {"standard_due": "2001-01-01"}))
+    return job.record(
+        Details(
+            **dict.fromkeys(NAMES, "Some twenty-five letters")
+            | {"standard_due": "2001-01-01", "readings_date": "2026-01-01"}
+        )
+    )
 
 
 def print_to_pdf(html, paths):
@@ -314,6 +319,7 @@ def test_ten_points_found_and_left_with_every_field_print_on_one_page(folder):
     for path in paths.values():
         (page,) = pypdf.PdfReader(path).pages
         assert "400.060" in page.extract_text() and "Signature" in page.extract_text()
+        assert "Page 1 of 1" in page.extract_text()
 
 
 def test_a_due_date_that_cannot_be_read_is_noted(folder):

@@ -28,11 +28,17 @@ class Details:
     standard_certificate: str = ""
     standard_due: str = ""
     remarks: str = ""
+    laboratory: str = ""
+    procedure: str = ""
+    traceability: str = ""
+    approver: str = ""
+    readings_date: str = ""  # of recorded readings
 
     def is_standard_overdue(self, today: date) -> bool:
-        """Where day and month could be either way round, it must be past both ways."""
+        """On the day of the readings, or else today. Where day and month could be either way round, both ways."""
         dates = possible_dates(self.standard_due)
-        return bool(dates) and max(dates) < (today.year, today.month, today.day)
+        used_on = min(possible_dates(self.readings_date), default=(today.year, today.month, today.day))
+        return bool(dates) and max(dates) < used_on
 
 
 NAMES = tuple(each.name for each in fields(Details))

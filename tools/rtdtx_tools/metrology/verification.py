@@ -1,5 +1,6 @@
 """Judges readings against a tolerance class or a plain limit."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,8 @@ from rtdtx_tools.errors import UserError
 from rtdtx_tools.metrology.curves import Element
 
 AS_FOUND, AS_LEFT = "found", "left"
-_SAME_POINT_K = 2
+COVERAGE_FACTOR = 2  # of every uncertainty that is typed, read from a file or shown
+SAME_POINT_K = 2
 _END_OF_RANGE_MK = 500  # a bath that is set to an end of the class's range may lie this far past it
 
 
@@ -32,8 +34,18 @@ class Check:
     limit_k: float
     remark: str = ""  # why it fails whatever its error
     stage: str = AS_FOUND
-    uncertainty_k: float | None = None
+    uncertainty_k: float | None = None  # the standard's
     guard_k: float = 0  # taken off the limit
+    # A recorded reading has none of the rest.
+    source: str = ""  # of the reference
+    set_point_c: float | None = None
+    measuring_k: float | None = None  # the standard uncertainty (k = 1) that resolution and scatter add
+    code: float | None = None  # the converter's mean, which an adjustment is worked out from
+    number: int = 0  # of the point in its run
+
+    @property
+    def expanded_uncertainty_k(self) -> float | None:
+        return math.hypot(self.uncertainty_k or 0, COVERAGE_FACTOR * (self.measuring_k or 0)) or None
 
     @property
     def error_k(self) -> float | None:
@@ -98,5 +110,5 @@ def deciding(checks: Sequence[Check]) -> list[Check]:
     return left + [
         check
         for check in checks
-        if check.stage != AS_LEFT and all(abs(each.reference_c - check.reference_c) > _SAME_POINT_K for each in left)
+        if check.stage != AS_LEFT and all(abs(each.reference_c - check.reference_c) > SAME_POINT_K for each in left)
     ]
