@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rtdtx_tools.commands import bath
+from rtdtx_tools.commands.bath import Addresses, Channels, ReferenceChannel
 from rtdtx_tools.commands.common import (
     Channel,
     Settle,
@@ -25,11 +26,12 @@ if TYPE_CHECKING:
     from rtdtx_tools.device.settling import Settled
     from rtdtx_tools.device.transmitter import Target
     from rtdtx_tools.jobs.calibrate import Leads, Reference, Trim
+    from rtdtx_tools.jobs.trim_run import TrimRun
 
 app = typer.Typer(no_args_is_help=True, help="Zero the leads, correct the reference, or trim the temperature.")
 
 
-def _measure(job: "Leads | Reference | Trim", settle_s: float) -> "Settled":
+def _measure(job: "Leads | Reference", settle_s: float) -> "Settled":
     settled = watch_until_steady(job.device, job.number, job.steady(settle_s))
     print(f"Before: {settled}", flush=True)
     return settled
@@ -117,51 +119,46 @@ def trim(
     target: "Target",
     at: Annotated[list[str] | None, typer.Option(help="The true temperature; twice for two points.")] = None,
     points: Annotated[int, typer.Option(min=1, max=2, help="How many points to ask for.")] = 1,
-    channel: Channel = 1,
+    channel: Channels = "1",
     settle: Settle = 10,
     yes: Yes = False,
+    addresses: Addresses = "",
+    reference_channel: ReferenceChannel = "",
 ) -> None:
     """Trim the temperature at one point or two. A temperature is in C unless it ends in F or K."""
     from rtdtx_tools.files.numbers import parse_temperature
-    from rtdtx_tools.jobs.calibrate import MIN_TRIM_SPAN_K, Trim
+    from rtdtx_tools.jobs.calibrate import MIN_TRIM_SPAN_K
+    from rtdtx_tools.jobs.trim_run import TrimRun
 
     given = [parse_temperature(text, "--at") for text in at or ()]
     if len(given) > 2 or (len(given) == 2 and abs(given[0] - given[1]) < MIN_TRIM_SPAN_K):
         raise UserError(f"give one point, or two that are at least {MIN_TRIM_SPAN_K} K apart")
-    with connect(target) as device:
-        job = Trim(device, channel)
+    with connect(bath.on_first_address(target, addresses)) as device:
+        run = TrimRun(*bath.choose(device, addresses, channel, reference_channel))
+        run.settle_s = settle
         for index in range(max(len(given), points)):
-            place = f"{given[index]:g} C" if index < len(given) else f"point {index + 1}"
-            settled = _measure_point(job, place, settle, yes)
-            if index < len(given):
-                job.add(settled, given[index])
-            else:
-                ask_until_taken("The true temperature, in C:", partial(_add_typed, job, settled, place))
-        confirm_and_commit(device, job.propose(), yes)
-        for point in job.points[:-1]:
-            print(f"After:  {job.trimmed(point)}, worked out for point 1")
-        _show_result(job, settle)
+            set_point_c = given[index] if index < len(given) else None
+            place = f"point {index + 1}" if set_point_c is None else f"{set_point_c:g} C"
+            bath.take_point(run, set_point_c, f"Bring the probe{'s' * (len(run.sensors) > 1)} to {place}", yes)
+            _print_point(run)
+        adjustments = run.propose()
+        bath.refuse_unused_reading(yes or any(each.whole.doubts for each in adjustments))  # a doubt needs that line
+        refusals = list(map(str, bath.write_all(adjustments, yes)))
+        if refusals := refusals + [f"{sensor} was not trimmed: {why}" for sensor, why in run.left_out.items()]:
+            raise UserError("; ".join(refusals))
+        if len(run.sensors) == 1:
+            (job,) = run.trims.values()
+            for point in job.points[:-1]:
+                print(f"After:  {job.trimmed(point)}, worked out for point 1")
+            _show_result(job, settle)
 
 
-def _measure_point(job: "Trim", place: str, settle_s: float, yes: bool) -> "Settled":
-    """A second point in the wrong bath does not cost the first."""
-    while True:
-        wait_for_user(f"Bring the probe to {place}", yes)
-        settled = _measure(job, settle_s)
-        try:
-            job.check_reading(settled)
-        except UserError as error:
-            if yes:
-                raise
-            note(f"error: {error}")
-        else:
-            return settled
-
-
-def _add_typed(job: "Trim", settled: "Settled", place: str, text: str) -> None:
-    from rtdtx_tools.files.numbers import parse_temperature
-
-    job.add(settled, parse_temperature(text, place))
+def _print_point(run: "TrimRun") -> None:
+    point = run.points[-1]
+    for sensor in run.in_use():
+        print(f"Before: {point.moment.settled[sensor]}" + f", {sensor}" * (len(run.sensors) > 1), flush=True)
+    if point.set_point_c != point.reference_c:
+        print(f"True:   {run.temperature(point.reference_c or 0)}", flush=True)
 
 
 @app.command()

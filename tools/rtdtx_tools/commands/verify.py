@@ -1,25 +1,27 @@
 """`rtdtx verify`."""
 
 import sys
-from collections.abc import Iterator
 from contextlib import ExitStack, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
+from rtdtx_tools.commands import bath as prompts
 from rtdtx_tools.commands import common
-from rtdtx_tools.commands.common import Channel, Force, Settle, Yes, note, with_target
+from rtdtx_tools.commands.bath import Addresses, Channels, ReferenceChannel
+from rtdtx_tools.commands.common import Force, Settle, Yes, with_target
 from rtdtx_tools.commands.questions import Columns, Exclude, TableName, asking
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
     from rtdtx_tools.device.transmitter import Target, Transmitter
+    from rtdtx_tools.files.details import Details
     from rtdtx_tools.files.layout import Choices
-    from rtdtx_tools.jobs.verify import Verification
     from rtdtx_tools.jobs.verify_criteria import Criteria
-    from rtdtx_tools.metrology.record import Record
-    from rtdtx_tools.metrology.verification import Check, Entry
+    from rtdtx_tools.jobs.verify_run import Run
+    from rtdtx_tools.metrology.verification import Entry
 
 _FAILED_EXIT = 3
 _RULE, _RECORD = "What to judge by", "For the record"
@@ -40,12 +42,14 @@ def verify(
     equipment: Annotated[
         str, typer.Option("--standard", "--equipment", help="The box or thermometer used.", rich_help_panel=_RECORD)
     ] = "",
-    channel: Channel = 1,
+    channel: Channels = "1",
     settle: Settle = 10,
     yes: Yes = False,
     force: Force = False,
     limit: Annotated[str, typer.Option(help="In place of a class, such as 0.5 or 0.9F.", rich_help_panel=_RULE)] = "",
-    uncertainty: Annotated[str, typer.Option(help="The standard's, such as 0.03.", rich_help_panel=_RULE)] = "",
+    uncertainty: Annotated[
+        str, typer.Option(help="The standard's, at k = 2, such as 0.03.", rich_help_panel=_RULE)
+    ] = "",
     guard_band: Annotated[
         bool | None,
         typer.Option("--guard-band/--simple", help="Take the uncertainty off the limit.", rich_help_panel=_RULE),
@@ -65,19 +69,31 @@ def verify(
     report_number: _Field = "",
     next_due: _Field = "",
     remarks: _Field = "",
+    laboratory: _Field = "",
+    procedure: _Field = "",
+    traceability: _Field = "",
+    approver: _Field = "",
+    readings_date: Annotated[str, typer.Option(help="Of recorded readings.", rich_help_panel=_RECORD)] = "",
+    addresses: Addresses = "",
+    reference_channel: ReferenceChannel = "",
+    adjust: Annotated[str, typer.Option(help="trim or curve: adjust after the points, then take them again.")] = "",
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with this unit's unfinished run.")] = False,
     columns: Columns = None,
     table: TableName = "",
     exclude: Exclude = None,
 ) -> None:
     """Check against a decade box or a bath, and write an HTML report. Exit status 3 on a fail."""
+    from rtdtx_tools.commands import verify_steps
     from rtdtx_tools.files import report
     from rtdtx_tools.files.details import NAMES, Details, read_details
     from rtdtx_tools.files.layout import Choices, parse_unit
-    from rtdtx_tools.jobs.verify_criteria import Criteria
+    from rtdtx_tools.jobs.verify_criteria import Criteria, is_guard_band
 
     typed = dict(tag=tag, technician=technician, standard=equipment, standard_certificate=standard_certificate)
     typed |= dict(standard_due=standard_due, probe_serial=probe_serial, ambient=ambient, report_number=report_number)
     typed |= dict(next_due=next_due, remarks=remarks, uncertainty=uncertainty, unit=unit)
+    typed |= dict(laboratory=laboratory, procedure=procedure, traceability=traceability, approver=approver)
+    typed |= dict(readings_date=readings_date)
     fields = (read_details(details) if details else {}) | {name: text for name, text in typed.items() if text}
     if tolerance_class or limit:
         fields |= {"class": tolerance_class or "", "limit": limit}
@@ -89,42 +105,65 @@ def verify(
         fields.get("class", ""),
         fields.get("limit", ""),
         fields.get("uncertainty", ""),
-        _is_guard_band(fields.get("decision_rule", "simple")) if guard_band is None else guard_band,
+        is_guard_band(fields.get("decision_rule", "simple")) if guard_band is None else guard_band,
         unit or "C",
         sensor,
         construction,
         at_terminals,
     )
     choices = Choices(tuple(columns or ()), table, tuple(exclude or ()), unit)
+    described = {name: fields[name] for name in NAMES if name in fields}
+    sensors = _Sensors(channel, addresses, reference_channel)
+    target = prompts.on_first_address(target, addresses)
     with ExitStack() as stack, redirect_stdout(sys.stderr if as_json else sys.stdout):
-        job, entries = _begin(stack, target, file, criteria, choices, channel, as_found, yes)
-        output = output or Path(job.file_name())
+        entries: list[Entry] = []
+        if resume:
+            run = _resume(stack, target, criteria, described)
+        else:
+            run, entries = _begin(stack, target, file, criteria, choices, sensors, as_found, Details(**described), yes)
+            run.settle_s = settle
+        output = output or Path(run.lead.file_name())
         for path in filter(None, (output, json_output)):
-            common.check_new_file(path, force)
-        if file:
-            print(f"From {file.name}:", *job.layout.lines(), sep="\n  ")
-        stopped = _check_points(job, entries, settle, yes)
-        if not any(check.stage == job.stage for check in job.checks) and not (entries and job.checks):
+            common.check_new_file(path, force or (resume and verify_steps.is_unfinished_report(path, run)))
+        if file and not resume:
+            print(f"From {file.name}:", *run.lead.layout.lines(), sep="\n  ")
+        recorded = run.add(entries)
+        if adjust and not resume:
+            run.plan_adjustment(adjust.lower())
+        stopped = verify_steps.Steps(run, yes).go_through(entries, recorded)
+        if not (run.count or recorded or (entries and run.has_points())):
             raise UserError(stopped or "no points were given, so there is no report")
-        record = job.record(Details(**{name: fields[name] for name in NAMES if name in fields}), stopped)
-        is_json = output.suffix.lower() == ".json"
-        output.write_text(report.to_json(record) if is_json else report.to_html(record), encoding="utf-8")
-        if json_output:
-            json_output.write_text(report.to_json(record), encoding="utf-8")
+        records = run.records(stopped)
+        verify_steps.write(records, output, json_output)
+        if len(records) == 1 and (why := stopped or "".join(run.left_out.values())):
+            raise UserError(f"{why}; the points so far are in {output}")
         if stopped:
-            raise UserError(f"{stopped}; the points so far are in {output}")
-        _print_verdict(record, output)
+            raise UserError(f"{stopped}; the points so far are in {output}, and --resume goes on")
+        verify_steps.print_verdicts(run, records, output)
     if as_json:
-        print(report.to_json(record), end="")
-    if record.verdict != "pass":
+        print(report.all_to_json(records), end="")
+    if run.left_out:
+        raise UserError(f"the check is not finished for {'; '.join(map(str, run.left_out))}")
+    if any(record.verdict != "pass" for record in records):
         raise typer.Exit(_FAILED_EXIT)
 
 
-def _is_guard_band(rule: str) -> bool:
-    word = "".join(filter(str.isalpha, rule.lower()))
-    if word not in ("simple", "guardband"):
-        raise UserError(f"decision_rule must be simple or guard-band, not {rule[:40]!r}")
-    return word == "guardband"
+class _Sensors(NamedTuple):
+    channels: str
+    addresses: str
+    reference: str
+
+
+def _resume(stack: ExitStack, target: "Target", criteria: "Criteria", described: dict[str, str]) -> "Run":
+    """The same command line may be given again, but not one that judges otherwise."""
+    from rtdtx_tools.jobs import verify_run
+
+    run = verify_run.resume(stack.enter_context(common.connect(target)))
+    if criteria not in (type(criteria)(), run.lead.criteria):
+        raise UserError("the unfinished run was judged by other options; give the same ones, or --resume alone")
+    run.describe(replace(run.details, **described))
+    print(f"Going on with the run of {run.lead.started:%Y-%m-%d %H:%M}; points taken so far: {run.count}.")
+    return run
 
 
 def _begin(
@@ -133,18 +172,23 @@ def _begin(
     file: Path | None,
     criteria: "Criteria",
     choices: "Choices",
-    channel: int,
+    sensors: _Sensors,
     as_found: Path | None,
+    details: "Details",
     yes: bool,
-) -> tuple["Verification", list["Entry"]]:
+) -> tuple["Run", list["Entry"]]:
     """Connects only if the file and the options do not say everything."""
     from rtdtx_tools.jobs.verify import Verification
+    from rtdtx_tools.jobs.verify_run import Run
 
-    def load(device: "Transmitter | None", answers: "Choices") -> tuple[Verification, list["Entry"], "Choices"]:
-        job = Verification(device, criteria, channel)
+    def load(device: "Transmitter | None", answers: "Choices") -> tuple[Run, list["Entry"], "Choices"]:
+        if device:
+            chosen, standard = prompts.choose(device, sensors.addresses, sensors.channels, sensors.reference)
+        run = Run.of(chosen, criteria, standard) if device else Run([Verification(None, criteria)])
+        run.describe(details)
         if as_found:
-            job.continue_from(as_found)
-        return job, job.load(file, answers) if file else [], answers
+            run.continue_from(as_found)
+        return run, run.lead.load(file, answers) if file else [], answers
 
     if file and criteria.sensor and (criteria.limit or criteria.tolerance_class):
         alone = Verification(None, criteria)
@@ -158,55 +202,3 @@ def _begin(
             raise
         raise UserError(f"{error} (recorded readings need none, given --sensor and --class or --limit)") from error
     return asking(lambda answers: load(device, answers), choices, yes)[:2]
-
-
-def _check_points(job: "Verification", entries: list["Entry"], settle_s: float, yes: bool) -> str:
-    """Returns why it stopped early, if it did, so that the points so far are kept."""
-    has_stages = job.stage == "left" or any(entry.stage == "left" for entry in entries)
-    stage = ""
-    if not entries or any(entry.reading_c is None for entry in entries):
-        for objection in job.objections():  # before any work is done in vain
-            note(f"warning: it cannot pass: {objection}")
-    try:
-        for entry in entries or _ask_for_points(job):
-            if has_stages and stage != entry.stage:
-                print(f"As {(stage := entry.stage)}:")
-            if entry.reading_c is None:
-                common.wait_for_user(job.instruction(entry), yes or not entries)
-                check = _measure(job, entry, settle_s)
-            else:
-                check = job.accept(entry)
-            print(job.describe(check), flush=True)
-    except (UserError, KeyboardInterrupt) as error:
-        return str(error) or "stopped by the user"
-    return ""
-
-
-def _measure(job: "Verification", entry: "Entry", settle_s: float) -> "Check":
-    from rich.console import Console
-
-    with Console(stderr=True).status("waiting for a steady reading") as status:
-        return job.measure(entry, settle_s, lambda progress: status.update(str(progress)))
-
-
-def _ask_for_points(job: "Verification") -> Iterator["Entry"]:
-    question = "Set the box, and type its ohms"
-    if job.criteria.bath:
-        question = f"Let the bath settle, and type its temperature in {job.criteria.unit}"
-    while text := common.ask(f"{question} (Enter to finish):").strip():
-        try:
-            yield job.typed_point(text)
-        except UserError as error:
-            note(f"error: {error}")
-
-
-def _print_verdict(record: "Record", output: Path) -> None:
-    for notice in record.notices:
-        note(f"note: {notice}")
-    for objection in record.objections:
-        print(f"It fails because {objection}.")
-    verdicts = record.stage_verdicts()
-    if len(verdicts) > 1:
-        verbs = {"pass": "passes", "fail": "fails"}
-        print(f"As found {verbs[verdicts['found']]}, as left {verbs[verdicts['left']]}.")
-    print(f"{record.verdict.upper()}. Wrote {output}.")

@@ -67,6 +67,10 @@ def listed() -> dict[str, str]:
     return usb | virtual | {port.device: "Built-in port" for port in found if port.vid is None}
 
 
+def is_simulated(name: str) -> bool:
+    return any(name in simulation.values() for simulation in _simulations())
+
+
 def is_console(name: str) -> bool | None:
     """Whether this is the transmitter's own USB port; None where only trying can tell."""
     if is_modbus_tcp(name):

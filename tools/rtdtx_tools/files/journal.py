@@ -43,12 +43,15 @@ class Entry:
         }
 
 
+def root() -> Path:
+    return Path(os.environ.get("RTDTX_JOURNAL") or platformdirs.user_data_path("rtdtx", False) / "journal")
+
+
 class Journal:
     def __init__(self, serial: str) -> None:
         if not re.fullmatch(r"[0-9a-f]{16}", serial):
             raise UserError(f"{serial[:40]!r} is no serial number, which has 16 hexadecimal digits")
-        root = os.environ.get("RTDTX_JOURNAL") or platformdirs.user_data_path("rtdtx", False) / "journal"
-        self.folder = Path(root) / serial
+        self.folder = root() / serial
 
     def numbers(self) -> list[int]:
         return sorted(int(path.stem) for path in self.folder.glob("[0-9]" * 6 + ".json"))

@@ -1,6 +1,8 @@
 """Works out leads, reference and trim from steady readings. Each job ends in a proposal, and writes nothing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean, linear_regression
 
 from rtdtx.curves import sensors, tolerance
 from rtdtx.curves.curve import convert
@@ -19,6 +21,10 @@ _COPPER_OHM_MM2_PER_M = 0.0172  # at 20 C
 _MAX_REFERENCE_CHANGE = 0.02
 _CODES = FULL_SCALE + 1
 _CONVERTER_ERROR_CODES = 5  # offset, linearity and full scale together
+
+
+class WrongBath(UserError):
+    """The probe is still where it was for the first point."""
 
 
 class _Job:
@@ -151,7 +157,7 @@ class Trim(_Job):
         if settled.celsius is None:
             raise UserError(f"sensor {self.number} has a fault: {settled.fault}")
         if self.points and (span_k := abs(self._untrimmed_c(settled) - self.points[0].untrimmed_c)) < MIN_TRIM_SPAN_K:
-            raise UserError(
+            raise WrongBath(
                 f"the probe is only {span_k:.1f} K from the first point, and two points must be at least "
                 f"{MIN_TRIM_SPAN_K} K apart; move it to the second bath"
             )
@@ -160,6 +166,14 @@ class Trim(_Job):
         if len(self.points) == 2:
             raise UserError("a trim has two points at most")
         self.check_reading(settled)
+        self._append(settled, true_c)
+
+    def add_all(self, pairs: Sequence[tuple[Settled, float]]) -> None:
+        """Any number of readings, each with its true temperature. The trim is the best line through them."""
+        for settled, true_c in pairs:
+            self._append(settled, true_c)
+
+    def _append(self, settled: Settled, true_c: float) -> None:
         point = TrimPoint(settled, self._untrimmed_c(settled), true_c)
         slip = slips.of_trim_point(self._before, self._prefix, point.untrimmed_c, true_c, self._others_c())
         changes = self._changes([*self.points, point])
@@ -197,11 +211,13 @@ class Trim(_Job):
         return f"the slope between points {span_k:.0f} K apart is carried over the whole range; check both"
 
     def _changes(self, points: list[TrimPoint]) -> dict[str, int]:
-        first, last = points[0], points[-1]
-        offset_k = first.true_c - first.untrimmed_c
-        span_k = last.untrimmed_c - first.untrimmed_c
-        slope = (last.true_c - last.untrimmed_c - offset_k) / span_k if span_k else 0
-        values = (round(1e3 * first.untrimmed_c), round(1e3 * offset_k), round(1e7 * slope))
+        first_c = points[0].untrimmed_c
+        spans_k = [each.untrimmed_c - first_c for each in points]
+        errors_k = [each.true_c - each.untrimmed_c for each in points]
+        slope, offset_k = 0.0, fmean(errors_k)
+        if max(spans_k) - min(spans_k) >= MIN_TRIM_SPAN_K:
+            slope, offset_k = linear_regression(spans_k, errors_k)
+        values = (round(1e3 * first_c), round(1e3 * offset_k), round(1e7 * slope))
         return {self._prefix + key: value for key, value in zip(TRIM, values, strict=True)}
 
     def _untrimmed_c(self, settled: Settled) -> float:

@@ -1,44 +1,34 @@
-"""One verification: `load` a file or `measure` point by point, then take the `record`."""
+"""One sensor's points and its verdict. `verify_run` takes the points of several at once."""
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
-from rtdtx.curves import sensors, tolerance
-from rtdtx.sampling import codes
-from rtdtx.settings import schema
+from rtdtx.curves import sensors
 from rtdtx_tools.device import settling
-from rtdtx_tools.device.reading import Reading
+from rtdtx_tools.device.sensors import Sensor
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files import numbers, report
+from rtdtx_tools.files import numbers
 from rtdtx_tools.files.details import Details, possible_dates
 from rtdtx_tools.files.layout import Choices, Layout
 from rtdtx_tools.files.readings import read_entries
+from rtdtx_tools.jobs import bath, sensor_state, verify_earlier, verify_facts
+from rtdtx_tools.jobs.sensor_state import CALIBRATION, ELECTRONICS, LOOP_CHECK, Condition
 from rtdtx_tools.jobs.verify_criteria import Criteria, standard_element
-from rtdtx_tools.metrology.effect import CURVE, LEADS, TRIM, Response, has_trim
+from rtdtx_tools.metrology.effect import Response, has_trim
 from rtdtx_tools.metrology.record import Record
 from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, Check, Entry, deciding
 
-_LOOP_CHECK = "a loop check is running"
-_CLASS_VOID = codes.SENSOR_DIAGNOSTICS[codes.CLASS_VOID.bit_length() - 1]
-_ELECTRONICS = (*LEADS, "rref_ohms")
-_CALIBRATION = (*CURVE, *TRIM, *_ELECTRONICS)
+__all__ = ["Condition", "Verification"]
 
-
-@dataclass(frozen=True)
-class Condition:
-    """The transmitter's own opinion of itself, at one moment."""
-
-    reading: Reading
-    is_class_void: bool
-    objection: str  # why nothing can pass now; empty if it can
-
-    def __str__(self) -> str:
-        why = f" ({'; '.join(self.reading.diagnostics)})" if self.reading.diagnostics else ""
-        return f"{self.reading.health}, {self.reading.health_name}{why}"
+_DOUBTFUL_SOURCES = {
+    bath.SET_POINT: "the standard was not read, and the set point is taken for true",
+    bath.TYPED_EARLY: "the standard was read before the sensors had settled",
+}
 
 
 class Verification:
@@ -51,6 +41,10 @@ class Verification:
         self.stage = AS_FOUND  # of typed points
         self.layout = Layout()
         self.started = datetime.now().astimezone()
+        self.readings_date = ""  # as a file of recorded readings states it
+        self.continues = ""  # the identity of the record that the as-found points are from
+        self.sensor = Sensor(device, channel) if device else None
+        self.is_simulated = bool(self.sensor and self.sensor.is_simulated)
         self._device = device
         self._prefix = f"ch{channel if device else 1}."
         self._values = device.settings() if device else {}
@@ -70,6 +64,7 @@ class Verification:
         self._is_adjusted = False  # since the as-found points, in a way that moves them
         self._failed_since: list[Check] = []  # as left in an earlier record
         self._first = self._last = self._condition()
+        self._was_loop_check = False  # when the wait for this point began
 
     def load(self, path: Path, choices: Choices | None = None) -> list[Entry]:
         """The file's points, to pass to `accept` or `measure`. A Question says what the file leaves open."""
@@ -88,21 +83,15 @@ class Verification:
         self.layout = layout
         return [replace(entry, stage=AS_LEFT) for entry in entries] if self.stage == AS_LEFT else entries
 
-    def continue_from(self, path: Path) -> None:
+    def continue_from(self, path: Path, details: Details | None = None) -> None:
         """An earlier record's points become the as-found ones, and those from now on are as left."""
-        earlier = report.read_record(path)
-        for name in ("serial", "check", "channel"):
-            ours, theirs = self._facts(Details(), "")[name.title()] or "none", earlier.get(name) or "none"
-            if theirs != ours:
-                raise UserError(f"{path} is another record: its {name} is {theirs}, and this one's {ours}")
-        try:
-            points = [(each["stage"], self._rejudged(each)) for each in earlier["points"]]
-        except (KeyError, TypeError, ValueError) as error:
-            raise UserError(f"{path} is damaged: its points cannot be read") from error
+        earlier = verify_earlier.as_found_record(path, self._facts(details or Details(), ""))
+        points = verify_earlier.rejudged(earlier, self.judge, path)
+        self.continues = verify_earlier.identity(earlier)
         self.checks += [check for stage, check in points if stage == AS_FOUND]
         self._failed_since = [check for stage, check in points if stage != AS_FOUND and not check.passed]
         self.stage = AS_LEFT
-        self._note_source(f"as found from {path.name} of {earlier.get('date')}")
+        self._note_source(f"as found from {path.name} of {earlier.get('date') or 'no stated date'}")
         self._notices += [f"as found, {each}" for each in earlier.get("objections") or ()]
         self._note_changes(earlier.get("settings") or {})
 
@@ -110,10 +99,9 @@ class Verification:
         """After the transmitter has been adjusted, within one record."""
         before = self._shown_settings()
         if self._device:
+            sensor_state.check_same_unit(self._device)
             self._values = self._device.settings()
-            self._chosen = self.criteria.settings(self._values, self._prefix)
-            self._own_judge = self.criteria.judge(self._chosen, self._prefix)
-            self.judge = self._own_judge if self.criteria.bath else self.judge
+            self._choose_judge()
         self.stage = AS_LEFT
         self._note_changes(before)
 
@@ -145,23 +133,70 @@ class Verification:
         is_cancelled: Callable[[], bool] = lambda: False,
     ) -> Check:
         """Waits for a steady reading. A failed sensor fails the point; what is raised leaves no point."""
-        device = self._device
-        if not device:
-            raise UserError("there is no transmitter to measure with")
-        steady = settling.Steady(settle_s, self.judge.limit_k(entry.reference_c), self.judge.with_probe)
-        before = self._condition()
-        reading_c, fault = None, _LOOP_CHECK if before and before.objection == _LOOP_CHECK else ""
+        device = self.prepare()
+        steady = self.steady(entry.reference_c, settle_s)
+        outcome: settling.Settled | UserError
         try:
-            shown_c = settling.wait_until_steady(device, self.channel, steady, on_progress, is_cancelled).celsius
-            reading_c = shown_c if shown_c is None or self.judge.with_probe else self._electronics_c(shown_c)
+            outcome = settling.wait_until_steady(device, self.channel, steady, on_progress, is_cancelled)
         except settling.SensorFault as error:
-            fault = str(error).partition(";")[0]
-        self._check_unchanged(device)
-        self._last = self._condition()
-        fault = fault or (self._last.objection if self._last else "")
-        self._note_source("from the transmitter")
-        self.checks.append(self.judge.check_entry(replace(entry, reading_c=reading_c), fault))
+            outcome = error
+        self.checks.append(self.judged(entry, outcome))
         return self.checks[-1]
+
+    def steady(self, near_c: float, settle_s: float) -> settling.Steady:
+        return settling.Steady(settle_s, self.judge.limit_k(near_c), self.judge.with_probe)
+
+    def prepare(self) -> Transmitter:
+        """Before a wait, so that none is made in vain."""
+        if not self._device:
+            raise UserError("there is no transmitter to measure with")
+        self.check_unchanged()
+        self._was_loop_check = sensor_state.condition(self._device, self.channel).objection == LOOP_CHECK
+        return self._device
+
+    def judged(self, entry: Entry, outcome: settling.Settled | UserError, standard_k: float = 0) -> Check:
+        """After a wait. `standard_k` is the standard uncertainty of the reference's own resolution and scatter."""
+        self.check_unchanged()
+        self._last = self._condition()
+        self._note_source(self._origin())
+        fault = LOOP_CHECK if self._was_loop_check else self._last.objection if self._last else ""
+        if isinstance(outcome, UserError):
+            return self.judge.check_entry(replace(entry, reading_c=None), str(outcome).partition(";")[0])
+        shown_c = outcome.celsius
+        reading_c = shown_c if shown_c is None or self.judge.with_probe else self._electronics_c(shown_c)
+        check = self.judge.check_entry(replace(entry, reading_c=reading_c), fault)
+        return replace(check, measuring_k=math.hypot(outcome.uncertainty_k, standard_k), code=outcome.code)
+
+    def check_unchanged(self) -> None:
+        if self._device:
+            sensor_state.check_unchanged(self._device, self.channel, self._values)
+
+    def note(self, notice: str) -> None:
+        self._notices += [notice] if notice not in self._notices else []
+
+    def state(self) -> dict[str, Any]:
+        """All that `restore` needs, as JSON can hold it."""
+        return {
+            "started": self.started.isoformat(),
+            "stage": self.stage,
+            "continues": self.continues,
+            "checks": [asdict(each) for each in self.checks],
+            "failed_since": [asdict(each) for each in self._failed_since],
+            "values": dict(self._values),
+            "sources": list(self._sources),
+            "notices": list(self._notices),
+            "is_adjusted": self._is_adjusted,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """The settings come back too, so that a calibration that has changed since is seen."""
+        self.started = datetime.fromisoformat(state["started"])
+        self.stage, self.continues, self._is_adjusted = state["stage"], state["continues"], state["is_adjusted"]
+        self.checks = [Check(**each) for each in state["checks"]]
+        self._failed_since = [Check(**each) for each in state["failed_since"]]
+        self._values = self._values | state["values"]
+        self._sources, self._notices = list(state["sources"]), list(state["notices"])
+        self._choose_judge()
 
     def remove(self, check: Check) -> None:
         """A mistyped point, or one to take again. The record tells of one that had failed."""
@@ -174,8 +209,7 @@ class Verification:
 
     def changed_setting(self, present: Mapping[str, int]) -> str:
         """One of the calibration that is no longer as the points are measured with, or nothing."""
-        names = (self._prefix + key for key in _CALIBRATION if key != "cable_c")  # a PLC may keep that up to date
-        return next((name for name in names if present[name] != self._values[name]), "")
+        return sensor_state.changed_setting(self._values, present, self.channel)
 
     def describe(self, check: Check) -> str:
         unit, scale = ("F", 1.8) if self.criteria.unit == "F" else ("K", 1)
@@ -186,15 +220,17 @@ class Verification:
         verdict = f"{'pass' if check.passed else 'FAIL'} {check.why}".rstrip()
         return f"{self._temperature(check.reference_c)}: {found}, limit {limit} {unit}: {verdict}"
 
-    def objections(self) -> list[str]:
+    def objections(self, has_more_to_come: bool = False) -> list[str]:
         """Why it fails whatever the points say, as last seen."""
         found = []
-        if self._last and self._last.objection == _LOOP_CHECK:
-            found.append(f"{_LOOP_CHECK}, so the PLC does not see the sensor; end it with `rtdtx command simulate-off`")
+        if self._last and self._last.objection == LOOP_CHECK:
+            found.append(f"{LOOP_CHECK}, so the PLC does not see the sensor; end it with `rtdtx command simulate-off`")
         if self._last and self._last.is_class_void and self.criteria.bath and not self.criteria.limit:
             found.append(
                 "the class latch is set: the probe has been outside its class's range, so the class no longer holds"
             )
+        if has_more_to_come:
+            return found
         for check in self._not_taken_again(self.checks):
             if not check.passed or self._is_adjusted:
                 why = "was moved by the adjustment" if check.passed else "failed as found"
@@ -213,19 +249,23 @@ class Verification:
                 found.append("the box took it outside its class's range; undo that with `rtdtx command clear-latches`")
             elif not self.criteria.bath or self.criteria.limit:
                 found.append("the class latch is set: the probe has been outside its class's range")
-        if self._last and self._last.reading.health and self._last.objection != _LOOP_CHECK:
+        if self._last and self._last.reading.health and self._last.objection != LOOP_CHECK:
             found.append(f"the transmitter's health is {self._last}")
         if self._last and self.channel > 2:
             own = self._last.reading.sensor(self.channel).diagnostics
-            found += [f"sensor {self.channel}: {why}" for why in own if why != _CLASS_VOID]
+            found += [f"sensor {self.channel}: {why}" for why in own if why != sensor_state.CLASS_VOID]
         if self._values and has_trim(self._values, self._prefix):
             found.append(f"a trim is in force: {self._trim()}")
-        if details and details.is_standard_overdue(self.started.date()):
-            found.append(f"the standard was due for calibration on {details.standard_due}")
-        elif details and details.standard_due and not possible_dates(details.standard_due):
+        for source, doubt in _DOUBTFUL_SOURCES.items():
+            if doubtful := [self._temperature(each.reference_c) for each in self.checks if each.source == source]:
+                found.append(f"{doubt}: {', '.join(dict.fromkeys(doubtful))}")
+        found += self._reservations(details or Details())
+        if details and details.standard_due and not possible_dates(details.standard_due):
             found.append(f"the standard's due date, {details.standard_due!r}, could not be compared with today")
         if self.judge.uncertainty_k and any(each.limit_k < self.judge.uncertainty_k for each in self.checks):
             found.append("the standard's uncertainty is larger than the limit")
+        elif any(each.measuring_k and (each.expanded_uncertainty_k or 0) > each.limit_k for each in self.checks):
+            found.append("a point's uncertainty is larger than its limit")
         return found
 
     def record(self, details: Details | None = None, stopped: str = "") -> Record:
@@ -243,6 +283,8 @@ class Verification:
             tuple(self.objections()),
             tuple(self.notices(details)),
             tuple(self.layout.lines()),
+            self._reservations(details),
+            self.is_simulated,
         )
 
     def file_name(self) -> str:
@@ -253,26 +295,24 @@ class Verification:
         left = [each for each in self.checks if each.stage == AS_LEFT]
         return deciding(left + [each for each in checks if each.stage == AS_FOUND])[len(left) :] if left else []
 
-    def _condition(self) -> Condition | None:
-        if not self._device:
-            return None
-        reading = self._device.reading()
-        sensor = reading.sensor(self.channel)
-        diagnostics = self._device.readings()["diagnostics"]
-        objection = f"sensor {self.channel}: {sensor.fault_name}" if sensor.fault else ""
-        if diagnostics & codes.SETTINGS_LOST:
-            objection = "the transmitter has lost its settings"
-        if diagnostics & codes.SIMULATED:
-            objection = _LOOP_CHECK
-        # The first two have their latch among the unit's bits, which is all that firmware 1.0.0 has.
-        is_void = self.channel <= 2 and diagnostics & codes.CLASS_VOID << self.channel - 1
-        return Condition(reading, bool(is_void) or _CLASS_VOID in sensor.diagnostics, objection)
+    def _reservations(self, details: Details) -> tuple[str, ...]:
+        used_on = "" if self._is_measured() else details.readings_date or self.readings_date
+        is_overdue = replace(details, readings_date=used_on).is_standard_overdue(self.started.date())
+        return (f"the standard was due for calibration on {details.standard_due}",) if is_overdue else ()
 
-    def _check_unchanged(self, device: Transmitter) -> None:
-        if device.present_serial() != device.serial:
-            raise UserError(f"this is no longer the transmitter {device.serial}")
-        if name := self.changed_setting(device.settings()):
-            raise UserError(f"{name} was changed during the check")
+    def _choose_judge(self) -> None:
+        self._chosen = self.criteria.settings(self._values, self._prefix)
+        self._own_judge = self.criteria.judge(self._chosen, self._prefix)
+        self.judge = self._own_judge if self.criteria.bath else self.judge
+
+    def _condition(self) -> Condition | None:
+        return sensor_state.condition(self._device, self.channel) if self._device else None
+
+    def _origin(self) -> str:
+        return "from the simulator" if self.is_simulated else "from the transmitter"
+
+    def _is_measured(self) -> bool:
+        return self._origin() in self._sources
 
     def _electronics_c(self, shown_c: float) -> float:
         """What it would show without the probe's own trim and curve."""
@@ -305,22 +345,13 @@ class Verification:
                     "measure the points, or judge the file alone with --sensor"
                 )
 
-    def _rejudged(self, point: dict[str, str]) -> Check:
-        reading_c, uncertainty_k = (
-            None if point[key] is None else float(point[key]) for key in ("reading_c", "uncertainty_k")
-        )
-        reference_c = self.judge.check_range(float(point["reference_c"]), "an as-found point")
-        if not math.isfinite((reading_c or 0) + (uncertainty_k or 0)):
-            raise ValueError(point)
-        return self.judge.check_entry(Entry(reference_c, reading_c, AS_FOUND, uncertainty_k), str(point["remark"]))
-
     def _note_source(self, text: str) -> None:
         self._sources += [text] if text not in self._sources else []
 
     def _note_changes(self, before: dict[str, str]) -> None:
         now = self._shown_settings()
         changed = [name for name in now if before.get(name, now[name]) != now[name]]
-        keys = {*(_CALIBRATION if self.criteria.bath else _ELECTRONICS)} - {"cable_c"}
+        keys = {*(CALIBRATION if self.criteria.bath else ELECTRONICS)} - {"cable_c"}
         self._is_adjusted |= any(name.removeprefix(self._prefix) in keys for name in changed)
         changes = [f"{name} {before[name]} to {now[name]}" for name in changed]
         self._notices += [f"adjusted between as found and as left: {', '.join(changes)}"] if changes else []
@@ -328,63 +359,26 @@ class Verification:
     def _temperature(self, celsius: float) -> str:
         return f"{numbers.from_celsius(celsius, self.criteria.unit):z.3f} {self.criteria.unit}"
 
-    def _setting(self, name: str) -> str:
-        return schema.BY_NAME[name].show(self._values[name]) if name in self._values else ""
-
     def _shown_settings(self) -> dict[str, str]:
-        others = tuple(prefix for prefix in schema.PREFIXES if prefix != self._prefix)
-        names = [
-            each.name for each in schema.SETTINGS if each.name in self._values and not each.name.startswith(others)
-        ]
-        return {name: self._setting(name) for name in names if name not in ("tag", self._prefix + "name")}
+        return sensor_state.shown_settings(self._values, self.channel)
 
     def _trim(self) -> str:
         if not has_trim(self._values, self._prefix):
             return "none"
-        point_c, offset_k, slope = (self._setting(self._prefix + key) for key in TRIM)
-        is_left_out = not self.criteria.bath and "from the transmitter" in self._sources
-        size = f"{offset_k} K at {point_c} C" + (
-            f", slope {slope}" if self._values[self._prefix + "trim_slope"] else ""
-        )
-        return size + (
-            "; left out of this check" if is_left_out else "; the readings include it" if self.criteria.bath else ""
-        )
+        in_box = "; left out of this check" if self._is_measured() else ""
+        size = sensor_state.trim_text(self._values, self.channel)
+        return size + ("; the readings include it" if self.criteria.bath else in_box)
 
     def _facts(self, details: Details, stopped: str) -> dict[str, str]:
-        criteria, device, last = self.criteria, self._device, self._last
-        own, used = self._own_judge.element, self.judge.element
-        sensor = criteria.sensor.lower() or own.name
-        if used != own:
-            sensor += f", checked as a standard {used.name}"
-        box = "Electronics, against a decade box" + (" at the terminals" if criteria.at_terminals else "")
-        unit, scale = ("F", 1.8) if criteria.unit == "F" else ("K", 1)
         sources = "; ".join(self._sources)
-        return {
-            "Report number": details.report_number,
-            "Tag": details.tag or self._setting("tag"),
-            "Date": f"{self.started:%Y-%m-%d %H:%M %z}",
-            "Next due": details.next_due,
-            "Check": "Probe in a bath" if criteria.bath else box,
-            "Class": "" if criteria.limit else tolerance.NAMES[self._chosen[self._prefix + "class"]],
-            "Limit": f"±{scale * self.judge.limit_k(0):.3f} {unit}" if criteria.limit else "",
-            "Readings": sources[:1].upper() + sources[1:],
-            "Standard": details.standard,
-            "Standard certificate": details.standard_certificate,
-            "Standard uncertainty": f"{scale * self.judge.uncertainty_k:.3g} {unit}"
-            if self.judge.uncertainty_k
-            else "",
-            "Standard due": details.standard_due,
-            "Ambient": details.ambient,
-            "Technician": details.technician,
-            "Device": f"rtdtx {device.firmware}" if device else "",
-            "Serial": device.serial if device else "",
-            "Channel": str(self.channel) if device else "",
-            "Sensor name": self._setting(self._prefix + "name"),
-            "Sensor": sensor,
-            "Probe serial": details.probe_serial,
-            "Health": f"{last.reading.health}, {last.reading.health_name}" if last else "",
-            "Class latch": ("set" if last.is_class_void else "clear") if last else "",
-            "Trim": self._trim() if device else "",
-            "Remarks": details.remarks,
-            "Not finished": stopped,
-        }
+        began = f"{self.started:%Y-%m-%d %H:%M %z}"
+        is_recorded = self.checks and not self._is_measured()
+        facts = verify_facts.of_details(details)
+        facts |= verify_facts.of_criteria(
+            self.criteria, self._chosen[self._prefix + "class"], self._own_judge, self.judge
+        )
+        if self.sensor and self._last:
+            facts |= verify_facts.of_sensor(self.sensor, self._values, self._last, details) | {"Trim": self._trim()}
+        facts["Date"] = (details.readings_date or self.readings_date) if is_recorded else began
+        facts["Issued"] = began if is_recorded else ""
+        return verify_facts.in_order(facts | {"Readings": sources[:1].upper() + sources[1:], "Not finished": stopped})

@@ -69,6 +69,13 @@ class Criteria:
         return Judge(element, limits, self.bath, self.guard_band, uncertainty_k)
 
 
+def is_guard_band(rule: str) -> bool:
+    word = "".join(filter(str.isalpha, rule.lower()))
+    if word not in ("simple", "guardband"):
+        raise UserError(f"decision_rule must be simple or guard-band, not {rule[:40]!r}")
+    return word == "guardband"
+
+
 def standard_element(element: Element) -> Element:
     """The sensor that a probe with its own curve is one of."""
     usual = min(_USUAL_R0_OHMS, key=lambda ohms: abs(element.r0_ohms / ohms - 1))

@@ -1,0 +1,167 @@
+"""The options and prompts of `jobs.bath`, which `verify` and `calibrate trim` share."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from io import UnsupportedOperation
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rtdtx_tools.commands import common
+from rtdtx_tools.commands.scan import parse_addresses
+from rtdtx_tools.errors import UserError
+
+if TYPE_CHECKING:
+    from rtdtx_tools.device.sensors import Sensor
+    from rtdtx_tools.device.transmitter import Target, Transmitter
+    from rtdtx_tools.device.waiting import Watcher
+    from rtdtx_tools.jobs.adjust import Adjustment
+    from rtdtx_tools.jobs.bath import BathJob
+
+
+_LINES_LOOKED_AT = 100  # `yes` never ends
+
+
+def _checked_channels(text: str) -> str:
+    from rtdtx_tools.device.sensors import parse_channels
+
+    try:
+        parse_channels(text)
+    except UserError as error:
+        raise typer.BadParameter(str(error)) from error
+    return text
+
+
+Channels = Annotated[
+    str, typer.Option("--channel", "-c", callback=_checked_channels, help="Which sensors, such as 2, 1-7 or all.")
+]
+Addresses = Annotated[str, typer.Option(help="Those sensors of several units on one bus, such as 1-3,7.")]
+ReferenceChannel = Annotated[str, typer.Option(help="This sensor is the standard, such as 8; or 2:8 at address 2.")]
+
+
+def on_first_address(target: "Target", addresses: str) -> "Target":
+    if not addresses:
+        return target
+    return replace(target, bus=replace(target.bus, address=parse_addresses(addresses)[0]))
+
+
+def choose(
+    device: "Transmitter", addresses: str, channels: str, reference: str
+) -> tuple[list["Sensor"], "Sensor | None"]:
+    from rtdtx_tools.device import sensors
+
+    units = sensors.units_at(device, parse_addresses(addresses) if addresses else [])
+    return sensors.choose(units, str(channels), str(reference))
+
+
+def has_person() -> bool:
+    """A script sends one line a point, so it must not be asked a second question."""
+    return sys.stdin.isatty()
+
+
+def refuse_unused_reading(yes: bool) -> None:
+    """A script that sends the standard's reading on a line of its own must not have it passed over."""
+    line = "" if yes or has_person() else _waiting_line()
+    if any(each.isdigit() for each in line):
+        raise UserError(f"{line[:40]!r} is left over; a script sends one line a point, with the standard's reading")
+
+
+def _waiting_line() -> str:
+    """The next that is not empty, if it has been sent already."""
+    with ExitStack() as stack:
+        with suppress(UnsupportedOperation):  # which is no file, and cannot block
+            if not hasattr(os, "set_blocking"):
+                return ""
+            descriptor = sys.stdin.fileno()
+            stack.callback(os.set_blocking, descriptor, os.get_blocking(descriptor))
+            os.set_blocking(descriptor, False)
+        with suppress(OSError, TypeError):  # nothing has come
+            return next(filter(None, (sys.stdin.readline().strip() for _ in range(_LINES_LOOKED_AT))), "")
+    return ""
+
+
+@contextmanager
+def watching() -> Iterator["Watcher"]:
+    from rich.console import Console
+
+    from rtdtx_tools.device.waiting import Watcher
+
+    with Console(stderr=True).status("waiting for a steady reading") as status:
+        yield Watcher(lambda progress: status.update(str(progress)))
+
+
+def ask_to_begin(instruction: str, yes: bool) -> str:
+    """Returns a reading of the standard, if one is typed in place of Enter."""
+    typed = "" if yes else common.ask(f"{instruction}, then press Enter.").strip()
+    if typed and not any(each.isdigit() for each in typed):  # scripts answer y or ok
+        common.note(f"note: {typed[:40]!r} is no reading, and counts as Enter")
+        return ""
+    return typed
+
+
+def take_point(job: "BathJob", set_point_c: float | None, instruction: str, yes: bool) -> None:
+    """For a person, a refusal costs one more question, and not the points so far."""
+    while True:
+        typed = ask_to_begin(instruction, yes)
+        try:
+            with watching() as watcher:
+                job.measure(set_point_c, typed, watcher)
+        except UserError as error:
+            if yes or not _can_try_again(error):
+                raise
+            common.note(f"error: {error}")
+        else:
+            return read_standard(job, yes)
+
+
+def _can_try_again(error: UserError) -> bool:
+    """A script's next line is meant for the next point, but it can see that a bath is wrong."""
+    from rtdtx_tools.jobs.calibrate import WrongBath
+    from rtdtx_tools.jobs.sensor_state import Changed
+
+    return isinstance(error, WrongBath) or (has_person() and not isinstance(error, Changed))
+
+
+def read_standard(job: "BathJob", yes: bool) -> None:
+    """Until no point is pending. A script is asked only where there is nothing to offer."""
+    from rtdtx_tools.jobs.sensor_state import Changed
+
+    if job.pending and job.pending.reference_c is not None and (yes or not has_person()):
+        return job.assume()
+    while point := job.pending:
+        question = f"The true temperature, in {job.unit}"
+        if point.reference_c is not None:
+            question += f", as the standard reads now (Enter for {job.temperature(point.reference_c)})"
+        typed = common.ask(question + ":")
+        try:
+            with watching() as watcher:
+                job.give(typed, watcher)
+        except Changed:
+            raise
+        except UserError as error:
+            common.note(f"error: {error}")
+        else:
+            if job.pending:
+                common.note("The bath was moving, and has been measured again; read the standard again too.")
+
+
+def write_all(adjustments: list["Adjustment"], yes: bool) -> list[UserError]:
+    """Each unit's change is shown and written by itself. Returns why some were not."""
+    refusals = []
+    for each in adjustments:
+        if len(adjustments) > 1:
+            print(f"Transmitter {each.device.serial}:")
+        try:
+            common.confirm_and_commit(each.device, each.whole, yes)
+        except UserError as error:
+            refusals.append(UserError(f"{each.device.serial}: {error}") if len(adjustments) > 1 else error)
+            if each.sound and not yes and has_person():
+                with suppress(UserError):
+                    common.confirm_and_commit(
+                        each.device, each.sound, False, "Save these, without the sensors in doubt?"
+                    )
+                    refusals[-1] = UserError(f"the sensors in doubt of {each.device.serial} were not changed")
+    return refusals

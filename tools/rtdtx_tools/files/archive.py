@@ -1,0 +1,69 @@
+"""The records kept on this computer, in a folder for each tag, and the runs that have not been finished."""
+
+import json
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from rtdtx_tools.errors import UserError
+from rtdtx_tools.files import journal, report
+from rtdtx_tools.metrology.record import Record
+
+_RUN_FORMAT = 1
+
+
+def key_of(record: Record) -> str:
+    """Empty for a record that nothing identifies."""
+    return next(filter(None, (record.facts.get(name) for name in ("Tag", "Serial", "Probe serial"))), "")
+
+
+def path_of(key: str, name: str) -> Path:
+    """The prefix keeps a tag such as CON, or an empty one, a name that any file system takes."""
+    return journal.root() / "records" / ("tag-" + re.sub(r"[^\w-]", "_", key.upper())[:60]) / name
+
+
+def records_before(key: str, name: str) -> list[dict[str, Any]]:
+    """Newest first. Names begin with the time."""
+    found = []
+    for path in sorted(path_of(key, name).parent.glob("*.json"), reverse=True) if key else ():
+        with suppress(UserError):  # a damaged one must not stop today's check
+            if path.name.partition("_")[0] < name.partition("_")[0]:
+                found.append(report.read_record(path))
+    # Two tags may share a folder.
+    return [each for each in found if key in (each.get("tag"), each.get("serial"), each.get("probe_serial"))]
+
+
+def write(path: Path, text: str) -> None:
+    """Whole or not at all."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(".new")
+    with draft.open("w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def run_path(serial: str, numbers: list[int]) -> Path:
+    return journal.root() / "unfinished" / f"{serial}-{''.join(map(str, numbers))}.json"
+
+
+def unfinished_runs(serial: str) -> list[Path]:
+    """Newest first."""
+    return sorted(run_path(serial, []).parent.glob(f"{serial}-*.json"), key=os.path.getmtime, reverse=True)
+
+
+def write_run(path: Path, state: dict[str, Any]) -> None:
+    write(path, json.dumps({"format": _RUN_FORMAT} | state))
+
+
+def read_run(path: Path) -> dict[str, Any]:
+    try:
+        state: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
+        if state["format"] != _RUN_FORMAT:
+            raise UserError(f"{path} is from a later rtdtx; update this one")
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise UserError(f"the unfinished run {path} is damaged; move it away") from error
+    return state
