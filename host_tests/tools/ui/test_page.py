@@ -240,7 +240,7 @@ def test_a_wrong_file_is_refused_for_its_own_reason_each_time(person, tmp_path):
 
 
 @browser_test
-def test_a_verification_outlives_a_reload_and_ends_in_a_record(person):
+def test_a_verification_outlives_a_reload_and_ends_in_a_record(person, served):
     person.open("Verify")
     person.choose("Tolerance class", "A")
     person.type("Steady for at least", "0")
@@ -262,6 +262,7 @@ def test_a_verification_outlives_a_reload_and_ends_in_a_record(person):
         person.page.get_by_text("Open the printable record").click()
     opened.value.get_by_text(MARKUP).first.wait_for()
     assert opened.value.locator(".verdict").inner_text().lower() == "pass"
+    assert served.key not in opened.value.evaluate("location.href")  # which a browser prints
     opened.value.close()
     person.press("Start again", "Yes")
     person.type("Set °C", "25", then="Enter")
@@ -303,6 +304,75 @@ def test_a_calibration_after_the_last_point_leaves_the_check_unfinished(person, 
     person.sees("Incomplete")
     person.press("Start again", "Yes")
     person.sees("What to judge by")
+
+
+def begin_in_a_bath(person):
+    person.open("Verify")
+    person.choose("Check", "The probe, in a bath")
+    person.choose("Tolerance class", "A")
+    person.type("Steady for at least", "0")
+    person.press("Begin")
+
+
+@browser_test
+def test_two_probes_are_found_adjusted_and_left_against_the_typed_standard(person, served):
+    person.open("Verify")
+    person.type("Or several sensors", "all")
+    begin_in_a_bath(person)
+    person.type("The bath", "25", then="Enter")
+    person.type("True temperature", "24.6", then="Enter")
+    person.sees(re.compile(r"sensor 2\s+24\.600\s+24\.990\s+\+0\.390.*Fail", re.S), "table")
+    person.press("It has been adjusted: go on as left", "Back to as found", "Adjust with a trim")
+    person.press("Write to the transmitter", "Measure")
+    person.type("True temperature", "24.6", then="Enter")
+    person.sees("The next point, as left")
+    person.sees_no("to go")
+    person.press("Finish with the record")
+    records = json.loads(person.download("Save as JSON"))["records"]
+    assert [(each["channel"], each["as_found"], each["verdict"]) for each in records] == [
+        ("1", "fail", "pass"),
+        ("2", "fail", "pass"),
+    ]
+    person.press("Start again", "Yes")
+    person.type("Or several sensors", "")
+
+
+@browser_test
+def test_a_trim_of_a_bath_that_moved_is_of_one_moment_and_goes_on_as_left(person, served):
+    person.open("Verify")
+    person.choose("Sensor", "Sensor 1")
+    begin_in_a_bath(person)
+    person.type("The bath", "25", then="Enter")
+    person.press("Take this point")
+    person.sees("Pass", "table")
+    person.open("Calibrate")
+    person.choose("Sensor", "Sensor 1")
+    person.tile("Trim in a bath")
+    person.type("Steady for at least", "0")
+    person.press("Measure")
+    person.sees("Steady at 24.990")
+    person.type("Set °C", "25.8", then="Enter")
+    person.sees(re.compile(r"25\.[78]"), ".glance")
+    person.type("True temperature", "25.8", then="Enter")
+    person.press("Review the trim")
+    person.write()
+    assert int32_at(served, 4) == pytest.approx(25_800, abs=2)
+    person.press("Go on to verify")
+    person.sees("The probe, in a bath: Sensor 1")
+    person.sees("The next point, as left: 1 to go")
+
+    # Another sensor's calibration puts that check aside, and it can be taken up again.
+    person.open("Calibrate")
+    person.choose("Sensor", "Sensor 2")
+    person.tile("Remove the trim")
+    person.press("Write to the transmitter", "Go on to verify")
+    person.sees(re.compile(r"Sensor 2.*The probe, in a bath", re.S), ".view")
+    person.choose("Sensor", "Sensor 1")
+    person.choose("Check", "The electronics, against a decade box")
+    person.page.get_by_role("button", name="Go on with sensor 1").click()
+    person.sees("The next point, as left: 1 to go")
+    person.press("Start again", "Yes")
+    person.type("Set °C", "25", then="Enter")
 
 
 @browser_test

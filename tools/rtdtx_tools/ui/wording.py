@@ -32,6 +32,7 @@ _PLACES = (
     (r"(add|use) --its90 ?(\w+=VALUE)?|add --(r0|c|beta)\b", r"give it under More corrections"),
     (r"(with|use) --column( \S+=\S+)?", "at the head of its column"),
     (r"^--(column|table):? ?", ""),
+    (r"`rtdtx calibrate reference`", "Correct the reference under Calibrate"),
     (r"--bath\b", "a bath"),
     (r"(?<![\w`-])--(range|limit|unit|uncertainty|table|alpha|delta|r0|rtpw|a|b)\b", r"\1"),
 )

@@ -5,6 +5,7 @@ from typing import Generic, TypeVar
 
 from rtdtx_tools.device.settling import DEFAULT_WINDOW_S, Progress
 from rtdtx_tools.device.transmitter import Transmitter
+from rtdtx_tools.device.waiting import Watcher
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.numbers import parse_number
 from rtdtx_tools.ui import form_plan, wording
@@ -91,6 +92,9 @@ class TaskView(View, Generic[_Task]):
         """Not so for the second of a double click, or for a step that another tab has just taken."""
         return not self.task.is_busy and self._place.sign == self.task.version
 
+    def watcher(self) -> Watcher:
+        return Watcher(self.on_progress, self.station.is_cancelled)
+
     def on_progress(self, progress: Progress) -> None:
         if self.task.progress is not None:
             self.task.progress.append(progress)
@@ -117,6 +121,9 @@ class _Settling:
         if last.slope_k_per_min is not None:
             slope = f"{last.slope_k_per_min:+z.3f} ±{last.hidden_k_per_min:.3f} K/min"
             self._state.text += f". It moves {slope}; steady is within {last.limit_k_per_min:.3f}."
+        if last.sensor:
+            self._state.text = f"{last.tally}. {wording.sentence(last.sensor)[:-1]}, {self._state.text}"
+            samples = [each for each in samples if each.sensor == last.sensor]
         kept = samples[:: 1 + len(samples) // _PLOTTED] + [last]
         points = [(round(each.elapsed_s, 1), each.ohms if in_ohms else each.celsius) for each in kept]
         middle = last.ohms if last.celsius is None else last.celsius

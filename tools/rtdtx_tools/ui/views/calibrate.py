@@ -2,17 +2,20 @@
 
 from functools import partial
 
+from rtdtx_tools.device.sensors import Sensor
 from rtdtx_tools.device.transmitter import Transmitter
+from rtdtx_tools.errors import UserError
 from rtdtx_tools.jobs import calibrate
-from rtdtx_tools.jobs.change import Proposal, commit
+from rtdtx_tools.jobs.change import Outcome, Proposal, commit
+from rtdtx_tools.jobs.trim_run import TrimRun
 from rtdtx_tools.ui import wording
-from rtdtx_tools.ui.parts import review
+from rtdtx_tools.ui.parts import adjustments, review, standard
 from rtdtx_tools.ui.parts.task_view import TaskView
 from rtdtx_tools.ui.parts.widgets import box, button, card, notice, steps, text, typed_choice
 from rtdtx_tools.ui.tab import Tab
 from rtdtx_tools.ui.views.calibrate_certificate import CertificateStep
 from rtdtx_tools.ui.views.calibrate_measure import MeasureStep
-from rtdtx_tools.ui.views.calibrate_task import Calibrating
+from rtdtx_tools.ui.views.calibrate_task import SENSOR_FIELDS, Calibrating
 from rtdtx_tools.ui.views.verify_task import Checking
 
 _METHODS = {
@@ -22,8 +25,7 @@ _METHODS = {
     "reference": ("Correct the reference", "With a precision resistor in place of the probe."),
     "untrim": ("Remove the trim", "Go back to the sensor's curve alone."),
 }
-_MEASURING: dict[str, type[calibrate.Trim | calibrate.Leads | calibrate.Reference]] = {
-    "trim": calibrate.Trim,
+_MEASURING: dict[str, type[calibrate.Leads | calibrate.Reference]] = {
     "leads": calibrate.Leads,
     "reference": calibrate.Reference,
 }
@@ -37,17 +39,26 @@ class Calibrate(TaskView[Calibrating]):
         task, unit = self.task, self.station.unit
         if not unit:
             return
-        at = 3 if task.outcome else 2 if task.proposal else 1 if task.method else 0
+        at = 2 if task.adjustments else 3 if task.outcome else 2 if task.proposal else 1 if task.method else 0
         steps(("Method", "Certificate" if task.method == "certificate" else "Measure", "Review", "Done"), at)
         if not task.method:
             return self._draw_methods()
         with box("card-head"):
-            text(f"{_METHODS[task.method][0]}: {wording.sensor_title(unit, task.number)}", "grows", "h2")
+            of = (
+                standard.title(unit, task.job)
+                if isinstance(task.job, TrimRun)
+                else wording.sensor_title(unit, task.number)
+            )
+            text(f"{_METHODS[task.method][0]}: {of}", "grows", "h2")
             if task.progress is None and not task.outcome:
                 button("Start again", self.step(task.reset), "quiet")
         self.draw_error()
+        if isinstance(task.job, TrimRun):
+            standard.draw_left_out(self, task.job)
         if task.progress is not None:
             self.draw_settling(task.number)
+        elif task.adjustments:
+            adjustments.draw_next(self, task.adjustments, self._note_outcome)
         elif task.outcome:
             self._draw_done()
         elif task.proposal:
@@ -64,6 +75,7 @@ class Calibrate(TaskView[Calibrating]):
             with box("fields"):
                 titles = {str(number): title for number, title in wording.fitted_sensors(unit).items()}
                 typed_choice("Sensor", titles, self.task.typed, "sensor")
+                standard.draw_more_sensors(unit, self.task.typed)
             with box("tiles"):
                 for method, (title, description) in _METHODS.items():
                     with box("tile", "button").on("click", self.job(partial(self._begin, method)), []):
@@ -74,7 +86,12 @@ class Calibrate(TaskView[Calibrating]):
     def _begin(self, method: str, device: Transmitter) -> None:
         task = self.task
         task.number = int(task.typed["sensor"])
-        if method in _MEASURING:
+        if method == "trim":
+            task.job = TrimRun(*standard.chosen(device, task.typed))
+            task.number = task.job.sensors[0].number
+        elif any(task.typed.get(key, "").strip() for key in ("channels", "addresses")):
+            raise UserError("only a trim takes several sensors at once; empty those fields, and choose one sensor")
+        elif method in _MEASURING:
             task.job = _MEASURING[method](device, task.number)
         elif method == "untrim":
             task.proposal = calibrate.propose_untrim(device, task.number)
@@ -86,6 +103,9 @@ class Calibrate(TaskView[Calibrating]):
 
         await self.job(write)()
 
+    def _note_outcome(self, outcome: Outcome | None) -> None:
+        self.task.outcome = outcome or self.task.outcome
+
     def _draw_done(self) -> None:
         task = self.task
         assert task.outcome
@@ -93,10 +113,26 @@ class Calibrate(TaskView[Calibrating]):
             review.draw_outcome(self.tab, task.outcome)
             text("Settings has its history and undo. A verification ends in a record that you can print.", "muted")
             with box("actions"):
-                button("Go on to verify", self.step(self._go_on), "main").classes("first")
+                button("Go on to verify", self._go_on, "main").classes("first")
                 button("Calibrate something else", self.step(task.reset))
 
-    def _go_on(self) -> None:
-        self.tab.workshop.task(Checking).typed["sensor"] = str(self.task.number)
-        self.task.reset()
-        self.tab.go("verify")
+    async def _go_on(self) -> None:
+        await self.job(self._prepare_check)()
+        if not self.task.method:
+            self.tab.go("verify")
+
+    def _prepare_check(self, device: Transmitter) -> None:
+        """As left, if the check in hand is of what was adjusted. Any other is put aside, and can be resumed."""
+        task, checking = self.task, self.tab.workshop.task(Checking)
+        is_trim = isinstance(task.job, TrimRun)
+        adjusted = task.job.sensors if isinstance(task.job, TrimRun) else [Sensor(device, task.number)]
+        needs_bath, run = task.method not in _MEASURING, checking.run
+        places = {(each.device.serial, each.number) for each in run.sensors} if run else set()
+        is_covered = all((each.device.serial, each.number) in places for each in adjusted)
+        if not (run and is_covered and (run.is_bath or not needs_bath) and run.follow_adjustment()):
+            checking.keep()
+            checking.reset()
+            checking.typed |= {key: task.typed.get(key, "") if is_trim else "" for key in SENSOR_FIELDS}
+            checking.typed |= {"sensor": str(task.number), "kind": "bath" if needs_bath else "box"}
+        checking.touch()
+        task.reset()

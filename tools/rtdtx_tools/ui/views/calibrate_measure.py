@@ -2,10 +2,12 @@
 
 from rtdtx_tools.device.settling import Settled, wait_until_steady
 from rtdtx_tools.device.transmitter import Transmitter
-from rtdtx_tools.files.numbers import parse_number, parse_ohms, parse_temperature
-from rtdtx_tools.jobs.calibrate import MIN_TRIM_SPAN_K, Leads, Reference, Trim
+from rtdtx_tools.files.numbers import parse_number, parse_ohms
+from rtdtx_tools.jobs.calibrate import MIN_TRIM_SPAN_K, Leads, Reference
+from rtdtx_tools.jobs.trim_run import TrimRun
 from rtdtx_tools.ui import wording
-from rtdtx_tools.ui.parts.task_view import Action, TaskView
+from rtdtx_tools.ui.parts import standard
+from rtdtx_tools.ui.parts.task_view import TaskView
 from rtdtx_tools.ui.parts.widgets import box, button, card, entry, table, text
 from rtdtx_tools.ui.views.calibrate_task import Calibrating
 
@@ -16,18 +18,17 @@ class MeasureStep:
     def __init__(self, view: TaskView[Calibrating]) -> None:
         self._view = view
         self._task = view.task
-        self._in_ohms = view.reads_ohms(view.task.number)
 
     def draw(self) -> None:
         job = self._task.job
-        if isinstance(job, Trim):
+        if isinstance(job, TrimRun):
             self._draw_trim(job)
         elif job:
             self._draw_resistor(job)
         if isinstance(job, Leads) and job.wires == 2:
             self._draw_cable(job)
 
-    def _steady(self, job: Leads | Reference | Trim, device: Transmitter) -> Settled:
+    def _steady(self, job: Leads | Reference, device: Transmitter) -> Settled:
         view = self._view
         steady = job.steady(view.settle_s())
         return wait_until_steady(device, job.number, steady, view.on_progress, view.station.is_cancelled)
@@ -64,32 +65,31 @@ class MeasureStep:
             with box("actions"):
                 button("Calculate", self._view.job(calculate))
 
-    def _draw_trim(self, job: Trim) -> None:
+    def _draw_trim(self, job: TrimRun) -> None:
         task, view = self._task, self._view
 
-        def measure(device: Transmitter) -> None:
-            task.settled = None
-            settled = self._steady(job, device)
-            job.check_reading(settled)
-            task.settled = settled
+        def measure(_: Transmitter) -> None:
+            job.settle_s = view.settle_s()
+            job.measure(None, "", view.watcher())
 
         def propose(_: Transmitter) -> None:
-            task.proposal = job.propose()
+            task.adjustments = job.propose()
 
         with card():
             if job.points:
                 rows = [
-                    (str(number), *(wording.figure(each, 3) for each in (point.untrimmed_c, point.true_c)))
-                    for number, point in enumerate(job.points, 1)
+                    (str(number), str(sensor), *(wording.figure(each, 3) for each in (point.untrimmed_c, point.true_c)))
+                    for sensor in job.in_use()
+                    for number, point in enumerate(job.trims[sensor].points, 1)
                 ]
-                unit = "Ω" if self._in_ohms else "°C"
-                table(("Point", f"Read without a trim, {unit}", f"True, {unit}"), rows, (1, 2))
-            if task.settled:
-                return self._draw_true_temperature(job, task.settled, view.job(measure, WAITING))
+                unit = "Ω" if job.reads_ohms else "°C"
+                table(("Point", "Of", f"Read without a trim, {unit}", f"True, {unit}"), rows, (2, 3))
+            if job.pending:
+                return standard.draw_question(view, job, WAITING, job.reads_ohms)
             if len(job.points) < 2:
                 second = f"For a second point, move the probe to a bath at least {MIN_TRIM_SPAN_K} K away."
                 first = "Put the probe in the bath, beside the reference thermometer."
-                if self._in_ohms:
+                if job.reads_ohms:
                     first = "Connect a known resistance."
                     second = f"For a second point, connect one at least {MIN_TRIM_SPAN_K} Ω away."
                 text(second if job.points else first)
@@ -101,22 +101,3 @@ class MeasureStep:
                 if len(job.points) < 2:
                     label, kind = ("Measure a second point", "plain") if job.points else ("Measure", "main")
                     button(label, view.job(measure, WAITING), kind).classes("first")
-
-    def _draw_true_temperature(self, job: Trim, settled: Settled, again: Action) -> None:
-        label, hint = "True temperature", "In °C, unless it ends in F or K"
-        question = "°C. What does the reference thermometer show?"
-        if self._in_ohms:
-            label, hint, question = "True resistance", "In Ω", "Ω. What is the true resistance?"
-
-        def add(_: Transmitter) -> None:
-            typed, name = self._task.typed.get("true", ""), f"the {label.lower()}"
-            job.add(settled, parse_ohms(typed, name) if self._in_ohms else parse_temperature(typed, name))
-            self._task.settled, self._task.typed["true"] = None, ""
-
-        act = self._view.job(add)
-        text(f"Steady at {wording.figure(settled.celsius or 0, 3)} {question}")
-        with box("fields"):
-            entry(label, self._task.typed, "true", hint, act).classes("first")
-        with box("actions"):
-            button("Take this point", act, "main")
-            button("Measure again", again)

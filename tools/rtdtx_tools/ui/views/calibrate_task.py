@@ -1,11 +1,15 @@
 """A calibration in hand."""
 
-from rtdtx_tools.device.settling import Settled
-from rtdtx_tools.jobs.calibrate import Leads, Reference, Trim
+from rtdtx_tools.jobs.adjust import Adjustment
+from rtdtx_tools.jobs.calibrate import Leads, Reference
 from rtdtx_tools.jobs.change import Outcome, Proposal
 from rtdtx_tools.jobs.fit import Curve
+from rtdtx_tools.jobs.trim_run import TrimRun
 from rtdtx_tools.ui.parts.columns import Source
 from rtdtx_tools.ui.workshop import Task
+
+SENSOR_FIELDS = ("sensor", "channels", "reference", "addresses")
+_KEPT = (*SENSOR_FIELDS, "settle")
 
 
 class Calibrating(Task):
@@ -16,14 +20,14 @@ class Calibrating(Task):
     def reset(self) -> None:
         self.method = ""
         self.number = 1
-        self.job: Leads | Reference | Trim | None = None
-        self.settled: Settled | None = None  # a trim's reading that waits for its true temperature
+        self.job: Leads | Reference | TrimRun | None = None
+        self.adjustments: list[Adjustment] = []  # of a trim, to be reviewed
         self.source: Source | None = None
         self.curve: Curve | None = None
         self.proposal: Proposal | None = None
         self.outcome: Outcome | None = None
         # A value typed for one probe must not be waiting for the next.
-        self.typed = {key: text for key, text in self.typed.items() if key in ("sensor", "settle")}
+        self.typed = {key: text for key, text in self.typed.items() if key in _KEPT}
 
     def step_back(self) -> None:
         self.proposal = None

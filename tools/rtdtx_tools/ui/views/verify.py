@@ -1,18 +1,23 @@
 """Verify: say what to judge by, take the points, and end with the printable record."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from datetime import datetime
 from functools import partial
+from pathlib import Path
 
 from rtdtx.curves import tolerance
 from rtdtx_tools.device.transmitter import Transmitter
-from rtdtx_tools.files import report
+from rtdtx_tools.files import archive, report
 from rtdtx_tools.files.details import NAMES
-from rtdtx_tools.jobs.verify import Verification
+from rtdtx_tools.jobs import verify_run
 from rtdtx_tools.jobs.verify_criteria import Criteria
+from rtdtx_tools.jobs.verify_run import Run
 from rtdtx_tools.metrology.record import FAIL, PASS, Record
 from rtdtx_tools.ui import wording
-from rtdtx_tools.ui.parts import review
+from rtdtx_tools.ui.observation import Unit
+from rtdtx_tools.ui.parts import review, standard
 from rtdtx_tools.ui.parts.task_view import TaskView
 from rtdtx_tools.ui.parts.widgets import (
     box,
@@ -22,6 +27,7 @@ from rtdtx_tools.ui.parts.widgets import (
     link_button,
     notice,
     steps,
+    table,
     text,
     typed_choice,
     typed_tick,
@@ -32,7 +38,12 @@ from rtdtx_tools.ui.views.verify_points import PointsStep
 from rtdtx_tools.ui.views.verify_task import Checking
 
 _KINDS = {"box": "The electronics, against a decade box", "bath": "The probe, in a bath"}
-_HINTS = {"tag": "Default: the transmitter's", "standard": "The box or thermometer used"}
+_HINTS = {
+    "tag": "Default: the transmitter's",
+    "standard": "The box or thermometer used",
+    "probe_serial": "Of several: a list with commas",
+    "readings_date": "Only of recorded readings",
+}
 
 
 class Verify(TaskView[Checking]):
@@ -43,41 +54,58 @@ class Verify(TaskView[Checking]):
         task, unit = self.task, self.station.unit
         if not unit:
             return
-        record = task.record() if task.is_at_record else None
-        steps(("Set up", "Points", "Record"), 2 if record else 1 if task.job else 0)
-        if not task.job:
-            return self._draw_set_up(wording.fitted_sensors(unit))
+        run = task.run
+        steps(("Set up", "Points", "Record"), 0 if not run else 2 if run.is_finished else 1)
+        if not run:
+            return self._draw_set_up(unit)
         with box("card-head"):
-            kind = _KINDS["bath" if task.job.criteria.bath else "box"]
-            text(f"{kind}: {wording.sensor_title(unit, task.job.channel)}", "grows", "h2")
+            text(f"{_KINDS['bath' if run.is_bath else 'box']}: {standard.title(unit, run)}", "grows", "h2")
             if task.progress is None:
                 button("Start again", self._start_again, "quiet")
-        if name := task.job.changed_setting(unit.settings):
-            can_go_on = task.job.checks and not task.job.has_as_left_points()
-            advice = "Go on as left from the points, or start again" if can_go_on else "Start again"
-            notice(f"This check is out of date: {name} has changed since it began. {advice}.", "warning")
-        for each in task.job.objections():
-            notice(self.tab.words(f"It cannot pass: {each}"), "error")
-        for each in task.job.notices(task.details()):
-            notice(self.tab.words(each), "warning")
-        if record:
-            self._draw_record(task.job, record)
+        self._draw_notices(run, unit)
+        self.draw_error()
+        if run.is_finished:
+            self._draw_records(run, run.records())
         else:
-            PointsStep(self, task.job).draw()
+            PointsStep(self, run).draw()
 
-    def _draw_set_up(self, sensors: dict[int, str]) -> None:
-        typed = self.task.typed
+    def _draw_notices(self, run: Run, unit: Unit) -> None:
+        own = [job for sensor, job in run.job_of.items() if sensor.device.serial == unit.serial]
+        changed = [name for job in own if (name := job.changed_setting(unit.settings))]
+        if changed and not self.task.adjustments:
+            advice = "Go on as left from the points, or start again" if run.can_begin_as_left() else "Start again"
+            notice(f"This check is out of date: {', '.join(changed)} has changed since it began. {advice}.", "warning")
+        standard.draw_left_out(self, run)
+        notice(self.tab.words(run.warning), "warning")
+        sensors_of: dict[tuple[str, str], list[str]] = {}  # so that what holds for them all is said once
+        for sensor, job in run.job_of.items():
+            lines = [(f"It cannot pass: {each}", "error") for each in job.objections(len(run.to_do) > 0)]
+            for line in lines + [(each, "warning") for each in job.notices(self.task.details())]:
+                sensors_of.setdefault(line, []).append(str(sensor))
+        for (words, kind), sensors in sensors_of.items():
+            notice(self.tab.words(f"{', '.join(sensors)}: " * (len(sensors) < len(run.jobs)) + words), kind)
+
+    def _draw_set_up(self, unit: Unit) -> None:
+        typed, sensors = self.task.typed, wording.fitted_sensors(unit)
+        if unfinished := archive.unfinished_runs(unit.serial):
+            with card("Unfinished runs"), box("actions"):
+                for path in unfinished:
+                    numbers, time = ", ".join(path.stem.partition("-")[2]), datetime.fromtimestamp(path.stat().st_mtime)
+                    button(
+                        f"Go on with sensor {numbers}, of {time:%Y-%m-%d %H:%M}", self.job(partial(self._resume, path))
+                    )
         with card("What is to be checked?"):
             with box("fields"):
                 typed_choice("Sensor", {str(number): title for number, title in sensors.items()}, typed, "sensor")
                 typed_choice("Check", _KINDS, typed, "kind").classes("wide")
+                standard.draw_more_sensors(unit, typed)
             typed_tick("The box replaces the cable too", typed, "at_terminals")
         with card("What to judge by"):
             with box("fields"):
                 classes = {"": "The transmitter's"} | {name: name for name in tolerance.NAMES[1:]}
                 typed_choice("Tolerance class", classes, typed, "class")
                 entry("Or a plain limit", typed, "limit", "Such as 0.5, or 0.9F")
-                entry("The standard's uncertainty", typed, "uncertainty", "Optional, such as 0.03")
+                entry("The standard's uncertainty", typed, "uncertainty", "At k = 2, such as 0.03")
                 typed_choice("Unit of the record", {"C": "°C", "F": "°F"}, typed, "unit")
                 self.draw_settle_time()
             typed_tick("Guard band: take the uncertainty off the limit", typed, "guard_band")
@@ -96,23 +124,52 @@ class Verify(TaskView[Checking]):
             typed["unit"],
             at_terminals=bool(typed.get("at_terminals")) and not is_bath,
         )
-        self.settle_s()  # so that a typo shows here
-        self.task.job = Verification(device, criteria, int(typed["sensor"]))
+        sensors, reference = standard.chosen(device, typed)
+        run = Run.of(sensors, criteria, reference)
+        run.settle_s = self.settle_s()
+        run.describe(self.task.details())
+        self.task.run = run
+
+    def _resume(self, path: Path, device: Transmitter) -> None:
+        self.task.run = run = verify_run.resume(device, path)
+        self.task.typed |= {name: typed for name, typed in asdict(run.details).items() if typed}
 
     async def _start_again(self) -> None:
-        job = self.task.job
-        if not (job and job.checks) or await review.is_agreed(self.tab, "Discard these points and their record?"):
-            self.step(self.task.reset)()
+        run = self.task.run
+        question = "End this check? Its record stays on this computer, as it stands."
+        if run and run.has_points():
+            if not await review.is_agreed(self.tab, question):
+                return
+            with self.tab.reporting():
+                await asyncio.to_thread(self.task.keep)
+            run.discard()
+        self.step(self.task.reset)()
 
-    def _draw_record(self, job: Verification, record: Record) -> None:
-        async def download(render: Callable[[Record], str], suffix: str) -> None:
-            content = await asyncio.to_thread(render, self.task.record() or record)
-            self.tab.client.download(content.encode(), job.file_name().removesuffix("html") + suffix)
+    def _draw_records(self, run: Run, records: list[Record]) -> None:
+        async def download(render: Callable[[Sequence[Record]], str], suffix: str) -> None:
+            with self.tab.reporting():
+                content = await asyncio.to_thread(render, self.task.records())
+                run.save()
+                self.tab.client.download(content.encode(), run.lead.file_name().removesuffix("html") + suffix)
 
         with card():
-            verdict(record.verdict.capitalize(), {PASS: "good", FAIL: "error"}.get(record.verdict, "warning"))
-            stages = ", ".join(f"as {stage}: {result}" for stage, result in record.stage_verdicts().items())
-            text(f"{wording.sentence(stages)} {record.rule} {wording.sentence(record.facts['Not finished'])}", "muted")
+            if len(records) > 1:
+                headings, *rows = report.summary_rows(records)
+                table(
+                    headings,
+                    ([*row[:-1], partial(_verdict, each)] for row, each in zip(rows, records, strict=True)),
+                    (4,),
+                )
+            else:
+                _verdict(records[0])
+            stages = ", ".join(f"as {stage}: {result}" for stage, result in records[0].stage_verdicts().items())
+            unfinished = dict.fromkeys(wording.sentence(each.facts["Not finished"]) for each in records)
+            text(" ".join([wording.sentence(stages) * (len(records) == 1), records[0].rule, *unfinished]), "muted")
+            for sensor, record in zip(run.sensors, records, strict=True):
+                if record.drift:
+                    notice(f"{str(sensor).capitalize()}. " * (len(records) > 1) + report.drift_sentence(record))
+            if run.kept_in:
+                text(f"It is kept in {', '.join(dict.fromkeys(str(each.parent) for each in run.kept_in))}.", "muted")
             text("For the record", "", "h3")
             with box("fields"):
                 for name in NAMES:
@@ -120,9 +177,11 @@ class Verify(TaskView[Checking]):
             with box("actions"):
                 path = f"{self.tab.workshop.root}/record.html"
                 link_button("Open the printable record", path, "main").props("target=_blank")
-                button("Save as HTML", partial(download, report.to_html, "html"))
-                button("Save as JSON", partial(download, report.to_json, "json"))
-                button("Back to the points", self.step(self._go_back), "quiet")
+                button("Save as HTML", partial(download, report.all_to_html, "html"))
+                button("Save as JSON", partial(download, report.all_to_json, "json"))
+                button("Back to the points", self.step(run.reopen), "quiet")
 
-    def _go_back(self) -> None:
-        self.task.is_at_record = False
+
+def _verdict(record: Record) -> None:
+    kind = "warning" if record.has_reservations else {PASS: "good", FAIL: "error"}.get(record.verdict, "warning")
+    verdict(record.headline.capitalize(), kind)

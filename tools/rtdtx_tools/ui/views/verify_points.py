@@ -4,14 +4,18 @@ import copy
 from functools import partial
 from pathlib import Path
 
+from rtdtx_tools.device.sensors import Sensor
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.layout import Choices
 from rtdtx_tools.files.numbers import from_celsius
 from rtdtx_tools.files.readings import ROLES
-from rtdtx_tools.jobs.verify import Verification
+from rtdtx_tools.jobs import adjust
+from rtdtx_tools.jobs.change import Outcome
+from rtdtx_tools.jobs.verify_run import Run
 from rtdtx_tools.metrology.verification import Check, Entry
 from rtdtx_tools.ui import wording
+from rtdtx_tools.ui.parts import adjustments, standard
 from rtdtx_tools.ui.parts.columns import Source, draw_corrections, draw_source
 from rtdtx_tools.ui.parts.task_view import TaskView
 from rtdtx_tools.ui.parts.upload import drop_zone
@@ -23,41 +27,45 @@ _LISTED_POINTS = 100
 
 
 class PointsStep:
-    def __init__(self, view: TaskView[Checking], job: Verification) -> None:
+    def __init__(self, view: TaskView[Checking], run: Run) -> None:
         self._view = view
         self._task = view.task
-        self._job = job
+        self._run = run
+        self._job = run.lead
 
     def draw(self) -> None:
-        task = self._task
-        self._view.draw_error()
+        task, run = self._task, self._run
         if task.progress is not None:
             self._view.draw_settling(self._job.channel)
+        elif task.adjustments:
+            return adjustments.draw_next(self._view, task.adjustments, self._after_a_unit)
+        elif run.pending:
+            with card(f"The standard, as {run.stage}"):
+                standard.draw_question(self._view, run, _WAITING)
         elif task.source:
             self._draw_file(task.source)
-        elif task.to_do:
-            self._draw_planned(task.to_do[0])
+        elif run.to_do:
+            self._draw_planned(run.to_do[0])
         else:
             self._draw_typed()
-        if self._job.checks:
+        if run.has_points():
             self._draw_checks()
 
-    def _measure(self, point: Entry, is_planned: bool = False) -> None:
-        view = self._view
-        check = self._job.measure(point, view.settle_s(), view.on_progress, view.station.is_cancelled)
-        self._task.measured[check] = point if is_planned else None
+    def _measure(self, set_point_c: float) -> None:
+        self._task.typed.pop("true", None)
+        self._run.measure(set_point_c, "", self._view.watcher())
 
     def _draw_typed(self) -> None:
         job, typed = self._job, self._task.typed
 
         def measure(_: Transmitter) -> None:
-            self._measure(job.typed_point(typed.get("point", "")))
+            self._measure(self._run.parse(typed.get("point", "")))
             typed["point"] = ""
 
         act = self._view.job(measure, _WAITING)
         with card(f"The next point, as {job.stage}"):
             is_bath = job.criteria.bath
-            text("Let the bath settle, and type its temperature." if is_bath else "Set the box, and type its value.")
+            text("Set the bath, and type its set point." if is_bath else "Set the box, and type its value.")
             with box("actions"):
                 field = entry("The bath" if is_bath else "The box", typed, "point", on_enter=act).classes("first")
                 field.props["suffix"] = wording.symbol(job.criteria.unit if is_bath else "ohm")
@@ -70,10 +78,9 @@ class PointsStep:
 
     def _draw_planned(self, point: Entry) -> None:
         def measure(_: Transmitter) -> None:
-            self._measure(point, is_planned=True)
-            self._task.to_do.remove(point)
+            self._measure(point.reference_c)
 
-        with card(f"The next point, as {point.stage}: {len(self._task.to_do)} to go"):
+        with card(f"The next point, as {point.stage}: {len(self._run.to_do)} to go"):
             text(self._job.instruction(point) + ".", "settling")
             with box("actions"):
                 button("Measure", self._view.job(measure, _WAITING), "main").classes("first")
@@ -85,7 +92,7 @@ class PointsStep:
         with self._view.tab.reporting(self._task):
             if self._job.checks:
                 raise UserError("an earlier record must come before the first point")
-            self._job.continue_from(path)
+            self._run.continue_from(path)
 
     def _choose(self, choices: Choices) -> None:
         task = self._task
@@ -103,11 +110,7 @@ class PointsStep:
         task, job = self._task, self._job
 
         def use() -> None:
-            for point in job.load(source.path, source.choices):
-                if point.reading_c is None:
-                    task.to_do.append(point)
-                else:
-                    job.accept(point)
+            self._run.add(job.load(source.path, source.choices))
             put_aside()
 
         def put_aside() -> None:
@@ -122,23 +125,48 @@ class PointsStep:
                 button("Cancel", self._view.step(put_aside), "quiet")
 
     def _draw_checks(self) -> None:
-        job, view = self._job, self._view
-        degrees = wording.symbol(job.criteria.unit)
-        kelvin = "K" if job.criteria.unit == "C" else degrees
-        headings = ("As", f"Reference, {degrees}", f"Reading, {degrees}", f"Error, {kelvin}", f"Limit, {kelvin}")
-        with card("Points" if len(job.checks) <= _LISTED_POINTS else f"The last {_LISTED_POINTS} points"):
-            table((*headings, "Result", ""), map(self._row, job.checks[-_LISTED_POINTS:]), (1, 2, 3, 4, 6))
-            if self._task.progress is None:
-                with box("actions"):
-                    button("Finish with the record", view.step(self._finish), "main")
-                    if not (job.has_as_left_points() or self._task.to_do):
-                        button("It has been adjusted: go on as left", view.job(lambda _: job.begin_as_left()))
+        run = self._run
+        degrees = wording.symbol(run.unit)
+        kelvin = "K" if run.unit == "C" else degrees
+        headings = ("As", "Of", f"Reference, {degrees}", f"Reading, {degrees}", f"Error, {kelvin}", f"Limit, {kelvin}")
+        checks = [(sensor, check) for sensor, job in run.job_of.items() for check in job.checks]
+        if len(run.jobs) > 1:
+            checks.sort(key=lambda each: each[1].number)
+        with card("Points" if len(checks) <= _LISTED_POINTS else f"The last {_LISTED_POINTS} points"):
+            if self._task.progress is None and not run.pending:
+                self._draw_ways_on()
+            table((*headings, "Result", ""), (self._row(*each) for each in checks[-_LISTED_POINTS:]), (2, 3, 4, 5, 7))
 
-    def _row(self, check: Check) -> list[Cell]:
+    def _draw_ways_on(self) -> None:
+        run, view = self._run, self._view
+        with box("actions"):
+            button("Finish with the record", view.job(lambda _: run.finish()), "main")
+            if run.can_begin_as_left() and not run.to_do:
+                if run.is_bath and run.count:
+                    button("Adjust with a trim", view.job(partial(self._adjust, "trim")))
+                    if adjust.has_points_for_a_curve([each.reference_c for each in self._job.checks]):
+                        button("Adjust with a curve", view.job(partial(self._adjust, "curve")))
+                button("It has been adjusted: go on as left", view.job(lambda _: run.begin_as_left()))
+            if run.can_go_back():
+                button("Back to as found", view.step(run.back_to_as_found), "quiet")
+
+    def _adjust(self, method: str, _: Transmitter) -> None:
+        self._task.adjustments, refusals = self._run.adjustments(method)
+        if not self._task.adjustments:
+            raise UserError(next(iter(refusals.values()), "there is no sensor to adjust"))
+
+    def _after_a_unit(self, outcome: Outcome | None) -> None:
+        for warning in outcome.warnings if outcome else ():
+            self._run.warning = warning
+        if not self._task.adjustments and self._run.has_been_adjusted():
+            self._run.begin_as_left()
+
+    def _row(self, sensor: Sensor, check: Check) -> list[Cell]:
         unit = self._job.criteria.unit
         scale = 1.8 if unit == "F" else 1
         cells: list[Cell] = [
             check.stage,
+            str(sensor),
             wording.figure(from_celsius(check.reference_c, unit), 3),
             "none" if check.reading_c is None else wording.figure(from_celsius(check.reading_c, unit), 3),
             "" if check.error_k is None else wording.figure(scale * check.error_k, 3, "+"),
@@ -147,18 +175,10 @@ class PointsStep:
             if check.passed
             else partial(verdict, f"Fail {check.why}".strip(), "error"),
         ]
-        task = self._task
-        if task.progress is not None or check not in task.measured or check.stage != self._job.stage:
+        run = self._run
+        if self._task.progress is not None or not check.number or check.stage != run.stage:
             return [*cells, ""]  # what a file says, or what was found before an adjustment, stays on record
-        label = "Take again" if task.measured[check] else "Remove"
-        return [*cells, partial(button, label, self._view.step(partial(self._remove, check)), "quiet")]
-
-    def _remove(self, check: Check) -> None:
-        self._job.remove(check)
-        if point := self._task.measured[check]:
-            self._task.to_do.insert(0, point)
-
-    def _finish(self) -> None:
-        unit = self._view.station.unit
-        self._task.changed_setting = self._job.changed_setting(unit.settings) if unit else ""
-        self._task.is_at_record = True
+        if sensor != next(iter(run.checks_of(check.number))):
+            return [*cells, ""]  # a point goes for all its sensors together
+        label = "Take again" if run.is_of_the_plan(check.number) else "Remove"
+        return [*cells, partial(button, label, self._view.step(partial(run.remove, check.number)), "quiet")]
