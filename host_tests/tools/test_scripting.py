@@ -11,9 +11,32 @@ from rtdtx_tools import UserError, connect, virtual_transmitter
 
 
 def test_the_example_in_the_manual_prints_what_the_manual_says(capsys):
-    program, printed = re.findall(r"```\w+\n(.*?)```", (DOCS / "python.md").read_text(encoding="utf-8"), re.DOTALL)
+    program, printed = re.findall(r"```\w+\n(.*?)```", (DOCS / "python.md").read_text(encoding="utf-8"), re.DOTALL)[:2]
     exec(program, {})
     assert capsys.readouterr().out == printed
+
+
+def test_a_bench_runs_a_bath_with_its_own_thermometer(tmp_path):
+    bath = []
+    with virtual_transmitter("pico-dual", {"period_ms": 50}) as unit, connect(unit.usb, timeout_s=5) as device:
+
+        def set_bath(celsius):
+            bath.append(celsius + 0.3)
+            unit.control(f"ch1 temp {celsius + 0.3}")
+            unit.control(f"ch2 temp {celsius + 0.7}")
+
+        options = dict(channels="all", limit=0.1, settle_s=0, technician="A", report=tmp_path / "run.html")
+        first, second = device.verify([50], lambda: bath[-1], set_bath, adjust="trim", **options)
+        assert (first["as_found"], second["as_found"], second["verdict"], len(bath)) == ("pass", "fail", "pass", 2)
+        assert second["points"][0]["error_k"] == pytest.approx(0.4, abs=0.02) and second["technician"] == "A"
+        for standard, more, cause in [
+            (lambda: float("nan"), {}, "must return a temperature"),
+            (lambda: 122.5, {}, "more than 5 K"),
+            (2, {"technicain": "A"}, "did you mean technician"),
+            (2, {"report": tmp_path / "run.html"}, "new file"),
+        ]:
+            with pytest.raises(UserError, match=cause):
+                device.verify([50], standard, set_bath, limit=0.1, settle_s=0, **more)
 
 
 def test_the_names_load_only_when_used():

@@ -1,9 +1,11 @@
 """A transmitter for a Python program: settings by name and in their own units, as on the command line."""
 
+import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from rtdtx.settings import commands
 from rtdtx.settings.setting import Choice, Setting, Whole
@@ -101,6 +103,35 @@ class Connection:
         if celsius != celsius:
             raise UserError(f"{name} takes a temperature, not NaN")
         return operate.run_command(self._device, codes[name], celsius or 0)
+
+    def verify(
+        self,
+        points_c: Sequence[float],
+        standard: Callable[[], float] | int | str,
+        set_bath: Callable[[float], object],
+        *,
+        channels: int | str = 1,
+        addresses: Sequence[int] = (),
+        adjust: str = "",
+        settle_s: float = 10,
+        report: str | os.PathLike[str] | None = None,
+        **fields: Value,
+    ) -> list[dict[str, Any]]:
+        """A run in a bath. Returns each sensor's record, as its JSON has it. `fields` are those of a details file."""
+        from rtdtx_tools.files.report import all_to_html, to_json
+        from rtdtx_tools.jobs import verify_unattended
+
+        if report and (Path(report).exists() or not Path(report).parent.is_dir()):
+            raise UserError(f"cannot write {report}; give a new file's name in a folder that exists")
+        texts = {name: str(value) for name, value in fields.items()}
+        run = verify_unattended.plan(self._device, points_c, standard, str(channels), addresses, settle_s, texts)
+        if adjust:
+            run.plan_adjustment(adjust)
+        verify_unattended.go_through(run, set_bath)
+        records = run.records()
+        if report:
+            Path(report).write_text(all_to_html(records), encoding="utf-8")
+        return [json.loads(to_json(each)) for each in records]
 
 
 class VirtualUnit:
