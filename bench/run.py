@@ -13,6 +13,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.table import Table
 
+import bath_run
 import browser_page
 import line_time
 import measurements
@@ -47,6 +48,7 @@ def _jobs(umodbus: Path | None) -> dict[str, Job]:
     return jobs | {
         "heap": measurements.little_heap,
         "line": line_time.figures,
+        "bath": bath_run.figures,
         "growth": measurements.growth,
         "host": measurements.command_start,
         "page": browser_page.figures,
