@@ -156,9 +156,9 @@ class _Sensors(NamedTuple):
 
 def _resume(stack: ExitStack, target: "Target", criteria: "Criteria", described: dict[str, str]) -> "Run":
     """The same command line may be given again, but not one that judges otherwise."""
-    from rtdtx_tools.jobs import verify_run
+    from rtdtx_tools.jobs import verify_resume
 
-    run = verify_run.resume(stack.enter_context(common.connect(target)))
+    run = verify_resume.resume(stack.enter_context(common.connect(target)))
     if criteria not in (type(criteria)(), run.lead.criteria):
         raise UserError("the unfinished run was judged by other options; give the same ones, or --resume alone")
     run.describe(replace(run.details, **described))

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -35,7 +36,24 @@ def records_before(key: str, name: str) -> list[dict[str, Any]]:
     return [each for each in found if key in (each.get("tag"), each.get("serial"), each.get("probe_serial"))]
 
 
-def write(path: Path, text: str) -> None:
+def keep(named: Mapping[str, Record], earlier: Iterable[Path], with_reports: bool) -> list[Path]:
+    """Returns where they are. `earlier` is where they were, which differs if the tag has been typed since."""
+    paths = {path_of(key, name): record for name, record in named.items() if (key := key_of(record))}
+    for path, record in paths.items():
+        _write(path, report.to_json(record))
+        if with_reports:
+            _write(path.with_suffix(".html"), report.to_html(record))
+    remove(path.with_suffix(suffix) for path in earlier if path not in paths for suffix in (".json", ".html"))
+    return list(paths)
+
+
+def remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
+
+
+def _write(path: Path, text: str) -> None:
     """Whole or not at all."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".new")
@@ -56,7 +74,7 @@ def unfinished_runs(serial: str) -> list[Path]:
 
 
 def write_run(path: Path, state: dict[str, Any]) -> None:
-    write(path, json.dumps({"format": _RUN_FORMAT} | state))
+    _write(path, json.dumps({"format": _RUN_FORMAT} | state))
 
 
 def read_run(path: Path) -> dict[str, Any]:

@@ -1,18 +1,18 @@
 """One run for all the sensors: as found, adjust, as left, `finish`. The command, the page and Python only show it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from datetime import UTC
 from pathlib import Path
 from typing import Any
 
-from rtdtx_tools.device.sensors import Sensor, address_of, units_at
+from rtdtx_tools.device.sensors import Sensor, address_of
 from rtdtx_tools.device.settling import SensorFault, Steady, Unsettled
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.device.waiting import Moment
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files import archive, report
+from rtdtx_tools.files import archive
 from rtdtx_tools.files.details import Details
 from rtdtx_tools.jobs import adjust, verify_earlier
 from rtdtx_tools.jobs.bath import BathJob, Point, Standard
@@ -285,14 +285,8 @@ class Run(BathJob):
         if not self.has_points() and not self.count:
             return
         try:
-            earlier, self.kept_in = self.kept_in, []
-            for job, record in zip(self.jobs, self.records(), strict=True):
-                if key := archive.key_of(record):
-                    self.kept_in.append(archive.path_of(key, self._name_of(job)))
-                    archive.write(self.kept_in[-1], report.to_json(record))
-                    if with_reports:
-                        archive.write(self.kept_in[-1].with_suffix(".html"), report.to_html(record))
-            _remove(each.with_suffix(end) for each in {*earlier} - {*self.kept_in} for end in (".json", ".html"))
+            named = dict(zip(map(self._name_of, self.jobs), self.records(), strict=True))
+            self.kept_in = archive.keep(named, self.kept_in, with_reports)
             if self.is_finished and not self.to_do:
                 self.discard()
             elif self.count:
@@ -302,7 +296,7 @@ class Run(BathJob):
 
     def discard(self) -> None:
         """It can no longer be resumed. Its records stay."""
-        _remove([self._path()] if self.count else [])
+        archive.remove([self._path()] if self.count else [])
 
     def _path(self) -> Path:
         device = self.sensors[0].device
@@ -333,36 +327,5 @@ class Run(BathJob):
         self._as_found, self.pending, self.is_finished = None, None, False
 
 
-def resume(device: Transmitter, path: Path | None = None) -> Run:
-    """The unfinished run that began with this unit; without `path`, the newest."""
-    path = path or next(iter(archive.unfinished_runs(device.serial)), None)
-    if not path:
-        raise UserError(f"this computer has no unfinished run of the transmitter {device.serial}")
-    state = archive.read_run(path)
-    units = {(state["sensors"][0]["address"], device.serial): device} if state.get("sensors") else {}
-
-    def sensor_at(address: int, serial: str, number: int) -> Sensor:
-        if (address, serial) not in units:
-            (units[address, serial],) = units_at(device, [address])
-        if units[address, serial].serial != serial:
-            raise UserError(f"the transmitter at address {address} is no longer {serial}")
-        return Sensor(units[address, serial], number)
-
-    try:
-        standard = sensor_at(**state["standard"]) if state["standard"] else None
-        run = Run.of([sensor_at(**each) for each in state["sensors"]], Criteria(**state["criteria"]), standard)
-        run.restore(state)
-        run.details = Details(**state["details"])
-    except (KeyError, TypeError, ValueError) as error:
-        raise UserError(f"the unfinished run {path} is damaged; move it away") from error
-    return run
-
-
 def _place(sensor: Sensor) -> dict[str, object]:
     return {"address": address_of(sensor.device), "serial": sensor.device.serial, "number": sensor.number}
-
-
-def _remove(paths: Iterable[Path]) -> None:
-    for path in paths:
-        with suppress(OSError):
-            path.unlink()

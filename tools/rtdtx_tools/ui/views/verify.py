@@ -11,7 +11,7 @@ from rtdtx.curves import tolerance
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.files import archive, report
 from rtdtx_tools.files.details import NAMES
-from rtdtx_tools.jobs import verify_run
+from rtdtx_tools.jobs import verify_resume
 from rtdtx_tools.jobs.verify_criteria import Criteria
 from rtdtx_tools.jobs.verify_run import Run
 from rtdtx_tools.metrology.record import FAIL, PASS, Record
@@ -131,7 +131,7 @@ class Verify(TaskView[Checking]):
         self.task.run = run
 
     def _resume(self, path: Path, device: Transmitter) -> None:
-        self.task.run = run = verify_run.resume(device, path)
+        self.task.run = run = verify_resume.resume(device, path)
         self.task.typed |= {name: typed for name, typed in asdict(run.details).items() if typed}
 
     async def _start_again(self) -> None:
