@@ -375,6 +375,24 @@ def test_going_on_as_left_can_be_taken_back_but_an_adjustment_cannot_be_hidden()
     assert desk.clock.now_s() - began_s < 0.5
 
 
+def test_a_change_seen_at_the_finish_can_be_undone_and_the_run_finished_again():
+    desk = Desk(FAST)
+    run = Run.of(choose([desk.device], "1")[0], Criteria(True, "A"))
+    run.settle_s = 0
+    run.measure(None, "25", Watcher())
+    for offset_k, verdict in ((5, "incomplete"), (0, "pass")):
+        desk.plc.set(f"ch1.trim_offset_k {offset_k}")
+        run.reopen()
+        run.finish()
+        assert run.records()[0].verdict == verdict
+
+
+def test_recorded_readings_are_not_put_down_to_several_sensors_or_to_a_standard(folder):
+    (folder / "points.csv").write_text("Reference,Reading\n0,0\n")
+    for options in (("-c", "all"), ("--reference-channel", "2")):
+        assert "of one sensor" in Desk(FAST, board_name="pico-dual").run(*CHECK, *options).error
+
+
 def test_each_point_states_its_uncertainty():
     desk = Desk(FAST)
     plan(25)

@@ -128,17 +128,19 @@ def verify(
         if file and not resume:
             print(f"From {file.name}:", *run.lead.layout.lines(), sep="\n  ")
         recorded = run.add(entries)
-        if adjust and not resume:
+        if adjust and not (resume and run.stage == "left"):
             run.plan_adjustment(adjust.lower())
         stopped = verify_steps.Steps(run, yes).go_through(entries, recorded)
         if not (run.count or recorded or (entries and run.has_points())):
             raise UserError(stopped or "no points were given, so there is no report")
         records = run.records(stopped)
         verify_steps.write(records, output, json_output)
-        if len(records) == 1 and (why := stopped or "".join(run.left_out.values())):
-            raise UserError(f"{why}; the points so far are in {output}")
         if stopped:
-            raise UserError(f"{stopped}; the points so far are in {output}, and --resume goes on")
+            raise UserError(
+                f"{stopped}; the points so far are in {output}" + ", and --resume goes on" * (run.count > 0)
+            )
+        if len(records) == 1 and run.left_out:
+            raise UserError(f"{records[0].facts['Not finished']}; the points so far are in {output}")
         verify_steps.print_verdicts(run, records, output)
     if as_json:
         print(report.all_to_json(records), end="")

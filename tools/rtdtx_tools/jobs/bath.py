@@ -107,13 +107,15 @@ class BathJob(ABC):
 
     def for_each(self, step: Callable[[Sensor], object]) -> None:
         """A sensor for which `step` raises is left out. If that would leave none, it raises, and none is."""
+        if not self.in_use():
+            raise UserError(next(iter(self.left_out.values()), "there is no transmitter to measure with"))
         errors = {}
         for sensor in self.in_use():
             try:
                 step(sensor)
             except UserError as error:
                 errors[sensor] = error
-        if errors and len(errors) == len(self.in_use()):
+        if len(errors) == len(self.in_use()):
             raise next(iter(errors.values()))
         self.left_out |= {sensor: str(error) for sensor, error in errors.items()}
 

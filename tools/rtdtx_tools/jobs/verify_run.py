@@ -42,6 +42,7 @@ class Run(BathJob):
         self.kept_in: list[Path] = []
         self.warning = ""  # such as that it could not be saved
         self._planned: dict[int, Entry] = {}  # by the number of the point that it became
+        self._left_out_before_finish: dict[Sensor, str] = {}
         self._as_found: dict[str, Any] | None = None  # the state to which `back_to_as_found` goes
         if standard and not self.is_bath:
             raise UserError("a box is its own standard; a thermometer goes with --bath")
@@ -80,8 +81,8 @@ class Run(BathJob):
     def add(self, entries: Sequence[Entry]) -> list[Check]:
         """Points to measure are planned. Recorded readings are judged at once, and returned."""
         recorded = [each for each in entries if each.reading_c is not None]
-        if recorded and len(self.jobs) > 1:
-            raise UserError("recorded readings are of one sensor; choose that one alone")
+        if recorded and (len(self.jobs) > 1 or self.standard):
+            raise UserError("recorded readings are of one sensor, against their own reference; choose that one alone")
         for entry in entries:
             if entry.reading_c is None:
                 self._check_range(entry.reference_c)
@@ -129,7 +130,8 @@ class Run(BathJob):
         for sensor, check in self.checks_of(number).items():
             self.job_of[sensor].remove(check)
         self.to_do[:0] = [self._planned.pop(number)] if number in self._planned else []
-        self.pending, self.is_finished = None, False
+        self.pending = None
+        self.reopen()
         self.save()
 
     def _check_range(self, celsius: float) -> float:
@@ -197,6 +199,7 @@ class Run(BathJob):
 
     def begin_as_left(self) -> None:
         """After any adjustment, by whatever means. Every as-found point is planned again."""
+        self.reopen()
         before, missed = self.state(), self.left_out
         self.left_out = {}
         try:
@@ -215,7 +218,7 @@ class Run(BathJob):
         ]
         self.to_do = [replace(each, stage=AS_LEFT) for each in again + self.to_do]
         self._as_found, self.method, self.pending = before, "", None
-        self.is_planned, self.is_finished = True, False
+        self.is_planned = True
         self.save()
 
     def can_go_back(self) -> bool:
@@ -245,6 +248,7 @@ class Run(BathJob):
 
     def finish(self) -> None:
         """The points count only if each calibration is still the one that they were taken with."""
+        self._left_out_before_finish = dict(self.left_out)
         for sensor in self.in_use():
             try:
                 self.job_of[sensor].check_unchanged()
@@ -254,6 +258,8 @@ class Run(BathJob):
         self.save()
 
     def reopen(self) -> None:
+        if self.is_finished:
+            self.left_out = self._left_out_before_finish
         self.is_finished = False
 
     def records(self, stopped: str = "") -> list[Record]:
