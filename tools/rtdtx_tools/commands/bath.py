@@ -102,8 +102,8 @@ def ask_to_begin(instruction: str, yes: bool) -> str:
     return typed
 
 
-def take_point(job: "BathJob", set_point_c: float | None, instruction: str, yes: bool) -> None:
-    """For a person, a refusal costs one more question, and not the points so far."""
+def measure(job: "BathJob", set_point_c: float | None, instruction: str, yes: bool) -> None:
+    """Up to the standard's reading. For a person, a refusal costs one more question, and not the points so far."""
     while True:
         typed = ask_to_begin(instruction, yes)
         try:
@@ -114,7 +114,7 @@ def take_point(job: "BathJob", set_point_c: float | None, instruction: str, yes:
                 raise
             common.note(f"error: {error}")
         else:
-            return read_standard(job, yes)
+            return
 
 
 def _can_try_again(error: UserError) -> bool:

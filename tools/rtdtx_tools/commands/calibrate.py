@@ -25,6 +25,7 @@ from rtdtx_tools.errors import UserError
 if TYPE_CHECKING:
     from rtdtx_tools.device.settling import Settled
     from rtdtx_tools.device.transmitter import Target
+    from rtdtx_tools.jobs.bath import Point
     from rtdtx_tools.jobs.calibrate import Leads, Reference, Trim
     from rtdtx_tools.jobs.trim_run import TrimRun
 
@@ -139,8 +140,8 @@ def trim(
         for index in range(max(len(given), points)):
             set_point_c = given[index] if index < len(given) else None
             place = f"point {index + 1}" if set_point_c is None else f"{set_point_c:g} C"
-            bath.take_point(run, set_point_c, f"Bring the probe{'s' * (len(run.sensors) > 1)} to {place}", yes)
-            _print_point(run)
+            bath.measure(run, set_point_c, f"Bring the probe{'s' * (len(run.sensors) > 1)} to {place}", yes)
+            _take_point(run, yes)
         adjustments = run.propose()
         bath.refuse_unused_reading(yes or any(each.whole.doubts for each in adjustments))  # a doubt needs that line
         refusals = list(map(str, bath.write_all(adjustments, yes)))
@@ -153,10 +154,17 @@ def trim(
             _show_result(job, settle)
 
 
-def _print_point(run: "TrimRun") -> None:
+def _take_point(run: "TrimRun", yes: bool) -> None:
+    def show(point: "Point") -> None:
+        for sensor in run.in_use():
+            print(f"Before: {point.moment.settled[sensor]}" + f", {sensor}" * (len(run.sensors) > 1), flush=True)
+
+    show(first := run.pending or run.points[-1])
+    bath.read_standard(run, yes)
     point = run.points[-1]
-    for sensor in run.in_use():
-        print(f"Before: {point.moment.settled[sensor]}" + f", {sensor}" * (len(run.sensors) > 1), flush=True)
+    if point.moment.settled != first.moment.settled:
+        print("The bath had moved, and was measured again.")
+        show(point)
     if point.set_point_c != point.reference_c:
         print(f"True:   {run.temperature(point.reference_c or 0)}", flush=True)
 

@@ -55,7 +55,8 @@ class Steps:
         while run.to_do:
             entry = run.to_do[0]
             self._head(entry.stage)
-            bath.take_point(run, entry.reference_c, run.lead.instruction(entry), self._yes)
+            bath.measure(run, entry.reference_c, run.lead.instruction(entry), self._yes)
+            bath.read_standard(run, self._yes)
             self._print_point()
         while not run.is_planned and (typed := self._ask_for_point()):
             self._head(run.stage)
