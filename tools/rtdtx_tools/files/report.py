@@ -26,6 +26,7 @@ h1 { font-size: 16pt; margin: 0 auto 0 0 } h2 { font-size: 10pt; margin: .8em 0 
 .reserved { color: #8a5200; font-weight: bold } .verdict.reserved { font-size: 10pt; padding: .3em .7em }
 .simulated { border: 2px dashed; padding: .2em; text-align: center; font-weight: bold }
 .summary th, .summary td { text-align: left; padding-left: .5em } .summary td { overflow-wrap: break-word }
+article { break-before: page } @media screen { article { margin-top: 4em } }
 .stages { display: flex; gap: 1.5em } .stages > section { flex: 1; min-width: 0 }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 .both table { font-size: 7.5pt } .both th { font-size: 6.5pt } .both th, .both td { padding: .15em .25em }
@@ -41,7 +42,7 @@ footer { margin-top: 3em; display: flex; gap: 3em } footer div { overflow-wrap: 
 """
 # A fact's name is also its key in the JSON, and so stays; these are shown otherwise.
 _LABELS = {"Standard uncertainty": f"Standard's U (k = {COVERAGE_FACTOR})", "Date": "Date of readings"}
-_NOT_LISTED = ("Class standard", "Approver")  # they stand beside the class, and under the signature
+_NOT_LISTED = ("Class standard", "Standard sensor", "Approver")  # they have places of their own
 _SIMULATED = '<p class="simulated">SIMULATED: made on the simulator. No real instrument was checked.</p>'
 _MOST_BYTES = 50_000_000  # the report of a whole bus is far larger than any table
 _EMBEDDED = re.compile(r'<meta name="rtdtx-record" content="([^"]*)">')
@@ -64,9 +65,7 @@ def all_to_html(records: Sequence[Record]) -> str:
     """The summary, and then each record on a page of its own. As `to_html`, if there is only one."""
     if len(records) == 1:
         return to_html(records[0])
-    pages = "".join(
-        f'<article style="break-before: page; margin-top: 3em">{_sheet(each)}</article>' for each in records
-    )
+    pages = "".join(f"<article>{_sheet(each)}</article>" for each in records)
     return _document("Verification summary", _summary(records) + pages, _together(records))
 
 
@@ -154,13 +153,15 @@ def _summary(records: Sequence[Record]) -> str:
         + f'<td class="{_tone(record)}">{row[-1]}</td></tr>'
         for record, row in zip(records, rows, strict=True)
     )
+    reserved = dict.fromkeys(each for record in records for each in record.reservations)
+    reservations = "".join(f'<p class="notice reserved">{escape(_sentence(each))}</p>' for each in reserved)
     passed = sum(each.verdict == "pass" for each in records)
     return f"""<header><h1>Verification summary</h1>
 <span class="verdict">{passed} of {len(records)} pass</span></header>
 {_SIMULATED * any(each.is_simulated for each in records)}<dl>{_definitions(shared)}</dl>
 <table class="summary"><thead><tr>{"".join(f"<th>{each}</th>" for each in headings)}</tr></thead>{lines}</table>
 <p>The largest error is that of the state in which the sensor was left. Each sensor's record follows.</p>
-{_signatures(records[0])}"""
+{reservations}{_standard_sensor(records[0])}{_signatures(records[0])}"""
 
 
 def _sheet(record: Record) -> str:
@@ -183,7 +184,7 @@ def _sheet(record: Record) -> str:
 <p>{footnotes}</p><p>{escape(drift_sentence(record))}</p>
 {_plot(record) if record.checks else ""}
 <p>{escape(record.rule)} The error is the reading minus the reference. {record.uncertainty_statement}</p>
-{_small("Read from the file", record.columns)}{_small("Calibration in force", _calibration(record))}
+{_standard_sensor(record)}{_small("Read from the file", record.columns)}{_small("Calibration in force", _calibration(record))}
 {_signatures(record)}"""
 
 
@@ -198,6 +199,10 @@ def _facts(record: Record) -> list[tuple[str, str]]:
     if "Date" in facts:
         facts["Date"] = facts["Date"] or "not stated"
     return [(_LABELS.get(name, name), text) for name, text in facts.items() if name not in _NOT_LISTED]
+
+
+def _standard_sensor(record: Record) -> str:
+    return _small("The standard", [record.facts.get("Standard sensor", "")])
 
 
 def _calibration(record: Record) -> list[str]:

@@ -69,6 +69,7 @@ class MeasureStep:
         task, view = self._task, self._view
 
         def measure(_: Transmitter) -> None:
+            task.typed.pop("true", None)
             job.settle_s = view.settle_s()
             job.measure(None, "", view.watcher())
 

@@ -12,6 +12,7 @@ from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.files import archive, report
 from rtdtx_tools.files.details import NAMES
 from rtdtx_tools.jobs import verify_resume
+from rtdtx_tools.jobs.verify import Verification
 from rtdtx_tools.jobs.verify_criteria import Criteria
 from rtdtx_tools.jobs.verify_run import Run
 from rtdtx_tools.metrology.record import FAIL, PASS, Record
@@ -62,14 +63,15 @@ class Verify(TaskView[Checking]):
             text(f"{_KINDS['bath' if run.is_bath else 'box']}: {standard.title(unit, run)}", "grows", "h2")
             if task.progress is None:
                 button("Start again", self._start_again, "quiet")
-        self._draw_notices(run, unit)
+        self._draw_troubles(run, unit)
         self.draw_error()
         if run.is_finished:
             self._draw_records(run, run.records())
         else:
             PointsStep(self, run).draw()
+        self._draw_for_each(run, lambda job: job.notices(task.details()), "warning")  # last, as there may be many
 
-    def _draw_notices(self, run: Run, unit: Unit) -> None:
+    def _draw_troubles(self, run: Run, unit: Unit) -> None:
         own = [job for sensor, job in run.job_of.items() if sensor.device.serial == unit.serial]
         changed = [name for job in own if (name := job.changed_setting(unit.settings))]
         if changed and not self.task.adjustments:
@@ -77,13 +79,17 @@ class Verify(TaskView[Checking]):
             notice(f"This check is out of date: {', '.join(changed)} has changed since it began. {advice}.", "warning")
         standard.draw_left_out(self, run)
         notice(self.tab.words(run.warning), "warning")
-        sensors_of: dict[tuple[str, str], list[str]] = {}  # so that what holds for them all is said once
+        is_open = bool(run.to_do) and not run.is_finished
+        self._draw_for_each(run, lambda job: [f"It cannot pass: {each}" for each in job.objections(is_open)], "error")
+
+    def _draw_for_each(self, run: Run, lines_of: Callable[[Verification], list[str]], kind: str) -> None:
+        """What holds for all the sensors is said once."""
+        sensors_of: dict[str, list[str]] = {}
         for sensor, job in run.job_of.items():
-            lines = [(f"It cannot pass: {each}", "error") for each in job.objections(len(run.to_do) > 0)]
-            for line in lines + [(each, "warning") for each in job.notices(self.task.details())]:
+            for line in lines_of(job):
                 sensors_of.setdefault(line, []).append(str(sensor))
-        for (words, kind), sensors in sensors_of.items():
-            notice(self.tab.words(f"{', '.join(sensors)}: " * (len(sensors) < len(run.jobs)) + words), kind)
+        for line, sensors in sensors_of.items():
+            notice(self.tab.words(f"{', '.join(sensors)}: " * (len(sensors) < len(run.jobs)) + line), kind)
 
     def _draw_set_up(self, unit: Unit) -> None:
         typed, sensors = self.task.typed, wording.fitted_sensors(unit)
@@ -97,8 +103,8 @@ class Verify(TaskView[Checking]):
         with card("What is to be checked?"):
             with box("fields"):
                 typed_choice("Sensor", {str(number): title for number, title in sensors.items()}, typed, "sensor")
-                typed_choice("Check", _KINDS, typed, "kind").classes("wide")
                 standard.draw_more_sensors(unit, typed)
+                typed_choice("Check", _KINDS, typed, "kind").classes("wide")
             typed_tick("The box replaces the cable too", typed, "at_terminals")
         with card("What to judge by"):
             with box("fields"):
