@@ -119,6 +119,7 @@ def test_a_scripts_number_is_used_or_refused_and_never_dropped(typed, cause):
     for command in (CHECK, (*TRIM, "--at", "25")):
         result = desk.run(*command, typed=typed)
         assert result.status == 1 and cause in result.err and not desk.rig.flash_log
+    assert desk.run("verify", "--resume").status == 1
 
 
 def test_looking_for_a_left_over_line_does_not_wait_on_an_open_pipe():

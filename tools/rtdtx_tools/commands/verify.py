@@ -136,9 +136,8 @@ def verify(
         records = run.records(stopped)
         verify_steps.write(records, output, json_output)
         if stopped:
-            raise UserError(
-                f"{stopped}; the points so far are in {output}" + ", and --resume goes on" * (run.count > 0)
-            )
+            hint = ", and --resume goes on" if run.count else ""
+            raise UserError(f"{stopped}; the points so far are in {output}{hint}")
         if len(records) == 1 and run.left_out:
             raise UserError(f"{records[0].facts['Not finished']}; the points so far are in {output}")
         verify_steps.print_verdicts(run, records, output)

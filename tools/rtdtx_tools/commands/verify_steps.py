@@ -34,7 +34,7 @@ class Steps:
             if run.method and run.can_begin_as_left() and self._adjust():
                 run.begin_as_left()
                 self._take_points()
-            bath.refuse_unused_reading(self._yes or not run.count)
+            self._refuse_unused_reading()
             run.finish()
         except (UserError, KeyboardInterrupt) as error:
             return str(error) or "stopped by the user"
@@ -81,6 +81,14 @@ class Steps:
             except UserError as error:
                 note(f"error: {error}")
         return typed
+
+    def _refuse_unused_reading(self) -> None:
+        run = self._run
+        try:
+            bath.refuse_unused_reading(self._yes or not run.is_of_the_plan(run.count))
+        except UserError:
+            run.remove(run.count)  # it was probably that point's, so --resume must take it again
+            raise
 
     def _adjust(self) -> bool:
         """Returns whether there is anything to check as left."""

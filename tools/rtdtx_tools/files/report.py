@@ -184,7 +184,8 @@ def _sheet(record: Record) -> str:
 <p>{footnotes}</p><p>{escape(drift_sentence(record))}</p>
 {_plot(record) if record.checks else ""}
 <p>{escape(record.rule)} The error is the reading minus the reference. {record.uncertainty_statement}</p>
-{_standard_sensor(record)}{_small("Read from the file", record.columns)}{_small("Calibration in force", _calibration(record))}
+{_standard_sensor(record)}
+{_small("Read from the file", record.columns)}{_small("Calibration in force", _calibration(record))}
 {_signatures(record)}"""
 
 
