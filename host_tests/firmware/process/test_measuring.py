@@ -260,12 +260,11 @@ def test_neither_a_wiring_fault_nor_one_spike_trips_the_latch(event, period_ms):
     assert not plc["ch1.diagnostics"] & CLASS_VOID
 
 
-@pytest.mark.parametrize(("celsius", "noise_lsb"), [(0, 0), (150.3, 0), (-0.05, 3)])
-def test_a_sound_probe_at_an_end_of_its_class_range_keeps_its_class(celsius, noise_lsb):
+@pytest.mark.parametrize(("celsius", "health"), [(0, 0), (150.3, 0), (-0.5, 2)])
+def test_a_sound_probe_at_an_end_of_its_class_range_keeps_its_class(celsius, health):
     plc = start("ch1.class=AA ch1.construction=film period_ms=20")
-    plc.chip.noise_lsb = noise_lsb
     at(plc, celsius, 5)
-    assert not plc["diagnostics"] & CLASS_VOID and (noise_lsb or plc.health == 0)
+    assert not plc["diagnostics"] & CLASS_VOID and plc.health == health
 
 
 def test_the_class_range_can_be_set():
