@@ -108,6 +108,14 @@ def test_the_class_latch_fails_a_probe_and_is_only_mentioned_for_a_box(folder):
     assert record["verdict"] == "fail" and record["points"][0]["passed"] and "no longer holds" in result.out
 
 
+def test_the_ends_of_a_class_range_are_within_it(folder):
+    points = write(folder, "Reference,Reading\n-30.02,-30\n300.05,300.1\n-31,-31\n301,301\n")
+    _, record = recorded(rtdtx, points, *OFFLINE, "--construction", "film")
+    assert [each["passed"] for each in record["points"]] == [True, True, False, False]
+    desk = Desk(f"{FAST} ch1.class=AA ch1.construction=film")
+    assert recorded(desk.run, "--bath", steps=[("temp 0", "0"), (None, "")])[1]["verdict"] == "pass"
+
+
 def test_another_sensors_failure_is_mentioned_and_does_not_fail_this_one(folder):
     desk = Desk(FAST, board_name="pico-dual")
     desk.control("break")
@@ -282,7 +290,12 @@ def full_record(folder):
     headings = "Record 114\nNominal °C,Reference °C,Uncertainty K,As found °C,Error K,As left °C,Error K\n"
     for entry in job.load(write(folder, headings + rows)):
         job.accept(entry)
-    return job.record(Details(**dict.fromkeys(NAMES, "Some twenty-five letters") | {"standard_due": "2001-01-01"}))
+    return job.record(
+        Details(
+            **dict.fromkeys(NAMES, "Some twenty-five letters")
+            | {"standard_due": "2001-01-01", "readings_date": "2026-01-01"}
+        )
+    )
 
 
 def print_to_pdf(html, paths):
@@ -306,6 +319,7 @@ def test_ten_points_found_and_left_with_every_field_print_on_one_page(folder):
     for path in paths.values():
         (page,) = pypdf.PdfReader(path).pages
         assert "400.060" in page.extract_text() and "Signature" in page.extract_text()
+        assert "Page 1 of 1" in page.extract_text()
 
 
 def test_a_due_date_that_cannot_be_read_is_noted(folder):
