@@ -9,7 +9,7 @@ import pytest
 import oracle
 from programs import rtdtx
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.layout import Choices, Question
+from rtdtx_tools.files.readers.layout import Choices, Question
 from rtdtx_tools.jobs.fit import find_curve
 from workbooks import write_workbook
 

@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.layout import Choices, Question
+from rtdtx_tools.files.readers.layout import Choices, Question
 from rtdtx_tools.jobs.verify import Verification
 from rtdtx_tools.jobs.verify_criteria import Criteria
 from support import sized

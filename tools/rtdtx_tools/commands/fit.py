@@ -50,7 +50,7 @@ def fit(
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Ask nothing; write in spite of a doubt.")] = False,
 ) -> None:
     """Find a probe's R0, A, B and C from its certificate."""
-    from rtdtx_tools.files.layout import Choices, parse_unit
+    from rtdtx_tools.files.readers.layout import Choices, parse_unit
     from rtdtx_tools.jobs import fit as job
 
     given = {"r0": r0, "alpha": alpha, "delta": delta, "beta": beta, "a": a, "b": b, "c": c, "rtpw": rtpw}

@@ -9,7 +9,7 @@ import typer
 from rtdtx_tools.commands import common
 
 if TYPE_CHECKING:
-    from rtdtx_tools.files.layout import Choices
+    from rtdtx_tools.files.readers.layout import Choices
 
 _PANEL = "Reading the file"
 Columns = Annotated[
@@ -25,7 +25,7 @@ _Result = TypeVar("_Result")
 
 def asking(read: Callable[["Choices"], _Result], choices: "Choices", yes: bool) -> _Result:
     """Without a terminal, or with `yes`, a question is a refusal that names its option."""
-    from rtdtx_tools.files.layout import Question
+    from rtdtx_tools.files.readers.layout import Question
 
     while True:
         try:

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from rtdtx_tools.files import certificate, constants
-from rtdtx_tools.files.layout import Choices, Layout
-from rtdtx_tools.files.readings import read_entries
-from rtdtx_tools.files.table import read_document
+from rtdtx_tools.files.readers import certificate, constants
+from rtdtx_tools.files.readers.layout import Choices, Layout
+from rtdtx_tools.files.readers.readings import read_entries
+from rtdtx_tools.files.readers.table import read_document
 from rtdtx_tools.metrology import verification
 from rtdtx_tools.metrology.fitting import Point
 

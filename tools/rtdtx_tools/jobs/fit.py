@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 
 from rtdtx.settings import schema
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files import certificate, settings_text
-from rtdtx_tools.files.constants import Constant, from_option, may_hold, read_constants
-from rtdtx_tools.files.layout import Choices, Layout, Question, check_excluded
+from rtdtx_tools.files import settings_text
 from rtdtx_tools.files.numbers import parse_temperature
-from rtdtx_tools.files.table import Document, read_document
+from rtdtx_tools.files.readers import certificate
+from rtdtx_tools.files.readers.constants import Constant, from_option, may_hold, read_constants
+from rtdtx_tools.files.readers.layout import Choices, Layout, Question, check_excluded
+from rtdtx_tools.files.readers.table import Document, read_document
 from rtdtx_tools.metrology import fitting, its90
 from rtdtx_tools.metrology.curves import IEC_A, IEC_B, IEC_C, from_alpha_delta_beta
 from rtdtx_tools.metrology.fitting import Fit

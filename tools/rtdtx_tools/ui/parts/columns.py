@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.headings import OHMS_UNITS, TEMPERATURE_UNITS
-from rtdtx_tools.files.layout import Choices, Layout, Question, Role, Use
-from rtdtx_tools.files.table import read_document
+from rtdtx_tools.files.readers.headings import OHMS_UNITS, TEMPERATURE_UNITS
+from rtdtx_tools.files.readers.layout import Choices, Layout, Question, Role, Use
+from rtdtx_tools.files.readers.table import read_document
 from rtdtx_tools.ui.parts.widgets import box, button, choice, entry, notice, table, text, typed_choice
 from rtdtx_tools.ui.tab import Tab
 

@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 
 from rtdtx_tools.device.transmitter import Transmitter
-from rtdtx_tools.files.certificate import ROLES
-from rtdtx_tools.files.layout import Choices
+from rtdtx_tools.files.readers.certificate import ROLES
+from rtdtx_tools.files.readers.layout import Choices
 from rtdtx_tools.jobs.fit import Curve, find_curve, propose_curve
 from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.parts.chart import BLUE, GREY, RED, Chart, room

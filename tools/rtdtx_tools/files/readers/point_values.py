@@ -3,11 +3,11 @@
 from statistics import median
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.headings import OHMS_UNITS
-from rtdtx_tools.files.layout import (
+from rtdtx_tools.files.readers.headings import OHMS_UNITS
+from rtdtx_tools.files.readers.layout import (
     Use,
 )
-from rtdtx_tools.files.table import Column
+from rtdtx_tools.files.readers.table import Column
 from rtdtx_tools.metrology.curves import FORMULAS, Element
 from rtdtx_tools.metrology.fitting import Point
 

@@ -8,8 +8,9 @@ from itertools import accumulate
 from pathlib import Path
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files import numbers, workbook
-from rtdtx_tools.files.headings import unit_of
+from rtdtx_tools.files import numbers
+from rtdtx_tools.files.readers import workbook
+from rtdtx_tools.files.readers.headings import unit_of
 from rtdtx_tools.files.text import read_bytes, read_lines
 
 _LOOKS_NUMERIC = re.compile(r"(±|\+/-|[+-])? ?[.,]?\d[\d.,' ]*(e[+-]?\d+)?", re.IGNORECASE)

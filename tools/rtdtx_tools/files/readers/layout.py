@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.headings import OHMS_UNITS, TEMPERATURE_UNITS, unit_of, words_of
-from rtdtx_tools.files.sheets import Row
-from rtdtx_tools.files.table import Column, Document, Table, line_name
+from rtdtx_tools.files.readers.headings import OHMS_UNITS, TEMPERATURE_UNITS, unit_of, words_of
+from rtdtx_tools.files.readers.sheets import Row
+from rtdtx_tools.files.readers.table import Column, Document, Table, line_name
 
 
 class Role(StrEnum):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from statistics import median
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.headings import OHMS_UNITS, TEMPERATURE_UNITS, Word, stage_of, words_of
-from rtdtx_tools.files.layout import (
+from rtdtx_tools.files.readers.headings import OHMS_UNITS, TEMPERATURE_UNITS, Word, stage_of, words_of
+from rtdtx_tools.files.readers.layout import (
     Choices,
     Layout,
     Question,
@@ -17,7 +17,7 @@ from rtdtx_tools.files.layout import (
     chosen_tables,
     which_table,
 )
-from rtdtx_tools.files.point_values import (
+from rtdtx_tools.files.readers.point_values import (
     is_computed,
     is_like,
     is_near,
@@ -27,7 +27,7 @@ from rtdtx_tools.files.point_values import (
     is_table,
     platinum_r0,
 )
-from rtdtx_tools.files.table import Column, Document, Table
+from rtdtx_tools.files.readers.table import Column, Document, Table
 from rtdtx_tools.metrology.curves import FORMULAS
 from rtdtx_tools.metrology.fitting import Point
 from rtdtx_tools.metrology.its90 import TRIPLE_POINT_C, fixed_point_c

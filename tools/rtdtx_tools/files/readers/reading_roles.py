@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.headings import OHMS_UNITS, TEMPERATURE_UNITS, Word
-from rtdtx_tools.files.layout import (
+from rtdtx_tools.files.numbers import to_celsius
+from rtdtx_tools.files.readers.headings import OHMS_UNITS, TEMPERATURE_UNITS, Word
+from rtdtx_tools.files.readers.layout import (
     Choices,
     Question,
     Role,
@@ -12,8 +13,7 @@ from rtdtx_tools.files.layout import (
     bare_unit,
     check_aligned,
 )
-from rtdtx_tools.files.numbers import to_celsius
-from rtdtx_tools.files.table import Document, Table
+from rtdtx_tools.files.readers.table import Document, Table
 from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, Judge
 
 READINGS = (Role.READING, Role.AS_FOUND, Role.AS_LEFT)

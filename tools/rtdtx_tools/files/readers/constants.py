@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.numbers import parse_number, parse_ohms
-from rtdtx_tools.files.sheets import Row, Sheet
-from rtdtx_tools.files.table import Document, line_name
+from rtdtx_tools.files.readers.sheets import Row, Sheet
+from rtdtx_tools.files.readers.table import Document, line_name
 from rtdtx_tools.files.text import plain
 
 _OHM = r"(?:k|kilo|m)?(?:ohms?|ω|\?)"

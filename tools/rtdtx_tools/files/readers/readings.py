@@ -6,8 +6,9 @@ from pathlib import Path
 from statistics import median
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.headings import OHMS_UNITS, TEMPERATURE_UNITS, Word, meaning, stage_of
-from rtdtx_tools.files.layout import (
+from rtdtx_tools.files.numbers import to_celsius
+from rtdtx_tools.files.readers.headings import OHMS_UNITS, TEMPERATURE_UNITS, Word, meaning, stage_of
+from rtdtx_tools.files.readers.layout import (
     Choices,
     Layout,
     Question,
@@ -17,9 +18,8 @@ from rtdtx_tools.files.layout import (
     chosen_tables,
     which_table,
 )
-from rtdtx_tools.files.numbers import to_celsius
-from rtdtx_tools.files.reading_roles import NEAR_K, READINGS, ByLine, Roles
-from rtdtx_tools.files.table import Document, Table, line_name, read_document
+from rtdtx_tools.files.readers.reading_roles import NEAR_K, READINGS, ByLine, Roles
+from rtdtx_tools.files.readers.table import Document, Table, line_name, read_document
 from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, Entry, Judge
 
 ROLES = tuple(role for role in Role if role != Role.W)

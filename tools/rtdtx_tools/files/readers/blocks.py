@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.headings import Word, meaning, stage_of, unit_of, words_of
-from rtdtx_tools.files.sheets import Row, Sheet, is_lost, is_number
+from rtdtx_tools.files.readers.headings import Word, meaning, stage_of, unit_of, words_of
+from rtdtx_tools.files.readers.sheets import Row, Sheet, is_lost, is_number
 from rtdtx_tools.metrology.its90 import fixed_point_c
 
 _SUMMARY = re.compile(r"mean|average|avg|mittel(wert)?|moyenne|total|summe")

@@ -8,10 +8,11 @@ from functools import cached_property
 from pathlib import Path
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files import headings, numbers
-from rtdtx_tools.files.blocks import Block, find_blocks
-from rtdtx_tools.files.headings import OHMS_UNITS, TEMPERATURE_UNITS, Meaning, Word
-from rtdtx_tools.files.sheets import Row, Sheet, is_lost, is_number, read_sheets
+from rtdtx_tools.files import numbers
+from rtdtx_tools.files.readers import headings
+from rtdtx_tools.files.readers.blocks import Block, find_blocks
+from rtdtx_tools.files.readers.headings import OHMS_UNITS, TEMPERATURE_UNITS, Meaning, Word
+from rtdtx_tools.files.readers.sheets import Row, Sheet, is_lost, is_number, read_sheets
 from rtdtx_tools.metrology.its90 import fixed_point_c
 
 _NO_VALUE = re.compile(r"[-/.\s]*|n\.?/?a\.?|s\.?o\.?|entf.*", re.IGNORECASE)

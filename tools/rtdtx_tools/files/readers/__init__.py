@@ -1,0 +1,1 @@
+"""Certificates and records of readings, as people lay them out."""
