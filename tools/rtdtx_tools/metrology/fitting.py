@@ -21,6 +21,7 @@ _FINEST_K = 0.0005
 _COLD_C = -10  # above this, C changes the curve by less than 0.2 mK
 _SAME_POINT_K = 1
 _OUTLIER_K = 0.02
+_OUTLIER_SIGMAS = 3.5
 _OUTLIER_T = (50, 12, 7, 5.5, 5)  # studentized, by spare degrees of freedom
 _SHOWN_BEYOND_C = (-200, -50, 0, 100, 200, 400, 850)
 _Array = NDArray[np.float64]
@@ -48,6 +49,7 @@ class Fit:
     beyond: tuple[tuple[float, float], ...] = ()  # temperatures outside that, and the kelvin it may be out by there
     spare: int | None = None  # points beyond those that the coefficients use up
     largest_difference_k: float | None = None  # from the points, or from the curve that it was converted from
+    uncertainty_k: float | None = None  # the largest within its range; expanded, k = 2
 
     @property
     def element(self) -> Element:
@@ -92,13 +94,17 @@ def fit(points: list[Point], resolution_ohms: float = 0) -> Fit:
     elif distinct >= 3 and not has_cold:
         reason = "no point is below zero" if celsius.min() >= 0 else f"no point is at {_COLD_C} C or below"
     index = _outlier(design, ohms * weights, r0 * 0.00385)
-    outlier = None if index is None else points[index]
-    result = Fit(r0, found["a"], found["b"], found["c"], tuple(points), standard, reason if standard else "", outlier)
+    result = Fit(r0, found["a"], found["b"], found["c"], tuple(points), standard, reason if standard else "")
+    if index is not None and _is_beyond_its_uncertainty(design, ohms * weights, index, points[index], sigmas):
+        result = replace(result, outlier=points[index])
     scatter = (squares / max(len(points) - len(solution), 1)) ** 0.5
+    sigmas = sigmas * max(1, scatter / float(np.median(sigmas)))
+    far = np.array([each for each in _SHOWN_BEYOND_C if not celsius.min() - 10 <= each <= celsius.max() + 10], float)
     return replace(
         result,
         range_c=(float(celsius.min()), float(celsius.max())),
-        beyond=_beyond(result, celsius, sigmas * max(1, scatter / float(np.median(sigmas))), fitted),
+        beyond=tuple(zip(far.tolist(), _doubts_k(result, celsius, sigmas, fitted, far).tolist(), strict=True)),
+        uncertainty_k=_uncertainty_k(result, celsius, sigmas, fitted, ohms_per_k),
         spare=distinct - len(solution),
         largest_difference_k=max(map(abs, result.residuals_k())),
     )
@@ -113,7 +119,7 @@ def from_its90(thermometer: Thermometer, low_c: float, high_c: float) -> Fit:
     beyond = tuple(
         (each, abs(result.element.celsius(thermometer.ohms(each)) - each) + doubt_k) for each, doubt_k in result.beyond
     )
-    return replace(result, points=(), outlier=None, spare=None, reason=reason, beyond=beyond)
+    return replace(result, points=(), outlier=None, spare=None, reason=reason, beyond=beyond, uncertainty_k=None)
 
 
 def _count_distinct(celsius: _Array) -> int:
@@ -159,9 +165,18 @@ def _fixed_by_points(celsius: _Array, ohms: _Array, sigmas: _Array, possible: st
     return fitted
 
 
-def _beyond(result: Fit, celsius: _Array, sigmas: _Array, fitted: str) -> tuple[tuple[float, float], ...]:
-    """Twice what the points' errors grow to, with what a standard or unlikely coefficient may be out by."""
-    far = np.array([each for each in _SHOWN_BEYOND_C if not celsius.min() - 10 <= each <= celsius.max() + 10], float)
+def _uncertainty_k(result: Fit, celsius: _Array, sigmas: _Array, fitted: str, ohms_per_k: float) -> float:
+    """A laboratory's errors are largely the same at each point, so no fit is better than its points."""
+    stated_k = [point.uncertainty_k or 2 * _ASSUMED_K for point in result.points]
+    inside = np.linspace(celsius.min(), celsius.max(), 101)
+    order = np.argsort(celsius)
+    shared_k = np.interp(inside, celsius[order], np.array(stated_k)[order])
+    sigmas = np.maximum(sigmas, np.array(stated_k) / 2 * ohms_per_k)
+    return float(np.maximum(_doubts_k(result, celsius, sigmas, fitted, inside), shared_k).max())
+
+
+def _doubts_k(result: Fit, celsius: _Array, sigmas: _Array, fitted: str, far: _Array) -> _Array:
+    """Twice what the points' errors grow to at `far`, with what a standard or unlikely coefficient may be out by."""
     trusted = "".join(name for name in fitted if name not in result.unlikely())
     influence = _design(far, trusted) @ np.linalg.pinv(_design(celsius, trusted) / sigmas[:, None])
     squares = 4 * (influence**2).sum(axis=1)
@@ -170,7 +185,14 @@ def _beyond(result: Fit, celsius: _Array, sigmas: _Array, fitted: str) -> tuple[
         doubt = max(_SPREAD[name], abs(getattr(result, name) / _STANDARD[name] - 1))
         squares += (result.r0 * doubt * unseen) ** 2
     slopes = [result.r0 * cvd(IEC_A, IEC_B, IEC_C).slope(each) for each in far]
-    return tuple(zip(far.tolist(), (np.sqrt(squares) / slopes).tolist(), strict=True))
+    return np.asarray(np.sqrt(squares) / slopes, np.float64)
+
+
+def _is_beyond_its_uncertainty(design: _Array, ohms: _Array, index: int, point: Point, sigmas: _Array) -> bool:
+    """A few points may agree far better than the certificate promises, which is no reason to blame the last one."""
+    without = _solve(np.delete(design, index, 0), np.delete(ohms, index))[0]
+    is_far = _solve(design, ohms)[0] - without > (_OUTLIER_SIGMAS * float(np.median(sigmas))) ** 2
+    return is_far or not point.uncertainty_k
 
 
 def _outlier(design: _Array, ohms: _Array, ohms_per_k: float) -> int | None:
