@@ -46,6 +46,7 @@ def no_hidden_crash(request, monkeypatch, tmp_path):
     """The firmware restarts after an exception, which could let a test pass over one."""
     monkeypatch.setenv("RTDTX_SIMULATIONS", str(tmp_path / "simulations"))
     monkeypatch.setenv("RTDTX_JOURNAL", str(tmp_path / "journal"))
+    monkeypatch.setenv("RTDTX_ANSWERS", str(tmp_path / "answers"))
     monkeypatch.delenv("RTDTX_PORT", raising=False)
     support.started.clear()
     yield

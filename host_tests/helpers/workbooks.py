@@ -1,9 +1,23 @@
 """Writes rows as a workbook, with other libraries than the one that reads them."""
 
 
-def write_workbook(path, sheets):
-    """`sheets` holds rows of values by the sheet's name; the suffix of `path` picks the format."""
+def write_workbook(path, sheets, hidden=(), merged=(), unit=""):
+    """`sheets` holds rows of values by the sheet's name; the suffix of `path` picks the format.
+
+    Only in an .xlsx: `hidden` names sheets, `merged` ranges of the first, and the number format shows `unit`.
+    """
     {".xlsx": _xlsx, ".xls": _xls, ".ods": _ods}[path.suffix](path, sheets)
+    if hidden or merged or unit:
+        import openpyxl
+
+        book = openpyxl.load_workbook(path)
+        for name in hidden:
+            book[name].sheet_state = "hidden"
+        for cells in merged:
+            book.worksheets[0].merge_cells(cells)
+        for cell in (cell for row in book.worksheets[0] for cell in row if unit):
+            cell.number_format = f'0.00" {unit}"'
+        book.save(path)
     return path
 
 

@@ -9,7 +9,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "rtdtx_tools.files.constants": ("rtdtx_tools.files.readers.constants",),
     "rtdtx_tools.files.headings": ("rtdtx_tools.files.readers.headings",),
     "rtdtx_tools.files.layout": ("rtdtx_tools.files.readers.layout",),
-    "rtdtx_tools.files.point_values": ("rtdtx_tools.files.readers.point_values",),
+    "rtdtx_tools.files.point_values": ("rtdtx_tools.files.readers.point_values", "rtdtx_tools.files.simple_readers"),
     "rtdtx_tools.files.reading_roles": ("rtdtx_tools.files.readers.reading_roles",),
     "rtdtx_tools.files.readings": ("rtdtx_tools.files.readers.readings",),
     "rtdtx_tools.files.sheets": ("rtdtx_tools.files.readers.sheets",),

@@ -135,7 +135,7 @@ OPEN = {
     "a Pt1000 without its R0": ("Pt1000\n" + LETTERS, "100.212"),
     "a nominal R0": ("R0 = 100\nAt the ice point 100.212\n" + GREEK, "100.212"),
     "only the standard's is headed": ("°C,SPRT Ω,Serial 4711\n" + rows("{t},{table},{r}"), "resistance"),
-    "two probes": ("SN,T,R\n" + rows("P-16,{t},{table}") + rows("P-17,{t},{r}"), "2"),
+    "two probes": ("SN,T,R\n" + rows("P-16,{t},{table}") + rows("P-17,{t},{r}"), "P-17"),
     "before and after": ("As found\nT,R\n" + rows("{t},{table}") + "As left\nT,R\n" + rows("{t},{r}"), "2"),
 }
 
@@ -143,7 +143,7 @@ OPEN = {
 @pytest.mark.parametrize("form", OPEN)
 def test_what_could_change_the_curve_is_asked_and_the_answer_settles_it(read, form):
     content, answer = OPEN[form]
-    with pytest.raises(Question, match=r"--(column|table|rtpw|r0) ") as asked:
+    with pytest.raises(Question, match=r"--(column|table|rtpw|r0|probe-serial|unit) ") as asked:
         read(content)
     assert answer in asked.value.answers or not asked.value.answers
     assert_true(read(content, Choices().answered(asked.value, answer)))
@@ -156,7 +156,7 @@ def test_what_could_change_the_curve_is_asked_and_the_answer_settles_it(read, fo
         ("T;R\n-80;(68,3)\n0;100\n100;138,5\n", "line 2: '(68,3)' is not a number"),
         ("(80.012),68.3\n0,100\n100,138.5\n", "line 1"),
         ("R0 = 100.2\nR0 = 100.3\n" + LETTERS, "line 1: R0 = 100.2, but line 2"),
-        ("SN,R0,A,B\n1,100.1,3.91e-3,-5.8e-7\n2,100.2,3.91e-3,-5.8e-7\n", "--exclude 3"),
+        ("SN,R0,A,B\n1,100.1,3.91e-3,-5.8e-7\n2,100.2,3.91e-3,-5.8e-7\n", "--probe-serial 2"),
         ("R0 (ohm),n/a\n" + GREEK, "--r0"),
         ("Name,Nominal,Measured\nR0,100,100.2\nA,3.9083e-3,3.91e-3\nB,-5.775e-7,-5.8e-7\n", "another value follows"),
         ("R0 = 100 .2\n" + GREEK, "--r0"),

@@ -1,5 +1,6 @@
 import json
 import random
+import re
 
 import pytest
 
@@ -49,6 +50,7 @@ def assert_true(result):
 FORMS = {
     "no heading": lines(),
     "no heading, swapped": lines("{r},{t}"),
+    "no heading, numbered": lines("{n},{t},{r}"),
     "swapped": "Resistance,Temperature\n" + lines("{r},{t}"),
     "german excel": "Prüfschein Nr. 2026-114;\r\n;\r\nTemperatur [°C];Widerstand [Ohm]\r\n"
     + commas(lines("{t:.3f};{r}\r"))
@@ -94,7 +96,7 @@ def test_encodings(fit, encoding):
         ("t;R\n0;1000,2\n100;1.385\n", "line 3: 1.385 is ambiguous"),
         ("t,R\n" + lines("{f},{r}"), "F or K"),
         ("t,temp,R\n" + lines("{t},{t},{r}"), "could be meant"),
-        (lines("{n},{t},{r}"), "give two columns"),
+        ("0,5\n100,17\n200,3\n", "give two columns"),
         (b"PK\3\4\0\0\x14\0" + bytes(range(256)), "not a text file"),
         (b"0,100\n" * 200_000, "limit of 1 MB"),
     ],
@@ -224,3 +226,31 @@ def test_an_unlikely_coefficient_counts_in_how_far_the_curve_may_be_out():
 def test_an_outlier_is_found_among_thousands_of_points():
     points = [Point(at, at / 20, float(100 * oracle.IEC(at / 20)) + 0.1 * (at == 1234)) for at in range(5000)]
     assert fitting.fit(points).outlier.line == 1234
+
+
+def certificates(count, shared):
+    """Sound ones, with U = 20 mK, of which the part `shared` is the same at each point."""
+    chance, celsius = random.Random(3), (0, 50, 100, 150, 200)
+    for _ in range(count):
+        ratio = oracle.cvd(3.9083e-3 * chance.gauss(1, 0.001), -5.775e-7 * chance.gauss(1, 0.015), -4.183e-12)
+        common = chance.gauss(0, 0.01 * shared**0.5)
+        errors_k = [common + chance.gauss(0, 0.01 * (1 - shared) ** 0.5) for _ in celsius]
+        yield ratio, [Point(0, t, float(100 * ratio(t + e)), 0.02) for t, e in zip(celsius, errors_k, strict=True)]
+
+
+@pytest.mark.parametrize("shared", [0, 0.9])
+def test_the_uncertainty_inside_the_range_covers_the_true_error_and_is_not_idle(shared):
+    shares = []
+    for ratio, points in certificates(100, shared):
+        found = fitting.fit(points)
+        shares += [abs(found.element.celsius(float(100 * ratio(t))) - t) / found.uncertainty_k for t in (0, 75, 200)]
+    assert sum(each < 1 for each in shares) >= 0.93 * len(shares) and max(shares) > 0.9
+
+
+def test_a_point_within_its_uncertainty_is_no_outlier_and_one_far_beyond_it_is(fit):
+    def content(error_ohms):
+        ohms = {t: float(100 * oracle.IEC(t)) + error_ohms * (t == 100) for t in range(0, 301, 50)}
+        return "°C,Ω,U (K)\n" + "".join(f"{t},{r:.4f},0.1\n" for t, r in ohms.items())
+
+    assert fit(content(0.015)).err == "" and "line 4 (100 C" in fit(content(0.15)).err
+    assert re.search(r"uncertainty is up to 1\d\d mK \(k = 2\)\.", fit(content(0.015)).ok)

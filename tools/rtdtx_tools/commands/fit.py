@@ -11,7 +11,7 @@ import typer
 
 from rtdtx_tools.commands import common
 from rtdtx_tools.commands.common import Channel, Force, Json, note, with_target
-from rtdtx_tools.commands.questions import Columns, Exclude, TableName, asking
+from rtdtx_tools.commands.questions import Columns, Exclude, SaveAnswers, TableName, asking, save_answers
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
@@ -46,21 +46,28 @@ def fit(
     columns: Columns = None,
     table: TableName = "",
     unit: Annotated[str, typer.Option(help="C, F or K, for temperatures that give none.")] = "",
-    probe_serial: Annotated[str, typer.Option(help="For the plot. Default: the certificate's.")] = "",
+    probe_serial: Annotated[str, typer.Option(help="Of several probes, which. Default: the certificate's.")] = "",
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Ask nothing; write in spite of a doubt.")] = False,
+    point: Annotated[list[str] | None, typer.Option(help="C=OHMS, such as 100=138.52.", rich_help_panel=_PANEL)] = None,
+    save: SaveAnswers = False,
 ) -> None:
     """Find a probe's R0, A, B and C from its certificate."""
     from rtdtx_tools.files.readers.layout import Choices, parse_unit
     from rtdtx_tools.jobs import fit as job
 
     given = {"r0": r0, "alpha": alpha, "delta": delta, "beta": beta, "a": a, "b": b, "c": c, "rtpw": rtpw}
-    constants = (*(f"{name}={text}" for name, text in given.items() if text), *(its90 or ()))
+    constants = (
+        *(f"{name}={text}" for name, text in given.items() if text),
+        *(its90 or ()),
+        *map(job.typed_point, point or ()),
+    )
     if not file and not constants:
         raise UserError("give either a file of points, or coefficients: --r0 with --a and --b, or --alpha and --delta")
     if plot:
         common.check_new_file(plot, force)
     choices = Choices(tuple(columns or ()), table, tuple(exclude or ()), unit and parse_unit(unit), constants)
     curve = asking(lambda answers: job.find_curve(file, answers, span, probe_serial), choices, yes)
+    save_answers(curve.layout, save)
     if as_json:
         print(json.dumps(curve.as_json(), indent=2))
     else:

@@ -9,7 +9,7 @@ import typer
 from rtdtx_tools.commands import common
 
 if TYPE_CHECKING:
-    from rtdtx_tools.files.readers.layout import Choices
+    from rtdtx_tools.files.readers.layout import Choices, Layout, Question
 
 _PANEL = "Reading the file"
 Columns = Annotated[
@@ -17,9 +17,16 @@ Columns = Annotated[
     typer.Option("--column", help="A column's role, such as 2=reference or UUT=reading:F.", rich_help_panel=_PANEL),
 ]
 TableName = Annotated[
-    str, typer.Option("--table", "--sheet", help="Of several: its number or sheet, or all.", rich_help_panel=_PANEL)
+    str,
+    typer.Option("--table", "--sheet", help="Of several: its number or sheet, all, or stages.", rich_help_panel=_PANEL),
 ]
 Exclude = Annotated[list[int] | None, typer.Option(help="Leave out the point on this line.", rich_help_panel=_PANEL)]
+SaveAnswers = Annotated[
+    bool, typer.Option("--save-answers", help="Read each file of this layout the same way.", rich_help_panel=_PANEL)
+]
+RecordedOn = Annotated[
+    str, typer.Option(help="this-unit, if the file calls the transmitter something else.", rich_help_panel=_PANEL)
+]
 _Result = TypeVar("_Result")
 
 
@@ -33,12 +40,29 @@ def asking(read: Callable[["Choices"], _Result], choices: "Choices", yes: bool) 
         except Question as question:
             if yes or not sys.stdin.isatty():
                 raise
+            for line in question.layout.lines() if question.layout else ():
+                common.note(f"  {line}")
             common.note(question.text)
-            while True:
-                answer = common.ask(f"Type {' or '.join(question.answers) or 'the ohms'} (Enter to stop):").strip()
-                if not answer:
-                    raise
-                matching = [each for each in question.answers if each.lower() == answer.lower().replace(" ", "-")]
-                if matching or not question.answers:
-                    break
-            choices = choices.answered(question, matching[0] if matching else answer)
+            if not (answer := _answer(question)):
+                raise
+            choices = choices.answered(question, answer)
+
+
+def save_answers(layout: "Layout", is_wanted: bool) -> None:
+    from rtdtx_tools.files import saved_answers
+
+    if is_wanted:
+        common.note(f"note: {saved_answers.save(layout)}")
+
+
+def _answer(question: "Question") -> str:
+    """A column may be given any role, not only the likely ones."""
+    from rtdtx_tools.files.readers.layout import Role
+
+    allowed = {each.lower().replace(" ", "-"): each for each in (*(Role if question.column else ()), *question.answers)}
+    offer = " or ".join(question.answers) or "the ohms"
+    offer += " to leave that line out" if question.option == "exclude" else ""
+    while answer := common.ask(f"Type {offer} (Enter to stop):").strip():
+        if known := allowed.get(answer.lower().replace(" ", "-")) if allowed else answer:
+            return str(known)
+    return ""

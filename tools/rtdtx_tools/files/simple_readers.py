@@ -1,11 +1,11 @@
-"""The readers that release 1.0.0 offered to programs: no choices, and no account of the file."""
+"""What earlier releases offered to programs, and the readers no longer use."""
 
 from pathlib import Path
 
-from rtdtx_tools.files.readers import certificate, constants
-from rtdtx_tools.files.readers.layout import Choices, Layout
+from rtdtx_tools.files.readers import certificate, constants, point_values
+from rtdtx_tools.files.readers.layout import Choices, Layout, Use
 from rtdtx_tools.files.readers.readings import read_entries
-from rtdtx_tools.files.readers.table import read_document
+from rtdtx_tools.files.readers.table import Column, read_document
 from rtdtx_tools.metrology import verification
 from rtdtx_tools.metrology.fitting import Point
 
@@ -17,6 +17,20 @@ def read_constants(path: Path) -> dict[str, str]:
 
 def read_points(path: Path) -> list[Point]:
     return certificate.read_points(read_document(path), Choices(), Layout()).points
+
+
+def is_like(use: Use, resistance: Use) -> bool:
+    """Near it, or in proportion to it as another probe's resistance would be."""
+    column = use.column.readable()
+    if column.kind == "temperature" or len(column.cells) < 2 or column.lines != resistance.column.lines:
+        return column.kind != "temperature" and point_values.is_near(use, resistance)
+    ratios = [ours / theirs for ours, theirs in zip(column.values(), resistance.column.values(), strict=True) if theirs]
+    return min(column.values()) > 5 and max(ratios) < 1.03 * min(ratios)
+
+
+def is_same_temperature(first: Column, second: Column) -> bool:
+    step_k = first.resolution() + second.resolution()
+    return all(abs(a - b) <= min(step_k, 0.1) + 1e-9 for a, b in zip(first.celsius(), second.celsius(), strict=True))
 
 
 class Judge(verification.Judge):

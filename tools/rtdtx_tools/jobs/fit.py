@@ -1,20 +1,24 @@
 """From a certificate to a probe's own curve: `find_curve`, look at it, `propose_curve`, then commit that."""
 
 import re
+import unicodedata
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rtdtx.curves import sensors
 from rtdtx.settings import schema
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files import settings_text
+from rtdtx_tools.files import saved_answers, settings_text
 from rtdtx_tools.files.numbers import parse_temperature
-from rtdtx_tools.files.readers import certificate
+from rtdtx_tools.files.readers import certificate, point_values, probes
 from rtdtx_tools.files.readers.constants import Constant, from_option, may_hold, read_constants
+from rtdtx_tools.files.readers.headings import Word, meaning
 from rtdtx_tools.files.readers.layout import Choices, Layout, Question, check_excluded
 from rtdtx_tools.files.readers.table import Document, read_document
+from rtdtx_tools.files.text import plain
 from rtdtx_tools.metrology import fitting, its90
-from rtdtx_tools.metrology.curves import IEC_A, IEC_B, IEC_C, from_alpha_delta_beta
+from rtdtx_tools.metrology.curves import IEC_A, IEC_B, IEC_C, Element, from_alpha_delta_beta
 from rtdtx_tools.metrology.fitting import Fit
 
 if TYPE_CHECKING:
@@ -22,6 +26,7 @@ if TYPE_CHECKING:
     from rtdtx_tools.jobs.change import Proposal
 
 _POOR_FIT_K = 0.05
+_OTHER_SENSOR = 0.02  # R0 differs by more between kinds of sensor than between probes of one kind
 _STANDARD = {"a": IEC_A, "b": IEC_B, "c": IEC_C}
 _ITS90_NAME = re.compile(r"([abcd])(\d+)")
 _Given = dict[str, Constant]
@@ -64,10 +69,18 @@ class Curve:
         ]
         if fit.largest_difference_k is not None and fit.spare != 0:
             lines[0] += f" The largest difference from the {self.basis} is {1000 * fit.largest_difference_k:.1f} mK."
+        if fit.uncertainty_k:
+            lines.append(
+                f"Within that its uncertainty is up to {1000 * fit.uncertainty_k:.0f} mK (k = 2){self._assumed()}."
+            )
         if fit.beyond:
             doubts = ", ".join(f"{max(kelvin, 0.01):.2f} K at {celsius:g} C" for celsius, kelvin in fit.beyond)
             lines.append(f"Beyond that it may be out by about {doubts}.")
         return lines
+
+    def _assumed(self) -> str:
+        is_given = any(point.uncertainty_k for point in self.fit.points)
+        return "" if is_given else ", if each point is good to 10 mK; no column says"
 
     def as_json(self) -> dict[str, object]:
         fit = self.fit
@@ -86,13 +99,11 @@ def find_curve(path: Path | None, choices: Choices | None = None, span: str = ""
     """
     choices = choices or Choices()
     document = _without_own_remarks(read_document(path, choices.exclude)) if path else Document(Path(), [], [], [])
-    layout = Layout()
-    try:
+    with Layout().shown_with_questions() as layout:
+        choices = saved_answers.recall(document, "fit", replace(choices, probe=choices.probe or probe), layout)
+        document = probes.one_probe(document, choices, layout)
         curve = _Finder(document, choices, layout, span).curve(path.name if path else "")
-    except Question as question:
-        question.layout = layout
-        raise
-    return _reviewed(replace(curve, probe=probe or certificate.probe_name(document, layout)))
+    return _reviewed(replace(curve, probe=choices.probe or certificate.probe_name(document, layout)))
 
 
 def propose_curve(device: "Transmitter", curve: Curve, channel: int = 1) -> "Proposal":
@@ -104,7 +115,20 @@ def propose_curve(device: "Transmitter", curve: Curve, channel: int = 1) -> "Pro
     if channel > device.converters:
         raise UserError(f"sensor {channel} is not fitted")
     action = f"fit {curve.source}".strip()
-    return propose(device, _assignments(curve, channel), action, doubts=curve.doubts, is_given=True)
+    before, doubts = device.settings_in_force(), curve.doubts
+    if before[f"ch{channel}.sensor"] not in (sensors.NONE, sensors.OHMS):
+        r0_ohms = Element.from_settings(before, f"ch{channel}.").r0_ohms
+        if abs(curve.fit.r0 / r0_ohms - 1) > _OTHER_SENSOR:
+            doubts += (f"this probe's R0 is {curve.fit.r0:.1f} ohm, and that of sensor {channel} is {r0_ohms:.1f} ohm",)
+    return propose(device, _assignments(curve, channel), action, doubts=doubts, before=before, is_given=True)
+
+
+def typed_point(text: str) -> str:
+    """From TEMPERATURE=OHMS, for `Choices.constants`."""
+    temperature, equals, ohms = text.partition("=")
+    if not equals:
+        raise UserError(f"--point {text[:40]!r}: give the temperature and the ohms, such as 100=138.52")
+    return f"r({parse_temperature(temperature, '--point'):z.4f}c)={ohms}"
 
 
 def parse_span(text: str, unit: str = "C") -> tuple[float, float]:
@@ -151,7 +175,15 @@ class _Finder:
         wants_points = bool(choices.table or choices.columns) and choices.table.lower() != "none"
         wants_constants = choices.table.lower() == "none" or bool(self._typed.keys() - {"r0", "rtpw"})
         in_file = self._in_file.by_name or not source
-        if wants_constants or (not wants_points and in_file and (not has_points or {"alpha", "delta"} <= given.keys())):
+        listed = [name for name in given if name.startswith("r@")]
+        has_curve = has_points or given.keys() & {"b", "delta"}
+        if self._typed.keys() & listed and has_curve:
+            raise UserError("--point goes alone, and not with other points or with coefficients")
+        if listed and not has_curve:
+            curve = self._from_listed(source, listed)
+        elif wants_constants or (
+            not wants_points and in_file and (not has_points or {"alpha", "delta"} <= given.keys())
+        ):
             curve = self._from_constants(source)
             if has_points and not wants_constants:
                 curve = replace(curve, objections=self._disagreement_with_points(curve.fit))
@@ -204,6 +236,19 @@ class _Finder:
                 )
         return Curve(fit, self._layout, source, basis="W ratios" if found.are_ratios else "points")
 
+    def _from_listed(self, source: str, names: list[str]) -> Curve:
+        """Resistances that name their temperatures, such as R0 and R100."""
+        celsius = {name: at for name, at in (("r0", 0), ("rtpw", its90.TRIPLE_POINT_C)) if name in self._given}
+        celsius |= {name: float(name[2:]) for name in names}
+        lines = {name: re.sub(r".*\D", "", self._given[name].where) for name in celsius}
+        points = [
+            fitting.Point(int(lines[name] or at), celsius[name], self._take(name)) for at, name in enumerate(celsius, 1)
+        ]
+        if not point_values.is_platinum(points):
+            raise UserError(f"{', '.join(map(str, self._used))} do not follow a platinum curve; give C and ohms")
+        decimals = max(len(re.sub(r"^[^.,]*.?", "", each.text)) for each in self._used)
+        return Curve(fitting.fit(points, 10.0**-decimals), self._layout, source)
+
     def _disagreement_with_points(self, fit: Fit) -> tuple[str, ...]:
         try:
             points = certificate.read_points(self._document, self._choices, Layout(), fit.r0).points
@@ -240,6 +285,12 @@ class _Finder:
         if not has_last:
             self._refuse_if_overlooked(last)
         fit = Fit(self._r0(a), a, b, c)
+        if "d" in given and self._take("d"):
+            raise UserError(
+                f"{self._document.path}, {given['d']}, and the transmitter's curve has no such term; "
+                "fit the certificate's points in its place"
+            )
+        self._refuse_unread("0?[7-9]|1\\d", "give it as an option")
         if not has_last:
             fit = replace(fit, c=IEC_C, standard=("c",), reason=f"{'C' if last == 'c' else last} is not given")
         return Curve(fit, self._layout, source, basis="coefficients")
@@ -295,10 +346,7 @@ class _Finder:
                 f"{', '.join(plain)} name no sub-range, and are taken as those of {number}, above 0 C; "
                 "if they are another's, number them, such as a4"
             )
-        for name in self._unread_its90():
-            raise UserError(
-                f"{name} looks like a coefficient, but is not understood; use --its90, or --exclude the line"
-            )
+        self._refuse_unread("0?[2-7]", "use --its90")
         thermometer = its90.Thermometer(self._take("rtpw"), by_range)
         low_c, high_c = thermometer.low_c, thermometer.high_c
         if self._span:
@@ -310,16 +358,22 @@ class _Finder:
             self._layout.taken.append("converted over all of its sub-ranges; a narrower --range brings it closer")
         return fitting.from_its90(thermometer, low_c, high_c)
 
-    def _unread_its90(self) -> list[str]:
-        understood = {(sheet, row.line) for sheet, row in self._in_file.understood}
-        return [
-            f"{self._document.path}, line {row.line}: {row.text[:60]!r}"
-            for sheet in self._document.sheets
-            for row in sheet.rows
-            if (sheet.name, row.line) not in understood and row.line not in self._choices.exclude
-            if re.search(r"\d[eE]-0?[2-7]\b", row.text)
-            and not any(each.text in row.text.lower() for each in self._used)
-        ]
+    def _refuse_unread(self, exponents: str, advice: str) -> None:
+        """A number of a coefficient's size, on a line that is not accounted for."""
+        looks = rf"\d ?([eE]|[x×*·] ?10\^?)-({exponents})\b"
+        known = self._in_file.lines | {(sheet, row.line) for sheet, row in self._in_file.understood}
+        for sheet in (each for each in self._document.sheets if not each.is_hidden):
+            for row in sheet.rows:
+                is_open = (sheet.name, row.line) not in known and row.line not in self._choices.exclude
+                if (
+                    is_open
+                    and re.search(looks, plain(unicodedata.normalize("NFKD", row.text)))
+                    and meaning(row.text).word == Word.UNKNOWN
+                ):
+                    raise UserError(
+                        f"{self._document.path}, line {row.line}: {row.text[:60]!r} looks like a coefficient, "
+                        f"but is not understood; {advice}, or --exclude the line"
+                    )
 
 
 def _worst_k(fit: Fit, points: list[fitting.Point]) -> float:

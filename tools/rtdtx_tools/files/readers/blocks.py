@@ -74,12 +74,13 @@ def _is_footer(row: Row, block: Block) -> bool:
     words, last = words_of(label), block.rows[-1]
     if _SUMMARY.fullmatch(words):
         return True
-    is_known = label.endswith((":", "=")) or meaning(label).word != Word.UNKNOWN or bool(_CONSTANT.match(words))
-    is_known = is_known or bool(_RANGE.search(words))
+    is_known = label.endswith((":", "=")) or meaning(label).word != Word.UNKNOWN or bool(_RANGE.search(words))
+    is_known = is_known or bool(_CONSTANT.match(words) and (len(row.numeric) < 2 or re.search("(?i)^r|e-", row.text)))
     if row.cells.index(label) not in last.numeric:  # every row has a label there
         is_point = stage_of(label) or _NAMES_A_POINT.search(words)
         return is_known and len(row.numeric) < len(last.numeric) and not is_point
-    is_apart = row.line > last.line + 1 and _is_labelled(row) and len(row.filled) != len(last.filled)
+    is_other = len(row.filled) > len(last.filled) or (row.line > last.line + 1 and len(row.filled) < len(last.filled))
+    is_apart = is_other and _is_labelled(row)
     return (is_known and not _NAMES_A_POINT.search(words)) or is_apart
 
 
@@ -129,9 +130,9 @@ def _is_damaged(row: Row, block: Block) -> bool:
     """A last row in which no value can be read, such as (80.012), 1OO or #REF!."""
     if any(is_lost(row.cell(at)) for at in block.rows[-1].numeric[:1]):
         return not _is_footer(row, block)
-    return not row.numeric and any(
-        re.fullmatch(r"\W?[+-]?\d[\dOolI.,]*\W?", row.cell(at)) for at in block.rows[-1].numeric
-    )
+    cells = [row.cell(at) for at in block.rows[-1].numeric]
+    is_in_line = len(cells) > 1 and all(re.match(r"\W?[+-]?\d*[.,]?\d+( |$)", cell) for cell in cells)
+    return not row.numeric and (is_in_line or any(re.fullmatch(r"\W?[+-]?\d[\dOolI.,]*\W?", cell) for cell in cells))
 
 
 def _open(pending: list[Row], first: Row, earlier: list[Block], least: int, delimiter: str, where: str) -> Block:

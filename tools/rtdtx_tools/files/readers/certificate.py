@@ -1,10 +1,15 @@
-"""A certificate's points: which column is the true temperature, and which the probe's resistance."""
+"""A certificate's points: which column is the true temperature, and which the probe's resistance.
+
+Every pair of columns that makes a platinum curve is a candidate. Only a sure heading puts one before another; if
+several are left and they differ, that is a question.
+"""
 
 import re
 from dataclasses import dataclass, replace
 from statistics import median
 
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.files.readers import point_values, probes
 from rtdtx_tools.files.readers.headings import OHMS_UNITS, TEMPERATURE_UNITS, Word, stage_of, words_of
 from rtdtx_tools.files.readers.layout import (
     Choices,
@@ -17,35 +22,19 @@ from rtdtx_tools.files.readers.layout import (
     chosen_tables,
     which_table,
 )
-from rtdtx_tools.files.readers.point_values import (
-    is_computed,
-    is_like,
-    is_near,
-    is_noticeable,
-    is_probes_error,
-    is_same_temperature,
-    is_table,
-    platinum_r0,
-)
+from rtdtx_tools.files.readers.point_values import is_computed, is_near, is_noticeable, is_probes_error, is_table
 from rtdtx_tools.files.readers.table import Column, Document, Table
 from rtdtx_tools.metrology.curves import FORMULAS
 from rtdtx_tools.metrology.fitting import Point
-from rtdtx_tools.metrology.its90 import TRIPLE_POINT_C, fixed_point_c
+from rtdtx_tools.metrology.its90 import TRIPLE_POINT_C
 
-ROLES = tuple(role for role in Role if role not in (Role.READING, Role.AS_FOUND, Role.AS_LEFT))
+ROLES = tuple(role for role in Role if role not in (Role.READING, Role.AS_FOUND, Role.AS_LEFT, Role.STAGE))
 _IEC = FORMULAS["iec"]
 _MAX_UNCERTAINTY_K = 0.9
-_SETTLED = {
-    Word.ASIDE: Role.NONE,
-    Word.UNCERTAINTY: Role.UNCERTAINTY,
-    Word.DEVIATION: Role.NONE,
-    Word.CORRECTION: Role.NONE,
-}
-# Best first. Of one rank, none is to be preferred.
-_TEMPERATURES = ((Word.STANDARD,), (Word.ACTUAL, Word.QUANTITY, Word.SOURCE), (Word.MEASURED, Word.READING))
-_RESISTANCES = ((Word.DEVICE, Word.READING, Word.MEASURED, Word.ACTUAL, Word.QUANTITY, Word.UNKNOWN),)
-_SERIAL = re.compile(r"(?:(?:probe|sensor) )?(?:s/?n|serial(?: n\w*\.?)?|serien\w*\.?|n\S* de s[ée]rie)", re.IGNORECASE)
-_NAMES_A_PROBE = re.compile(r"serial|serie|\bs ?n\b|probe|sensor|sonde|fuhler|\btag\b|\bid\b|channel|kanal|voie")
+_NO_POINTS = (Word.UNCERTAINTY, Word.DEVIATION, Word.CORRECTION, Word.OF_STANDARD)
+# What a sure heading makes of a column's claim to be the true temperature, or the probe's resistance. Lowest wins.
+_TEMPERATURES = {Word.STANDARD: 1, Word.ACTUAL: 2, Word.QUANTITY: 2, Word.SOURCE: 2, Word.NOMINAL: 3, Word.ASIDE: 4}
+_RESISTANCES = {Word.RATIO: 2, Word.NOMINAL: 3, Word.STANDARD: 3, Word.ASIDE: 4}
 
 
 @dataclass(frozen=True)
@@ -57,10 +46,10 @@ class Points:
 
 def read_points(document: Document, choices: Choices, layout: Layout, r0: float = 0, rtpw: float = 0) -> Points:
     """`r0` or `rtpw` turns ratios into ohms. What is taken for what goes into `layout`."""
-    tables = [part for table in document.tables for part in _by_probe(table)]
+    tables = [part for table in probes.one_probe(document, choices, Layout()).tables for part in _by_stage(table)]
     chosen = chosen_tables(document, tables, choices)
     candidates = [table for table in chosen if may_hold_points(table)] or chosen
-    if len(candidates) > 1 and choices.table.lower() != "all":
+    if (candidates[1:] and choices.table.lower() != "all") or (candidates[0].is_hidden and not choices.table):
         raise which_table(document, tables, candidates)
     parts = []
     for table in candidates:
@@ -74,49 +63,35 @@ def read_points(document: Document, choices: Choices, layout: Layout, r0: float 
 
 def probe_name(document: Document, layout: Layout) -> str:
     """Its serial number, if the table or the title block gives just one."""
-    names = {
-        text
-        for _, uses in layout.tables
-        for use in uses
-        if _SERIAL.fullmatch(use.column.title)
-        for _, text in use.column.given().cells
-    }
-    lines = (re.match(rf"{_SERIAL.pattern}[\s:;,=]+([^;,\t]+)", row.text, re.IGNORECASE) for _, row in document.outside)
-    names = names or {match[1].strip() for match in lines if match}
-    return names.pop()[:40] if len(names) == 1 else ""
+    return layout.facts.get("serial", "")
 
 
-def _by_probe(table: Table) -> list[Table]:
-    """One table may hold several probes, or one probe before and after."""
-    for column in table.columns:
-        labels = [text for _, text in column.cells]
-        for at in range(1, len(labels)):
-            labels[at] = labels[at] or labels[at - 1]
-        is_label = _NAMES_A_PROBE.search(words_of(column.title)) and not column.kind or all(map(stage_of, labels))
-        has_decimals = any(re.fullmatch(r"-?\d+[.,]\d+", label) for label in labels)
-        if is_label and not has_decimals and 1 < len(set(labels)) <= len(labels) / 2:
-            return table.split_by(labels)
-    return [table]
-
-
-def _lone_pair(uses: list[Use]) -> list[Use]:
-    """Where only two columns can hold the points, both are needed, whatever heads them."""
-    numeric = [use for use in uses if use.column.has_numbers]
-    measured = [
-        use
-        for use in numeric
-        if (said := use.column.meaning).word not in _SETTLED or (said.word == Word.ASIDE and said.kind)
-        if not use.column.counts_rows
-    ]
-    named = [use for use in uses if all(fixed_point_c(text) is not None for _, text in use.column.cells)]
-    return next((each for each in (measured, measured + named, numeric) if len(each) == 2), [])
+def _by_stage(table: Table) -> list[Table]:
+    """One probe before and after has two curves."""
+    staged = (column.labels for column in table.columns if all(map(stage_of, column.labels)))
+    return next((table.split_by(labels) for labels in staged if len(set(labels)) > 1), [table])
 
 
 def may_hold_points(table: Table) -> bool:
     columns = [column for column in table.columns if column.has_numbers and column.meaning.word != Word.ASIDE]
     has_ohms = any(column.kind == "ohms" or column.meaning.word == Word.RATIO for column in columns)
-    is_open = any(not column.kind and column.meaning.word not in _SETTLED for column in columns)
-    return len(columns) >= 2 and (has_ohms or is_open)
+    is_open = any(not column.kind and column.meaning.word not in _NO_POINTS for column in columns)
+    return len(columns) >= 2 and (has_ohms or (is_open and not table.is_hidden))
+
+
+def _claim_to_temperature(use: Use) -> float | None:
+    """None where the heading settles nothing."""
+    said = use.column.meaning
+    if use.role in (Role.REFERENCE, Role.NOMINAL):
+        return 0 if use.role == Role.REFERENCE else 3
+    is_probes = said.word in (Word.DEVICE, Word.READING) and said.names_reading
+    claim = 3 if is_probes else _TEMPERATURES.get(said.word)
+    return claim - said.is_corrected / 2 if claim and said.is_sure else None
+
+
+def _claim_to_resistance(use: Use) -> float:
+    """The probe's, unless the heading surely says something else."""
+    return 0 if use.role else _RESISTANCES.get(use.column.meaning.word, 1) if use.is_sure else 1
 
 
 class _Reader:
@@ -128,32 +103,17 @@ class _Reader:
         self._is_tabulated = False  # the resistances are the standard curve's, so the probe is in the deviations
 
     def points(self) -> Points:
-        pair = _lone_pair(self._uses)
-        for use in self._open():
-            if use in pair and (use.column.meaning.word == Word.ASIDE or not use.column.has_numbers):
-                continue
-            if not use.column.has_numbers and not use.column.kind:
-                use.leave_out("text")
-            elif use.column.meaning.word in _SETTLED:
-                use.role = _SETTLED[use.column.meaning.word]
-            elif use.column.title and use.column.counts_rows:
-                use.leave_out("row numbers")
-        for use in self._uses:
-            if use.role and use.role not in ROLES:
-                raise UserError(f"--column: a fit has no use for a {use.role}; make {use.column} resistance or none")
+        for use in (use for use in self._uses if use.role and use.role not in ROLES):
+            raise UserError(f"--column: a fit has no use for a {use.role}; make {use.column} resistance or none")
         temperature, resistance = self._choose()
         temperature.role = Role.NOMINAL if self._is_nominal(temperature) else Role.REFERENCE
         if temperature.role == Role.NOMINAL:
             temperature.remark = "taken as the true temperature, as no other column gives it"
-        temperature.unit = self._temperature_unit(temperature)
         found = self._checked(temperature, resistance)
         self._settle_rest(temperature, resistance, found.points)
         return replace(found, points=self._with_uncertainties(found.points, temperature))
 
-    def _open(self) -> list[Use]:
-        return [use for use in self._uses if use.role is None]
-
-    def _with(self, *roles: Role) -> list[Use]:
+    def _with(self, *roles: Role | None) -> list[Use]:
         return [use for use in self._uses if use.role in roles]
 
     @staticmethod
@@ -161,99 +121,79 @@ class _Reader:
         return use.role == Role.NOMINAL or (not use.is_chosen and use.column.meaning.word == Word.NOMINAL)
 
     def _choose(self) -> tuple[Use, Use]:
-        columns = [use for use in self._open() if use.column.meaning.word != Word.OF_STANDARD]
-        ratios = [use for use in columns if use.column.meaning.word == Word.RATIO]
-        resistances = [use for use in columns if use.column.kind == "ohms"]
-        temperatures = [use for use in columns if use.column.kind == "temperature"]
-        bare = [use for use in columns if use not in ratios + resistances + temperatures]
-        resistance = self._one(self._with(Role.RESISTANCE) or self._with(Role.W), Role.RESISTANCE)
-        resistance = resistance or self._best(resistances, _RESISTANCES, Role.RESISTANCE)
-        if not resistance:  # only the table's or the standard's resistance has a unit
-            named = [use for use in bare if use.column.meaning.word in _RESISTANCES[0][:4] and resistances]
-            resistance = self._one([use for use in named if is_near(use, resistances[0])], Role.RESISTANCE)
-        resistance = resistance or self._one(ratios, Role.W) or self._one(resistances, Role.RESISTANCE)
-        bare = [use for use in bare if use is not resistance]
-        temperature = self._one(self._with(Role.REFERENCE), Role.REFERENCE)
-        if resistance:
-            named = [use for use in bare if use.column.meaning.word != Word.UNKNOWN and not is_near(use, resistance)]
-            temperature = temperature or self._temperature(temperatures + named)
-        elif not temperature and len(bare) != 1:
-            named = [use for use in bare if use.column.meaning.word in (Word.STANDARD, Word.NOMINAL, Word.SOURCE)]
-            temperature = self._temperature(temperatures + named) if len(bare) > 2 or temperatures else None
-        temperature = temperature or self._temperature(temperatures)
-        rest = [use for use in bare if use is not temperature and use.role is None]
-        if len(rest) == 2 and not (temperature or resistance):
-            return self._by_their_values(*rest)
-        if len(rest) == 1 and (temperature or resistance):
-            temperature, resistance = temperature or rest[0], resistance or rest[0]
-        if temperature and resistance:
-            return temperature, resistance
-        advice = "give two columns, or head them temperature and resistance"
-        if not rest:
-            first = self._uses[0].column
-            missing = "resistance" if temperature else "temperature"
-            raise UserError(f"{first.where(first.lines[0])}: no column is the {missing}; {advice}, or use --column")
-        raise rest[0].question(f"has no known role; {advice}", Role.REFERENCE, Role.RESISTANCE, Role.NONE)
-
-    def _temperature(self, uses: list[Use]) -> Use | None:
-        uses = [use for use in uses if use.role is None]
-        nominals = self._with(Role.NOMINAL) + [use for use in uses if self._is_nominal(use)]
-        best = self._best(uses, _TEMPERATURES, Role.REFERENCE)
-        if best and nominals and best.column.meaning.word in _TEMPERATURES[-1]:
-            raise best.question("may be the standard's temperature, or the probe's own", Role.REFERENCE, Role.NONE)
-        others = [use for use in uses if not self._is_nominal(use)]
-        if not best and nominals and others and others[0].column.meaning.word == Word.UNKNOWN:
-            raise others[0].question("may be the true temperature", Role.REFERENCE, Role.NONE)
-        return best or self._one(nominals, Role.REFERENCE) or self._one(others, Role.REFERENCE)
-
-    def _best(self, uses: list[Use], ranks: tuple[tuple[Word, ...], ...], role: Role) -> Use | None:
-        for words in ranks:
-            if found := [use for use in uses if use.column.meaning.word in words]:
-                return self._one([use for use in found if use.column.meaning.is_corrected] or found, role)
-        return None
-
-    @staticmethod
-    def _one(uses: list[Use], role: Role) -> Use | None:
-        if len(uses) > 1 and len({use.unit for use in uses}) == len(uses) and role == Role.REFERENCE:
-            first, *others = sorted(uses, key=lambda use: use.unit != "C")
-            if all(is_same_temperature(first.column, other.column) for other in others):
-                for other in others:
-                    other.leave_out(f"the same as column {first.column.number}")
-                return first
-        if len(uses) > 1:
-            why = f"and {uses[1].column} could be meant as the {role}"
-            raise uses[0].question(why, role, Role.NONE)
-        return uses[0] if uses else None
-
-    def _by_their_values(self, first: Use, second: Use) -> tuple[Use, Use]:
-        fitting, errors = [], []
-        for temperature, resistance in ((first, second), (second, first)):
-            try:
-                self._checked(replace(temperature, unit=self._temperature_unit(temperature)), replace(resistance))
-                fitting.append((temperature, resistance))
-            except Question as question:
-                if question.option == "rtpw":
-                    fitting.append((temperature, resistance))
-                errors.append(question.text)
-            except UserError as error:
-                errors.append(str(error))
-        if len(fitting) != 1:
-            why = "cannot tell temperature from resistance; add a heading row with units"
-            raise first.question(
-                f"is open: {why}" + (f" ({errors[0]})" if errors else ""), Role.REFERENCE, Role.RESISTANCE
+        usable = [use for use in self._with(None) if use.column.meaning.word not in _NO_POINTS]
+        usable = [use for use in usable if use.column.kind or point_values.celsius_of(use, "C")]
+        usable = [use for use in usable if not use.column.counts_rows]
+        named = [use for use in usable if probes.is_named(self._choices.probe, use.column.title)]
+        hot = [use for use in usable + self._with(Role.NOMINAL) if use.column.meaning.kind != "ohms"]
+        ohmic = [use for use in usable if use.column.meaning.kind != "temperature"]
+        hot, ohmic = self._with(Role.REFERENCE) or hot, self._with(Role.RESISTANCE, Role.W) or named or ohmic
+        pairs = [(t, r) for t in hot for r in ohmic if t is not r]
+        likely = pairs if len(pairs) == 1 else [(t, r) for t, r in pairs if self._units(t, r)]
+        # One whose heading says what it is stays in, so that a slip in it is refused and not passed over.
+        said = [use for use in usable if use.column.kind and not (likely and use.column.meaning.word == Word.UNKNOWN)]
+        hot = [use for use in hot if use.role or use in said or any(use is t for t, _ in likely)]
+        ohmic = [use for use in ohmic if use.role or use in said or any(use is r for _, r in likely)]
+        if not (hot and ohmic) or any(use in ohmic for use in hot):
+            advice = "give two columns, or head them temperature and resistance"
+            for use in (use for use in usable if not use.column.kind):
+                raise use.question(f"has no known role; {advice}", Role.REFERENCE, Role.RESISTANCE, Role.NONE)
+            where, missing = (
+                self._uses[0].column.where(self._uses[0].column.lines[0]),
+                "resistance" if hot else "temperature",
             )
-        return fitting[0]
+            raise UserError(f"{where}: no column is the {missing}; {advice}, or use --column")
+        best = min(map(_claim_to_resistance, ohmic))
+        resistance, *rivals = sorted(ohmic, key=lambda use: (_claim_to_resistance(use), not use.is_sure))
+        for rival in rivals:
+            is_tabulated = resistance.is_sure and rival.column.meaning.word == Word.NOMINAL
+            is_unknown = resistance.column.meaning.word == Word.UNKNOWN and not best == 0
+            if is_unknown or (_claim_to_resistance(rival) == best and not is_tabulated):
+                raise resistance.question(
+                    f"and {rival.column} could be meant as the resistance", Role.RESISTANCE, Role.NONE
+                )
+        return self._temperature(hot, resistance), resistance
 
-    def _temperature_unit(self, use: Use) -> str:
-        if use.unit in TEMPERATURE_UNITS:
+    def _temperature(self, uses: list[Use], resistance: Use) -> Use:
+        for use in uses:
+            use.unit = self._unit(use, resistance)
+        claims = [_claim_to_temperature(use) for use in uses]
+        best = min((claim for claim in claims if claim is not None), default=9)
+        # A heading that settles nothing yields only to a sure standard, or if it is the probe's own indication.
+        left = [use for use, claim in zip(uses, claims, strict=True) if claim == best]
+        for use in (use for use, claim in zip(uses, claims, strict=True) if claim is None):
+            said, points = use.column.meaning, point_values.points_of(use, use.unit, resistance)
+            is_indicated = use.is_sure and best <= 2 and bool(points) and is_computed(points, 0.05)
+            if not left or not (is_indicated or (best <= 1 and said.word != Word.STANDARD)):
+                left.insert(0, use)
+        first, *others = sorted(left, key=lambda use: use.unit != "C")
+        for other in others:
+            if first.unit == other.unit and first.is_sure and other.is_sure or not point_values.agree(first, other):
+                raise first.question(f"and {other.column} could be meant as the reference", Role.REFERENCE, Role.NONE)
+            other.leave_out(f"the same as column {first.column.number}")
+        return first
+
+    def _units(self, temperature: Use, resistance: Use) -> list[str]:
+        """Those in which the two make a platinum curve."""
+        units = [temperature.unit] if temperature.unit else TEMPERATURE_UNITS
+        return [
+            unit for unit in units if point_values.is_platinum(point_values.points_of(temperature, unit, resistance))
+        ]
+
+    def _unit(self, use: Use, resistance: Use) -> str:
+        if use.unit in TEMPERATURE_UNITS + OHMS_UNITS:
             return use.unit
         temperatures = [each for each in self._uses if each.column.kind == "temperature" or each is use]
         units = {each.unit for each in temperatures if is_near(use, each)} & set(TEMPERATURE_UNITS)
-        return units.pop() if len(units) == 1 else bare_unit(self._document, temperatures, self._choices) or "C"
+        unit = units.pop() if len(units) == 1 else bare_unit(self._document, temperatures, self._choices)
+        if not unit and (possible := self._units(use, resistance)) and "C" not in possible:
+            why = f"{use.column.path}: {use.column} gives no unit, and suits platinum only in F or K"
+            raise Question(why, "unit", (*possible, "C"))
+        return unit or "C"
 
     def _checked(self, temperature: Use, resistance: Use) -> Points:
         column = temperature.column
-        celsius = column.celsius(temperature.unit)
+        celsius = point_values.celsius_of(temperature, temperature.unit, strictly=True)
         for use in self._with(Role.REFERENCE_CORRECTION):
             corrections = use.column.differences(use.unit or temperature.unit)
             celsius = [sum(pair) for pair in zip(celsius, corrections, strict=True)]
@@ -273,7 +213,7 @@ class _Reader:
                 per_k = ohms[at] * _IEC.slope(celsius[at]) / _IEC.ratio(celsius[at])
                 ohms[at] += sign * change * (1 if use.unit in OHMS_UNITS else per_k)
         points = [Point(*each) for each in zip(column.lines, celsius, ohms, strict=True)]
-        r0 = platinum_r0(points, temperature)
+        r0 = point_values.platinum_r0(points, temperature)
         if not is_ratio and (abs(r0 - 1) > 0.03 or resistance.role == Role.RESISTANCE):
             resistance.role, resistance.unit = Role.RESISTANCE, unit
             return Points(points, step)
@@ -291,42 +231,45 @@ class _Reader:
         return self._rtpw or self._r0 * step
 
     def _settle_rest(self, temperature: Use, resistance: Use, points: list[Point]) -> None:
-        is_sure = temperature.is_chosen or temperature.column.meaning.word == Word.STANDARD
-        is_corrected = temperature.column.meaning.is_corrected
-        others = [use for use in self._uses if use not in (temperature, resistance) and use.column.kind != "ohms"]
-        if any(map(self._is_nominal, others)) and not is_sure and is_computed(points, temperature.column.resolution()):
-            why = "is just what the standard curve makes of the resistance, so it may not be the true temperature"
-            raise temperature.question(why, Role.REFERENCE, Role.NONE)
-        deviations = [use for use in self._uses if use.column.meaning.word in (Word.DEVIATION, Word.CORRECTION)]
-        for use in (use for use in deviations if not use.is_chosen):
-            if self._is_tabulated and not resistance.is_chosen and is_noticeable(use.column):
-                why = "may have to be added to the nominal resistance (deviation), or taken from it (correction)"
-                raise use.question(why, Role.DEVIATION, Role.CORRECTION, Role.NONE)
-            said = use.column.meaning
-            is_open = said.word == Word.CORRECTION and not (said.names_device or is_sure or is_corrected)
-            if is_open and is_noticeable(use.column) and not is_probes_error(use.column, points):
-                raise use.question("may have to be added to the temperature", Role.REFERENCE_CORRECTION, Role.NONE)
-        for use in self._open():
-            word = use.column.meaning.word
-            if word == Word.OF_STANDARD and not is_corrected:
-                raise use.question("may have to be added to the temperature", Role.REFERENCE_CORRECTION, Role.NONE)
-            if word == Word.UNKNOWN and not is_sure and is_near(use, temperature, 5):
-                raise use.question("may be the true temperature", Role.REFERENCE, Role.NONE)
-            is_probes = resistance.is_chosen or resistance.column.meaning.word in _RESISTANCES[0][:4]
+        said = temperature.column.meaning
+        is_true = temperature.is_chosen or (said.word == Word.STANDARD and said.is_sure)
+        for use in (use for use in self._with(None) if use not in (temperature, resistance)):
+            column, word = use.column, use.column.meaning.word
             if (
-                word not in (Word.NOMINAL, Word.STANDARD)
-                and not is_probes
-                and word != Word.RATIO
-                and is_like(use, resistance)
+                not is_true
+                and word == Word.NOMINAL
+                and column.kind != "ohms"
+                and not point_values.agree(use, temperature)
             ):
-                raise use.question("may be the probe's resistance", Role.RESISTANCE, Role.NONE)
-            use.leave_out({Word.NOMINAL: "nominal", Word.RATIO: "W; the resistance is given"}.get(word, ""))
+                if is_computed(points, temperature.column.resolution()):
+                    why = "is just what the standard curve makes of the resistance, so it may not be the true one"
+                    raise temperature.question(why, Role.REFERENCE, Role.NONE)
+            if not is_true and word == Word.STANDARD and column.kind == "ohms":
+                if not point_values.agree(replace(use, unit=use.unit or "ohm"), temperature):
+                    raise use.question(
+                        "may give the true temperature, by the standard curve", "reference:ohm", Role.NONE
+                    )
+            sizes = set(column.readable().values()) if word == Word.UNKNOWN and column.resolution() < 1 else set()
+            may_differ = (len(sizes) > 1 or column.kind) and max(map(abs, sizes), default=5) < 5
+            if (may_differ or word in (Word.DEVIATION, Word.CORRECTION)) and is_noticeable(column):
+                if self._is_tabulated and not resistance.is_chosen:
+                    why = "may have to be added to the nominal resistance (deviation), or taken from it (correction)"
+                    raise use.question(why, Role.DEVIATION, Role.CORRECTION, Role.NONE)
+                is_probes = column.meaning.names_device or (not may_differ and is_probes_error(column, points))
+                word = word if is_true or is_probes or word == Word.DEVIATION else Word.OF_STANDARD
+            if word == Word.OF_STANDARD and not said.is_corrected:
+                why = "may have to be added to the temperature"
+                raise use.question(why, Role.REFERENCE_CORRECTION, Role.UNCERTAINTY, Role.NONE)
+            if probes.may_name_probes(column) and point_values.repeats_under(column.labels, points):
+                raise use.question("may name several probes", Role.PROBE, Role.NONE)
+            use.leave_out("text" if not column.has_numbers else "nominal" if word == Word.NOMINAL else "")
+            use.role = Role.UNCERTAINTY if word == Word.UNCERTAINTY else use.role
 
     def _with_uncertainties(self, points: list[Point], temperature: Use) -> list[Point]:
         """One of the temperature and one of the resistance add in quadrature."""
         r0 = median(point.ohms / _IEC.ratio(point.celsius) for point in points)
         parts: dict[bool, dict[int, float]] = {}
-        for use in self._with(Role.UNCERTAINTY):
+        for use in self._with(Role.UNCERTAINTY, Role.STANDARD_UNCERTAINTY):
             column = use.column.readable()
             if use.unit in ("%", "mA") or not column.cells:
                 use.leave_out("not in K or ohms")
@@ -336,7 +279,8 @@ class _Reader:
                 beside.role == Role.RESISTANCE and len(self._with(Role.UNCERTAINTY)) > 1
             )
             use.unit = use.unit or ("ohm" if is_of_ohms else "F" if temperature.unit == "F" else "K")
-            sizes = [column.meaning.to_expanded * abs(each) for each in column.differences(use.unit)]
+            factor = 2 if use.role == Role.STANDARD_UNCERTAINTY else column.meaning.to_expanded
+            sizes = [factor * abs(each) for each in column.differences(use.unit)]
             if median(sizes) > (r0 * 0.00385 if use.unit in OHMS_UNITS else 1) * _MAX_UNCERTAINTY_K:
                 use.leave_out(
                     f"too large to be in {use.unit}; give its unit with --column {column.number}=uncertainty:mK"

@@ -14,15 +14,17 @@ from rtdtx_tools.files.text import plain
 _OHM = r"(?:k|kilo|m)?(?:ohms?|ω|\?)"
 _AT = r"[ _]*(?:\(|\[|at |@|bei |a )? *"
 _NAMES = {
-    "rtpw": rf"r{_AT}(?:tpw?|wtp|0[.,]01(?:0+)? *(?:°? ?c)?|273[.,]16 *k?)[)\]]?"
+    "rtpw": rf"r{_AT}(?:tpw?|wtp|0?[.,]01(?:0+)? *(?:°? ?c)?|273[.,]16 *k?)[)\]]?"
     r"|(?:resistance|widerstand) (?:at|bei|am|au?) (?:the )?"
     r"(?:0[.,]010* *°? ?c|tpw|(?:water )?tri\w+ ?p\w+(?: of water)?)",
     "r0": rf"r{_AT}(?:0(?:[.,]0+)? *(?:(?:°|deg) ?c?|c)?|o|zero|32 *°? ?f|273[.,]15 *k)[)\]]?(?:_ohms)?"
     r"|(?:resistance|widerstand) (?:at|bei|a|@) 0 *(?:°|deg)? ?c|ice ?point resistance|eispunktwiderstand",
+    "point": rf"r(?:{_AT}(?P<celsius>-?\d{{1,3}}(?:[.,]\d+)?) *°? ?c[)\]]?|[ _]?\(?(?P<hundreds>[1-8]00)\)?)",
     "alpha": r"alpha|alfa|α",
     "delta": r"delta|δ",
     "beta": r"beta|β",
-    "letter": r"(?P<letter>[abcd])(?:[ _]?\(?(?P<range>\d\d?)\)?|[ _]?(?P<side>pos|neg|[pn]\b|[+-](?= *[=:;,\t]|$)))?",
+    "letter": r"(?P<letter>[abcd])(?:[ _]?\(?(?P<range>\d\d?)\)?"
+    r"|[ _]?(?P<side>pos|neg|[pn]\b|[+-](?= *[=:;,\t]|$)|(?<! )[+-](?= )))?",
 }
 _LEAD_WORD = r"coeff\w*|koeffizient|[ck]onstante?|parameter|actual|measured|cvd|its-?90|ch\d|resistance|widerstand"
 _LEAD = rf"(?:(?:{_LEAD_WORD})[ .:_-]+)*"
@@ -46,13 +48,14 @@ _USUAL = {"r0": (5, 10_000), "c": (1e-13, 5e-11), "beta": (0.05, 0.3)}
 
 @dataclass(frozen=True)
 class Constant:
-    name: str  # r0, rtpw, a, b, c, alpha, delta, beta, or with a sub-range, such as a8
+    name: str  # r0, rtpw, a, b, c, alpha, delta, beta, or with a sub-range, such as a8; or r@100, the ohms at 100 C
     value: float
     where: str  # a line or an option
     text: str = ""  # the number as written
 
     def __str__(self) -> str:
         name = {"r0": "R0", "rtpw": "R(0.01 C)"}.get(self.name, self.name.upper() if len(self.name) == 1 else self.name)
+        name = re.sub(r"r@(.*)", r"R(\1 C)", name)
         return f"{self.where}: {name} = {self.value:.10g}"
 
 
@@ -77,10 +80,12 @@ def _constant(match: re.Match[str], where: str, context: str) -> Constant:
     if name == "letter":
         below = match["side"] in ("neg", "n", "-")
         name = match["letter"] + (match["range"] or ("4" if below else ""))
+    if name == "point":
+        name = f"r@{float((match['celsius'] or match['hundreds']).replace(',', '.')):.10g}"
     written = match["value"].strip()
     number = re.sub(rf" ?{_POWER}", r"e\1", re.sub(r"(?<=\d) ?[ed] ?(?=[+-]?\d+$)", "e", written))
     units = match["label_unit"] + match["gap"] + match["unit"]
-    if name in ("r0", "rtpw"):
+    if name.startswith("r"):
         unit = re.search(r"(k|kilo|m)(ohm|ω)", units)
         return Constant(name, parse_ohms(f"{number} {unit[0] if unit else ''}", f"{context}{where}"), where, written)
     value = float(parse_number(number, f"{context}{where}", lambda _: False))
@@ -130,7 +135,7 @@ def read_constants(document: Document, exclude: tuple[int, ...] = ()) -> Constan
     lines = set()
     conflicts = {}
     surplus = 0
-    for sheet in document.sheets:
+    for sheet in (each for each in document.sheets if not each.is_hidden):
         sub_range = ""
         for row, text in _statements(sheet):
             if row.line in exclude:

@@ -1,8 +1,13 @@
-"""What a heading says about its column, in English, German or French."""
+"""What a heading says about its column, in English, German or French.
+
+A heading is sure only if every word of it is understood. Any other is a hint, which the readers must put to the test.
+So a word that is missing from these lists costs a question, and never a wrong result.
+"""
 
 import functools
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -101,7 +106,21 @@ _LEFT = _any(
 _SURE_READING = _any(_READING.pattern, _UNDER_TEST.pattern, _MEASURED.pattern, r"found|left|device")
 _TEMPERATURE = _any(r"temp(?!s\b)|^t ?(90|ref|std)?\b")
 _RESISTANCE = _any(r"resist|widerst|^r(td|t|ref|std)?\b")
-_UNIT_WORD = re.compile(r"[^\W_]+|\?|%")
+_FILLER = _any(
+    r"\b(of|the|at|as|de[rs]?|du|la|l|d|values?|valeur|wert|thermomet\w+|p?rtd?|pt ?10+|expanded|erweiterte)\b"
+)
+_ADJUSTMENT = _any(r"adjust|justage|justier|abgleich|ajustage|reglage")
+_NAMES_A_STAGE = _any(r"\bas ?(found|left|received|returned)", _ADJUSTMENT.pattern)
+_ALSO_A_TIME = _any(r"initial|final|\bpre\b|\bpost\b")  # as often the start and end of one run
+_OF_THERMOMETERS = (_NOMINAL, _STANDARD, _SOURCE, _DEVICE, _READING, _MEASURED, _ACTUAL, _FOUND, _LEFT, _ADJUSTMENT)
+_VOCABULARY = {
+    Word.ASIDE: (_LIMIT, _SURROUNDINGS, _BOOKKEEPING, _BOUND, _DEVIATION),
+    Word.UNCERTAINTY: (_UNCERTAINTY, _MEASURED, _FOUND, _LEFT),
+    Word.NOMINAL: (*_OF_THERMOMETERS, _TABULATED, _CALCULATED),
+    Word.DEVICE: (*_OF_THERMOMETERS, _CALCULATED),
+    Word.STANDARD: (*_OF_THERMOMETERS, _CORRECTED),
+} | dict.fromkeys((Word.DEVIATION, Word.CORRECTION, Word.OF_STANDARD), (*_OF_THERMOMETERS, _DEVIATION, _CORRECTION))
+_UNIT_WORD = re.compile(r"[^\W_]+(?:-\d+)?|\?|%")  # K-12 is a probe
 _ONE_SIGMA = re.compile(r"\bk\s*=\s*1(?:[.,]0+)?(?![\d.,])|\b1 ?(?:σ|sigma)", re.IGNORECASE)
 _COVERAGE = re.compile(r"\bk\s*=\s*\d[\d.,]*|\b95(\.\d+)? ?%", re.IGNORECASE)
 
@@ -118,6 +137,14 @@ class Meaning:
     names_standard: bool = False
     names_reading: bool = False  # beyond doubt, which "sensor" or "final" is not
     to_expanded: int = 1  # the factor that takes an uncertainty to k = 2
+    rest: str = ""  # the words that are not understood
+    is_sure: bool = True
+    names_stage: bool = False  # in so many words, which "before" or "final" alone does not
+
+    @property
+    def is_aside(self) -> bool:
+        """Surely neither a point nor a reading."""
+        return self.is_sure and self.word in (Word.ASIDE, Word.UNCERTAINTY)
 
 
 @functools.lru_cache(maxsize=256)
@@ -144,6 +171,8 @@ def stage_of(text: str) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def meaning(heading: str) -> Meaning:
+    if heading == "k":  # a coverage factor, and not kelvin
+        return Meaning(Word.ASIDE)
     to_expanded = 2 if _ONE_SIGMA.search(heading[:200]) else 1
     heading = _COVERAGE.sub(" ", heading[:200])
     spaced = re.sub(r"(?<!\bm)°", " deg", heading).replace("m°", "mdeg")
@@ -162,7 +191,23 @@ def meaning(heading: str) -> Meaning:
     is_corrected, device, is_bound, standard, reading = (
         bool(pattern.search(words)) for pattern in (_CORRECTED, _DEVICE, _BOUND, _STANDARD, _SURE_READING)
     )
-    return Meaning(word, kind, unit, stage, is_corrected, device, is_bound, standard, reading, to_expanded)
+    rest = _not_understood(words, _VOCABULARY.get(word, _OF_THERMOMETERS))
+    names_stage = bool(stage and _NAMES_A_STAGE.search(words))
+    is_sure = word != Word.UNKNOWN and not rest and (names_stage or not _ALSO_A_TIME.search(words))
+    hints = is_corrected, device, is_bound, standard, reading
+    return Meaning(word, kind, unit, stage, *hints, to_expanded, rest, is_sure, names_stage)
+
+
+def are_stages(texts: Iterable[str]) -> bool:
+    """Whether each names a stage in so many words, and they differ in nothing else, such as a tag."""
+    said = [meaning(text) for text in set(texts)]
+    return all(each.names_stage for each in said) and len({each.rest for each in said}) == 1
+
+
+def _not_understood(words: str, vocabulary: tuple[re.Pattern[str], ...]) -> str:
+    patterns = (*vocabulary, _TEMPERATURE, _RESISTANCE, _FILLER)
+    known = {at for pattern in patterns for match in pattern.finditer(words) for at in range(*match.span())}
+    return " ".join(word[0] for word in re.finditer(r"\S+", words) if known.isdisjoint(range(*word.span())))
 
 
 def _word(heading: str, words: str, kind: str | None, unit: str, stage: str) -> Word:
@@ -170,14 +215,14 @@ def _word(heading: str, words: str, kind: str | None, unit: str, stage: str) -> 
     device = _DEVICE.search(words)
     if _UNCERTAINTY.search(words) or (not words and "±" in heading):
         return Word.UNCERTAINTY
-    if _NUMBERED.search(words) or (_READING.search(words) and _LIMIT.search(words) and "within" in words):
+    if _NUMBERED.search(words):
         return Word.UNKNOWN
-    if _SURROUNDINGS.search(words) or (_LIMIT.search(words) and not _is_error_from_class(words)):
+    is_from = re.search(r"\b(from|to|vs|vom?|zu[mr]?|par rapport)\b", words)
+    if _SURROUNDINGS.search(words) or (_LIMIT.search(words) and not (is_from and _DEVIATION.search(words))):
         return Word.ASIDE
     if subtraction := _subtraction(heading):
         return subtraction
     if _DEVIATION.search(words) or _CORRECTION.search(words):
-        is_from = re.search(r"\b(from|to|vs|vom?|zu[mr]?|par rapport)\b", words)
         if (standard or _SOURCE.search(words)) and not (under_test or is_from):
             return Word.OF_STANDARD
         return Word.CORRECTION if _CORRECTION.search(words) else Word.DEVIATION
@@ -203,11 +248,6 @@ def _word(heading: str, words: str, kind: str | None, unit: str, stage: str) -> 
         return Word.DEVICE
     is_quantity = kind and (not words or _TEMPERATURE.search(words) or _RESISTANCE.search(words))
     return Word.READING if stage else Word.QUANTITY if is_quantity else Word.UNKNOWN
-
-
-def _is_error_from_class(words: str) -> bool:
-    """ "Deviation from class A curve" is a result; "permissible deviation" is a limit."""
-    return bool(_DEVIATION.search(words) and re.search(r"\b(from|vom?)\b", words))
 
 
 def _subtraction(heading: str) -> Word | None:

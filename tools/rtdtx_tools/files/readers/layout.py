@@ -1,14 +1,21 @@
 """Which table and which column is taken for what: the user's choices, the open questions, and the account of it."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+import shlex
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.readers.headings import OHMS_UNITS, TEMPERATURE_UNITS, unit_of, words_of
+from rtdtx_tools.files.readers.headings import OHMS_UNITS, TEMPERATURE_UNITS, Word, meaning, unit_of, words_of
 from rtdtx_tools.files.readers.sheets import Row
 from rtdtx_tools.files.readers.table import Column, Document, Table, line_name
+
+_STATES_THE_UNIT = re.compile(
+    r"((alle?|temp\w*|values|readings|units?|einheit|unites?|are|in|en|deg\w*) )+(?P<unit>[fk]|fahrenheit|kelvin)"
+)
+_NAMES_A_UNIT = re.compile(r"(?i)° ?f\b|fahrenheit|kelvin|\b(deg|in|units?\W?) ?f\b|temp\w*\W+(in )?k\b(?! ?=)")
 
 
 class Role(StrEnum):
@@ -23,6 +30,9 @@ class Role(StrEnum):
     CORRECTION = "correction"  # reference minus reading
     REFERENCE_CORRECTION = "reference-correction"  # added to the standard's reading
     UNCERTAINTY = "uncertainty"
+    STANDARD_UNCERTAINTY = "standard-uncertainty"  # with k = 1
+    PROBE = "serial"  # says of each row whose it is
+    STAGE = "stage"  # says of each row whether it is as found or as left
     NONE = "none"
 
 
@@ -31,10 +41,12 @@ class Choices:
     """What the user has settled about a file. Each is an option of the commands."""
 
     columns: tuple[str, ...] = ()  # COLUMN=ROLE or COLUMN=ROLE:UNIT, by number or heading; the last one counts
-    table: str = ""  # its number, a sheet's name, or "all"
+    table: str = ""  # its number, a sheet's name, "all", or "stages" for as found and as left
     exclude: tuple[int, ...] = ()  # lines
     unit: str = ""  # of temperatures that give none
     constants: tuple[str, ...] = ()  # NAME=VALUE, such as r0=100.02
+    probe: str = ""  # its serial number or tag
+    recorded_on: str = ""  # "this-unit", if the readings are the connected transmitter's whatever the file calls it
 
     def with_role(self, column: int, role: str, unit: str = "") -> "Choices":
         return replace(self, columns=(*self.columns, f"{column}={role}" + (f":{unit}" if unit else "")))
@@ -42,8 +54,10 @@ class Choices:
     def answered(self, question: "Question", answer: str) -> "Choices":
         if question.option == "column":
             return self.with_role(question.column, answer)
-        if question.option == "table":
-            return replace(self, table=answer)
+        if question.option == "exclude":
+            return replace(self, exclude=(*self.exclude, int(answer)))
+        if name := {"table": "table", "probe-serial": "probe", "recorded-on": "recorded_on"}.get(question.option):
+            return replace(self, **{name: answer})  # type: ignore[arg-type]
         if question.option == "unit":
             return replace(self, unit=parse_unit(answer))
         return replace(self, constants=(*self.constants, f"{question.option}={answer}"))
@@ -54,10 +68,10 @@ class Question(UserError):
 
     def __init__(self, text: str, option: str, answers: Sequence[str] = (), column: int = 0) -> None:
         start = f"--{option} {column}=" if column else f"--{option} "
-        options = " or ".join(start + answer for answer in answers) or start + "OHMS"
+        options = " or ".join(start + shlex.quote(answer) for answer in answers[:12]) or start + "OHMS"
         super().__init__(f"{text} Add {options}" if text.endswith("?") else f"{text}; add {options}")
         self.text = text
-        self.option = option  # column, table, unit, r0 or rtpw
+        self.option = option  # the name of the command's option, such as column
         self.answers = tuple(map(str, answers))  # none if it asks for a resistance
         self.column = column
         self.layout: Layout | None = None  # as far as it is known
@@ -73,10 +87,14 @@ class Use:
     remark: str = ""
     is_chosen: bool = False  # by the user
 
+    @property
+    def is_sure(self) -> bool:
+        return self.is_chosen or self.column.meaning.is_sure
+
     def leave_out(self, why: str = "") -> None:
         self.role, self.remark = Role.NONE, why
 
-    def question(self, why: str, *roles: Role) -> Question:
+    def question(self, why: str, *roles: str) -> Question:
         self.role = None
         first = self.column
         return Question(f"{first.where(first.lines[0])}: {first} {why}", "column", roles, first.number)
@@ -94,15 +112,30 @@ class Layout:
     tables: list[tuple[Table, list[Use]]] = field(default_factory=list)
     taken: list[str] = field(default_factory=list)  # single values, such as R0
     left_out: list[str] = field(default_factory=list)  # lines and whole tables
+    facts: dict[str, str] = field(default_factory=dict)  # the serial and tag that the file gives
+    key: str = ""  # the same for each file of this layout; empty if it has no headings to know it by
+    choices: Choices = Choices()  # with those that were saved for it
+    has_several_probes: bool = False
 
-    def add(self, table: Table, choices: Choices) -> list[Use]:
+    @staticmethod
+    def chosen(table: Table, choices: Choices) -> list[Use]:
         """The table's columns, with the roles that the user has chosen."""
         uses = [Use(column, unit=column.meaning.unit) for column in table.columns]
-        self.tables.append((table, uses))
         for text in choices.columns:
             name, role, unit = _parse_choice(text)
-            for use in _named(uses, name):
+            for use in _matching(uses, name):
                 use.role, use.is_chosen, use.remark, use.unit = role, True, "as chosen", unit or use.unit
+        return uses
+
+    def add(self, table: Table, choices: Choices) -> list[Use]:
+        uses = self.chosen(table, choices)
+        self.tables.append((table, uses))
+        for name, _, _ in map(_parse_choice, choices.columns):
+            if len(found := _matching(uses, name)) != 1:
+                problem, columns = "more than one" if found else "no", ", ".join(map(str, table.columns))
+                raise UserError(
+                    f"--column: {problem} column is called {name[:40]!r}; give the number of one of {columns}"
+                )
         for column in (use.column for use in uses if use.role != Role.NONE):
             if line := column.lost_line:
                 raise UserError(
@@ -110,6 +143,14 @@ class Layout:
                     f"recalculate and save the file, or add --exclude {line} or --column {column.number}=none"
                 )
         return uses
+
+    @contextmanager
+    def shown_with_questions(self) -> Iterator["Layout"]:
+        try:
+            yield self
+        except Question as question:
+            question.layout = self
+            raise
 
     def leave_out_rest(
         self, document: Document, understood: Iterable[tuple[str, Row]] = (), partly: Collection[tuple[str, int]] = ()
@@ -164,16 +205,12 @@ def _parse_choice(text: str) -> tuple[str, Role, str]:
     return name.strip(), Role(word), unit_of(unit)
 
 
-def _named(uses: list[Use], name: str) -> list[Use]:
+def _matching(uses: list[Use], name: str) -> list[Use]:
     found = [
         use for use in uses if name == str(use.column.number) or words_of(name) == words_of(use.column.title) != ""
     ]
     if not found and not name.isdigit():
         found = [use for use in uses if f" {words_of(name)} " in f" {words_of(use.column.title)} "]
-    if len(found) != 1:
-        problem = "more than one column is" if found else "no column is"
-        columns = ", ".join(str(use.column) for use in uses)
-        raise UserError(f"--column: {problem} called {name[:40]!r}; give the number of one of {columns}")
     return found
 
 
@@ -186,8 +223,8 @@ def chosen_tables(document: Document, tables: list[Table], choices: Choices) -> 
     wanted = choices.table.strip().lower()
     named = [table for table in tables if wanted in (table.sheet.lower(), table.title.lower())]
     found = [table for number, table in enumerate(tables, 1) if wanted == str(number)] or named
-    if wanted in ("", "all"):
-        return tables
+    if wanted in ("", "all", "stages"):
+        return [table for table in tables if not (wanted and table.is_hidden)] or tables
     if not found:
         raise UserError(
             f"--table: {document.path} has no table {choices.table[:40]!r}; it has {_listed(tables, tables)}"
@@ -195,9 +232,10 @@ def chosen_tables(document: Document, tables: list[Table], choices: Choices) -> 
     return found
 
 
-def which_table(document: Document, tables: list[Table], candidates: list[Table]) -> Question:
-    answers = [str(tables.index(table) + 1) for table in candidates]
-    return Question(f"{document.path} holds several tables: {_listed(tables, candidates)}", "table", [*answers, "all"])
+def which_table(document: Document, tables: list[Table], candidates: list[Table], *more: str) -> Question:
+    answers = [*(str(tables.index(table) + 1) for table in candidates), "all", *more]
+    count = "several tables" if len(candidates) > 1 else "its table on a hidden sheet"
+    return Question(f"{document.path} holds {count}: {_listed(tables, candidates)}", "table", answers)
 
 
 def _listed(tables: list[Table], shown: list[Table]) -> str:
@@ -218,20 +256,13 @@ def check_excluded(document: Document, choices: Choices) -> None:
 
 def bare_unit(document: Document, uses: list[Use], choices: Choices) -> str:
     """The unit of a temperature column that gives none; empty if nothing says."""
-    if choices.unit:
+    if choices.unit or all(use.unit for use in uses):
         return choices.unit
-    if all(use.unit for use in uses):
-        return ""
     for sheet, row in document.outside:
-        text = row.text.lower()
-        if re.search(r"ambi|umgebung|raum|room|humid", text):
-            continue
-        stated = re.search(
-            r"\b(units?|einheit|unités?|in|en|temperatures?)\W+(deg\w*\W*)?(f|fahrenheit|k|kelvin)\b(?!\s*=)", text
-        )
-        if stated and not re.search(r"uncert|unsicher|incert|toler|dev|abw|err", text):
-            return unit_of(stated[3])
-        if re.search(r"° ?f\b|fahrenheit|\bdeg ?f\b", text) and not any(use.unit for use in uses):
+        if stated := _STATES_THE_UNIT.fullmatch(words_of(row.text)):
+            return unit_of(stated["unit"])
+        is_about_room = meaning(row.text).word == Word.ASIDE and re.search(r"(?i)ambi|umgebung|raum|room", row.text)
+        if _NAMES_A_UNIT.search(row.text) and not is_about_room and not any(use.unit for use in uses):
             where = f"{document.path}, {line_name(sheet)} {row.line}"
-            raise Question(f"{where} speaks of F, but the columns give no unit", "unit", ("C", "F"))
+            raise Question(f"{where} speaks of F or K, but the columns give no unit", "unit", TEMPERATURE_UNITS)
     return ""

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate
@@ -22,6 +23,11 @@ _SPACES = re.compile(
 _COMMENT = re.compile(r"\s*#(?![A-Z/0#]+[!?]?\s*[,;\t|]|[A-Z/0#]+[!?]? +\d|[,;\t|])")
 _LOST = re.compile(r"#[A-Z]+[!?]|Err:\d+")
 _RULE = re.compile(r"[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*")
+# After a number: (a), [1], 1), an asterisk, a dagger, a superscript or an uncertainty.
+_MARK = re.compile(r"(?: ?(?:\([a-z\d]{1,2}\)|\[\w{1,2}\]|[*†‡]+|[⁽⁾⁰¹²³⁴-⁹ᵃ-ᶻ]+|(?:±|\+/-) ?[\d.,]+)| [a-z\d]\))+$")
+# A cell with line breaks, as a spreadsheet quotes it. Between two ditto marks there would be numbers.
+_BROKEN_CELL = re.compile(r'(?:^|(?<=[,;\t]))"(?![,;\t\n])(?:(?!\d[,;\t] ?-?\d)[^"]){1,300}"(?=[,;\t]|$)', re.MULTILINE)
+_FOREIGN = {rb"%PDF": "a PDF", rb"<\?xml|<\w+:\w+ ": "XML", rb"(?i)<!doctype|<html": "a web page"}
 _MAX_LINE = 10_000
 _MAX_ROWS = 100_000
 _SAMPLE_CHARACTERS = 30_000  # from which the delimiter is chosen
@@ -51,13 +57,19 @@ class Sheet:
     rows: list[Row]  # none is empty
     comments: list[Row]
     delimiter: str = ""
+    is_hidden: bool = False
+
+
+def unmarked(cell: str) -> str:
+    """Without the footnote mark that follows a number."""
+    return _MARK.sub("", cell) if len(cell) <= 60 and re.match(r"[+-]?[.,]?\d", cell) else cell
 
 
 @lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
     if not cell or len(cell) > 60:
         return False
-    number, unit = numbers.split_unit(cell)
+    number, unit = numbers.split_unit(unmarked(cell))
     return bool(_LOOKS_NUMERIC.fullmatch(number) and (not unit.strip("°") or unit_of(unit)))
 
 
@@ -68,8 +80,14 @@ def is_lost(cell: str) -> bool:
 
 def read_sheets(path: Path) -> list[Sheet]:
     data = read_bytes(path)
+    for start, name in _FOREIGN.items():
+        if re.match(start, data.lstrip(b"\xef\xbb\xbf \r\n")):
+            raise UserError(
+                f"{path} is {name}, which cannot be read; copy its table into a text file, "
+                "or type a certificate's points with --point"
+            )
     if workbook.is_workbook(data):
-        sheets = [_from_cells(name, rows) for name, rows in workbook.read_sheets(path, data)]
+        sheets = [_from_cells(each) for each in workbook.read_grids(path, data)]
     else:
         sheets = [_from_text(path)]
     if sum(len(sheet.rows) for sheet in sheets) > _MAX_ROWS:
@@ -79,7 +97,7 @@ def read_sheets(path: Path) -> list[Sheet]:
 
 def _from_text(path: Path) -> Sheet:
     lines = []
-    for number, line in enumerate(read_lines(path), 1):
+    for number, line in _with_whole_cells(read_lines(path)):
         if re.search(r"\d", line[_MAX_LINE:]) and not _COMMENT.match(line):
             raise UserError(f"{path}, line {number} is longer than the limit of {_MAX_LINE} characters")
         if not _RULE.fullmatch(line[:_MAX_LINE]):
@@ -91,9 +109,17 @@ def _from_text(path: Path) -> Sheet:
     return Sheet("", _split(lines, delimiter), comments, delimiter)
 
 
-def _from_cells(name: str, grid: list[list[str]]) -> Sheet:
-    rows = [Row(line, cells, "; ".join(filter(None, cells))) for line, cells in enumerate(grid, 1) if any(cells)]
-    return Sheet(name, rows, [])
+def _with_whole_cells(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Each row, with the number of the line that it begins on."""
+    number = 1
+    for row in _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), "\n".join(lines)).split("\n"):
+        yield number, row.replace("\0", " ")
+        number += 1 + row.count("\0")
+
+
+def _from_cells(grid: workbook.Grid) -> Sheet:
+    rows = [Row(line, cells, "; ".join(filter(None, cells))) for line, cells in enumerate(grid.rows, 1) if any(cells)]
+    return Sheet(grid.name, rows, [], "", grid.is_hidden)
 
 
 def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:

@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 
 from rtdtx_tools.errors import UserError
@@ -12,7 +13,7 @@ from rtdtx_tools.files import numbers
 from rtdtx_tools.files.readers import headings
 from rtdtx_tools.files.readers.blocks import Block, find_blocks
 from rtdtx_tools.files.readers.headings import OHMS_UNITS, TEMPERATURE_UNITS, Meaning, Word
-from rtdtx_tools.files.readers.sheets import Row, Sheet, is_lost, is_number, read_sheets
+from rtdtx_tools.files.readers.sheets import Row, Sheet, is_lost, is_number, read_sheets, unmarked
 from rtdtx_tools.metrology.its90 import fixed_point_c
 
 _NO_VALUE = re.compile(r"[-/.\s]*|n\.?/?a\.?|s\.?o\.?|entf.*", re.IGNORECASE)
@@ -29,6 +30,7 @@ class Column:
     title: str = ""  # the heading as written
     number: int = 0  # from 1, among the table's columns that hold anything
     place: str = "line"  # what the cells' numbers count, for messages
+    at: int = -1  # its place among a row's cells, unless the table is on its side
 
     def __str__(self) -> str:
         return f"column {self.number}" + (f" {self.title[:60]!r}" if self.title else "")
@@ -41,11 +43,16 @@ class Column:
     def meaning(self) -> Meaning:
         """The heading's, with the unit of the cells if it gives none."""
         said = headings.meaning(self.title or self.heading)
-        units = (headings.unit_of(numbers.split_unit(text)[1]) for _, text in self.cells if is_number(text))
+        units = (headings.unit_of(numbers.split_unit(unmarked(text))[1]) for _, text in self.cells if is_number(text))
         unit = said.unit or next(filter(None, units), "")
         kind = "temperature" if unit in TEMPERATURE_UNITS else "ohms" if unit in OHMS_UNITS else said.kind
         word = Word.QUANTITY if said.word == Word.UNKNOWN and kind and not self.heading else said.word
-        return replace(said, word=word, kind=kind, unit=unit)
+        return replace(said, word=word, kind=kind, unit=unit, is_sure=said.is_sure or word != said.word)
+
+    @property
+    def labels(self) -> list[str]:
+        """One for each row: an empty cell goes on with the label above it."""
+        return list(accumulate([text for _, text in self.cells], lambda above, text: text or above))
 
     @property
     def kind(self) -> str | None:
@@ -120,7 +127,7 @@ class Column:
 
     def _texts(self) -> list[tuple[str, str]]:
         """With the column's decimal mark settled, where any of its cells shows which it is."""
-        split = [numbers.split_unit(text) for _, text in self.cells]
+        split = [numbers.split_unit(unmarked(text)) for _, text in self.cells]
         marks = {
             max(",.", key=number.rfind)
             for number, _ in split
@@ -131,11 +138,13 @@ class Column:
             where = self.where(line)
             if not text:
                 raise UserError(f"{where}: a value is missing; fill it in, or add --exclude {line}")
+            if not is_number(text) and fixed_point_c(text) is None:
+                raise UserError(f"{where}: {text[:40]!r} is not a number; mend it, or add --exclude {line}")
             if marks == {","} and numbers.could_be_thousands(number, "."):
                 raise UserError(f"{where}: {number} is ambiguous among decimal commas; use one decimal mark")
             if marks == {","} and numbers.could_be_thousands(number, ","):
                 text = f"{number.replace(',', '.')} {unit}"
-            texts.append((where, text))
+            texts.append((where, unmarked(text)))
         return texts
 
 
@@ -146,10 +155,16 @@ class Table:
     title: str  # the line above it, if any
     columns: list[Column]
     is_aligned: bool = True  # False where spaces leave open which heading is whose
+    is_hidden: bool = False
+
+    @property
+    def name(self) -> str:
+        """Its title or its sheet's, whichever speaks of a stage."""
+        return self.title if headings.stage_of(self.title) else self.sheet
 
     @property
     def stage(self) -> str:
-        return headings.stage_of(self.title) or headings.stage_of(self.sheet)
+        return headings.stage_of(self.name)
 
     @property
     def span(self) -> str:
@@ -158,7 +173,7 @@ class Table:
         return f"{first.place} {low}" if low == high else f"{first.place}s {low} to {high}"
 
     def __str__(self) -> str:
-        return f"{self.span} ({self.title[:40]})" if self.title else self.span
+        return self.span + f" ({self.title[:40]})" * bool(self.title) + " (hidden)" * self.is_hidden
 
     def split_by(self, labels: list[str]) -> list["Table"]:
         """A table for each label, of which there is one a row."""
@@ -227,7 +242,9 @@ def _table(path: Path, sheet: Sheet, block: Block) -> Table:
         Column(path, titles[at].lower(), [(row.line, row.cell(at)) for row in rows], titles[at], number, place)
         for number, at in enumerate(used, 1)
     ]
-    return Table(path, sheet.name, block.title, _with_units(columns), block.is_aligned)
+    if not block.is_transposed:
+        columns = [replace(column, at=at) for column, at in zip(columns, used, strict=True)]
+    return Table(path, sheet.name, block.title, _with_units(columns), block.is_aligned, sheet.is_hidden)
 
 
 def _with_units(columns: list[Column]) -> list[Column]:
@@ -244,7 +261,9 @@ def _with_units(columns: list[Column]) -> list[Column]:
             is_its = (at == holder - 1 and said.kind in (kind, None)) or (is_of_kind and said.word != Word.UNKNOWN)
             if is_its and not said.unit and said.word != Word.ASIDE and not column.counts_rows:
                 cells = zip(column.cells, units, strict=True)
-                texts = [(line, f"{text} {unit}" if is_number(text) else text) for (line, text), unit in cells]
+                texts = [
+                    (line, f"{unmarked(text)} {unit}" if is_number(text) else text) for (line, text), unit in cells
+                ]
                 columns[at] = replace(column, cells=texts)
     return columns
 

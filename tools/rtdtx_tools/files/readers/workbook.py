@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from rtdtx_tools.errors import UserError
@@ -21,7 +22,18 @@ _XLSX_NO_RESULT = re.compile(
     rb"""<c (r="\w+")(?![^<>]*\bt="str")[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>"""
 )
 _ODS_ERROR = re.compile(rb"""<table:table-cell [^<>]*calcext:value-type="error"[^<>]*>(?=<text:p>(?!#DIV|#N/?[AV]))""")
+_XLSX_NUMBER = re.compile(rb'<c (r="\w+") s="(\d+)"(?: t="n")?>(?:<f[^<>]*(?:/>|>[^<]*</f>))?<v>([^<]+)</v>')
+_SHOWN_UNIT = r"(?:° ?[CF]|K|[km]?(?:Ω|Ω|[Oo]hms?))"
+_ODS_WITH_UNIT = re.compile(
+    rf'<table:table-cell [^<>]*office:value="([^"]+)"[^<>]*><text:p>[^<]*?\d\s?({_SHOWN_UNIT})</text:p>'.encode()
+)
 _ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+
+
+class Grid(NamedTuple):
+    name: str
+    rows: list[list[str]]  # from the first
+    is_hidden: bool
 
 
 def is_workbook(data: bytes) -> bool:
@@ -29,20 +41,24 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_sheets(path: Path, data: bytes) -> list[tuple[str, list[list[str]]]]:
-    """Each sheet's name, and its rows from the first."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+    return [(grid.name, grid.rows) for grid in read_grids(path, data)]
+
+
+def read_grids(path: Path, data: bytes) -> list[Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
         if data.startswith(_ZIP):
             data = _repacked(path, data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = []
-        for name in (each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet):
-            sheet = book.get_sheet_by_name(name)
+        grids = []
+        for about in (each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet):
+            sheet = book.get_sheet_by_name(about.name)
             rows, columns = sheet.end or (0, 0)
             _check_cells(path, rows + 1, columns + 1)
-            sheets.append((name, [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]))
-        return sheets
+            cells = [[_text(cell) for cell in row] for row in _unmerged(sheet)]
+            grids.append(Grid(about.name, cells, about.visible != SheetVisibleEnum.Visible))
+        return grids
     except BaseException as error:
         damage = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, RuntimeError, ValueError)
         # A panic of the library is no Exception, and has no name to import.
@@ -52,6 +68,17 @@ def read_sheets(path: Path, data: bytes) -> list[tuple[str, list[list[str]]]]:
                 "save it as .xlsx, .ods or CSV"
             ) from error
         raise
+
+
+def _unmerged(sheet: Any) -> list[list[object]]:
+    """A cell that is merged downwards counts for each of its rows of numbers."""
+    rows: list[list[object]] = sheet.to_python(skip_empty_area=False)
+    numeric = [any(re.match(r"-?\d", str(cell)) for cell in row) for row in rows]
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for at in range(top + 1, min(bottom + 1, len(rows))):
+            if numeric[at] and left < len(rows[at]):
+                rows[at][left] = rows[top][left]
+    return rows
 
 
 def _text(cell: object) -> str:
@@ -64,27 +91,53 @@ def _check_cells(path: Path, rows: int, columns: int) -> None:
 
 
 def _repacked(path: Path, data: bytes) -> bytes:
-    """Checked for size, and with lost values as text: the library would give them as empty cells."""
+    """Checked for size, and with lost values and formats' units as text: the library would drop them."""
     packed = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(packed, "w") as copy:
         parts = [each for each in archive.infolist() if not _NEVER_UNPACKED.match(each.filename)]
         if sum(each.file_size for each in parts) > MAX_FILE_BYTES:
             raise UserError(f"{path} is larger than the limit of 1 MB once unpacked; save the one sheet as CSV")
+        contents = {}
         for part in parts:
             with archive.open(part) as file:
-                content = file.read(MAX_FILE_BYTES + 1)  # a part that understates its size fails its checksum
-            is_ods = part.filename == "content.xml"
+                contents[part.filename] = file.read(MAX_FILE_BYTES + 1)  # one that understates its size fails its CRC
+        units = _units_by_style(contents.get("xl/styles.xml", b"<none/>"))
+        for name, content in contents.items():
+            is_ods = name == "content.xml"
             for rows, columns in _ods_extents(content) if is_ods else _xlsx_extents(content):
                 _check_cells(path, rows, columns)
-            copy.writestr(part.filename, _with_errors_as_text(content))
+            copy.writestr(name, _with_units_as_text(_with_errors_as_text(content), units))
     return packed.getvalue()
 
 
 def _with_errors_as_text(content: bytes) -> bytes:
     content = _XLSX_ERROR.sub(rb'\1"str"\2', content)
     content = _XLSX_NO_RESULT.sub(rb'<c \1 t="str"><v>#FORMULA!</v></c>', content)
-    as_text = b'<table:table-cell office:value-type="string"'
-    return _ODS_ERROR.sub(lambda cell: as_text + b"".join(re.findall(rb' table:number-\S+"', cell[0])) + b">", content)
+    return _ODS_ERROR.sub(lambda cell: _ods_text_cell(cell[0]), content)
+
+
+def _units_by_style(styles: bytes) -> dict[int, bytes]:
+    """The unit that a number format shows, such as 0.00" °F"."""
+    root = ElementTree.fromstring(styles)
+    codes = {each.get("numFmtId"): each.get("formatCode", "") for each in root.iterfind("{*}numFmts/*")}
+    shown = (re.sub(r'["\\]', "", codes.get(each.get("numFmtId"), "")) for each in root.iterfind("{*}cellXfs/*"))
+    found = (re.search(rf"[0#l] *({_SHOWN_UNIT}|[CF]) *(;|$)", code) for code in shown)
+    return {style: match[1].encode() for style, match in enumerate(found) if match}
+
+
+def _with_units_as_text(content: bytes, units: dict[int, bytes]) -> bytes:
+    def xlsx(cell: re.Match[bytes]) -> bytes:
+        unit = units.get(int(cell[2]))
+        return b'<c %s t="str"><v>%.15g %s</v>' % (cell[1], float(cell[3]), unit) if unit else cell[0]
+
+    def ods(cell: re.Match[bytes]) -> bytes:
+        return _ods_text_cell(cell[0]) + b"<text:p>%s %s</text:p>" % (cell[1], cell[2])
+
+    return _ODS_WITH_UNIT.sub(ods, _XLSX_NUMBER.sub(xlsx, content))
+
+
+def _ods_text_cell(cell: bytes) -> bytes:
+    return b'<table:table-cell office:value-type="string"%s>' % b"".join(re.findall(rb' table:number-\S+"', cell))
 
 
 def _xlsx_extents(content: bytes) -> Iterator[tuple[int, int]]:
