@@ -30,6 +30,7 @@ class Served:
 def running_ui(folder, *options, **more_env):
     """Anything that it logs is an error."""
     env = {name: value for name, value in os.environ.items() if not name.startswith(("PYTEST", "RTDTX"))}
+    env["RTDTX_ANSWERS"] = str(folder / "answers")
     env |= {"RTDTX_JOURNAL": str(folder / "journal"), "RTDTX_SIMULATIONS": str(folder / "simulations"), **more_env}
     command = [sys.executable, "-m", "rtdtx_tools", "ui", "--no-browser", *map(str, options)]
     with (

@@ -185,6 +185,25 @@ def test_a_workbook_is_fitted_after_its_columns_are_corrected(person, served, tm
 
 
 @browser_test
+def test_a_probe_is_chosen_the_answers_are_saved_and_points_can_be_typed(person, tmp_path):
+    rows = "K-1,0,0.2,100.1782\nK-1,100,100.2,138.7200\nK-2,0,0.2,100.0782\nK-2,100,100.2,138.5814\n"
+    for name in ("first.csv", "next.csv"):
+        (tmp_path / name).write_text("Serial,Block (°C),Witness (°C),Resistance\n" + rows, encoding="utf-8")
+    person.open("Calibrate")
+    person.tile("From a certificate")
+    person.drop(tmp_path / "first.csv")
+    person.press("Probe K-2", "Reference")
+    person.sees("R0 = 100.0000")
+    person.press("Save these answers for files like this")
+    person.sees("The answers are saved")
+    person.drop(tmp_path / "next.csv")
+    person.press("Probe K-1")
+    person.sees("R0 = 100.1000")
+    person.type("Or type its points", "0=100.02 100=138.53", then="Enter")
+    person.sees("R0 = 100.0200")
+
+
+@browser_test
 def test_a_trim_beyond_reason_needs_a_yes_and_a_wait_can_be_stopped(person, served):
     person.open("Calibrate")
     person.choose("Sensor", "Sensor 1")

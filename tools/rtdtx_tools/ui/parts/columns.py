@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.files import saved_answers
 from rtdtx_tools.files.readers.headings import OHMS_UNITS, TEMPERATURE_UNITS
 from rtdtx_tools.files.readers.layout import Choices, Layout, Question, Role, Use
 from rtdtx_tools.files.readers.table import read_document
@@ -17,7 +18,8 @@ from rtdtx_tools.ui.tab import Tab
 
 _SHOWN_ROWS = 4
 _SHOWN_REMARKS = 12
-_ROLE_NAMES = {Role.NONE: "Leave out", Role.W: "Ratio W"}
+_ROLE_NAMES = {Role.NONE: "Leave out", Role.W: "Ratio W", Role.PROBE: "Serial number"}
+_ANSWERS = {"exclude": "Leave out line {}", "probe-serial": "Probe {}", "recorded-on": "They were taken on this one"}
 _Result = TypeVar("_Result")
 
 
@@ -47,7 +49,8 @@ class Source:
 
 
 def _role_name(role: str) -> str:
-    return _ROLE_NAMES.get(Role(role)) or role.replace("-", " ").capitalize()
+    name, _, unit = role.partition(":")
+    return (_ROLE_NAMES.get(Role(name)) or name.replace("-", " ").capitalize()) + f", in {unit}" * bool(unit)
 
 
 def draw_source(tab: Tab, source: Source, roles: Sequence[Role], choose: Callable[[Choices], object]) -> None:
@@ -71,7 +74,7 @@ def draw_corrections(tab: Tab, source: Source, choose: Callable[[Choices], objec
     """The choices that belong to no column."""
     choices = source.choices
     typed = {"exclude": " ".join(map(str, choices.exclude)), "table": choices.table, "unit": choices.unit}
-    typed |= {"constants": " ".join(choices.constants), "span": source.span}
+    typed |= {"constants": " ".join(choices.constants), "span": source.span, "probe": choices.probe}
 
     def apply() -> None:
         with tab.reporting():
@@ -80,7 +83,12 @@ def draw_corrections(tab: Tab, source: Source, choose: Callable[[Choices], objec
                 raise UserError("give the lines to leave out by their numbers, such as 3 7")
             constants = tuple(re.sub(r"\s*=\s*", "=", typed["constants"]).split())
             source.span = typed["span"].strip()
-            choose(Choices(choices.columns, typed["table"].strip(), tuple(map(int, lines)), typed["unit"], constants))
+            texts = typed["table"].strip(), tuple(map(int, lines)), typed["unit"], constants, typed["probe"].strip()
+            choose(Choices(choices.columns, *texts, choices.recorded_on))
+
+    def save() -> None:
+        with tab.reporting():
+            tab.say(saved_answers.save(source.layout))
 
     def undo() -> None:
         source.span = ""
@@ -93,6 +101,7 @@ def draw_corrections(tab: Tab, source: Source, choose: Callable[[Choices], objec
             with box("fields"):
                 entry("Lines to leave out", typed, "exclude", "Such as 3 7", apply)
                 entry("Table or sheet", typed, "table", "Of several: its number or name, or all", apply)
+                entry("Probe", typed, "probe", "Of several: its serial number or tag", apply)
                 typed_choice(
                     "Temperatures without a unit", {"": "As the file says", **{u: u for u in "CFK"}}, typed, "unit"
                 )
@@ -104,6 +113,8 @@ def draw_corrections(tab: Tab, source: Source, choose: Callable[[Choices], objec
     if choices != Choices() or source.span:
         with box("actions"):
             button("Undo my corrections", undo)
+            if source.layout.key and not source.question and (choices.columns or choices.unit or choices.table):
+                button("Save these answers for files like this", save)
 
 
 def _draw_heading(use: Use, roles: Sequence[Role], choices: Choices, choose: Callable[[Choices], object]) -> None:
@@ -124,7 +135,8 @@ def _draw_question(tab: Tab, question: Question, choices: Choices, choose: Calla
     notice(tab.words(question.text), "warning")
     with box("actions"):
         for answer in question.answers:
-            label = _role_name(answer) if question.column else f"{question.option.capitalize()}: {answer}"
+            form = _ANSWERS.get(question.option, question.option.capitalize() + ": {}")
+            label = _role_name(answer) if question.column else form.format(answer)
             button(label, partial(choose, choices.answered(question, answer)))
         if not question.answers:
             typed = {"ohms": ""}

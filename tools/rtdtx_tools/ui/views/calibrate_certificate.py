@@ -13,7 +13,7 @@ from rtdtx_tools.ui.parts.chart import BLUE, GREY, RED, Chart, room
 from rtdtx_tools.ui.parts.columns import Source, draw_corrections, draw_source
 from rtdtx_tools.ui.parts.task_view import TaskView
 from rtdtx_tools.ui.parts.upload import drop_zone
-from rtdtx_tools.ui.parts.widgets import Cell, box, button, card, notice, table, text
+from rtdtx_tools.ui.parts.widgets import Cell, box, button, card, entry, notice, table, text
 from rtdtx_tools.ui.views.calibrate_task import Calibrating
 
 _LISTED_POINTS = 40
@@ -32,8 +32,21 @@ class CertificateStep:
                 draw_corrections(view.tab, task.source, self._choose, of_curve=True)
             invitation = "Drop the certificate here: a workbook, CSV or text, with points or coefficients"
             drop_zone(view.tab, "Drop another file here" if task.source else invitation, self._take)
+            self._draw_typed_points()
         if task.curve:
             self._draw_curve(task.curve)
+
+    def _draw_typed_points(self) -> None:
+        """For a certificate on paper, or in a PDF."""
+        typed = {"points": ""}
+
+        async def take() -> None:
+            rows = ["Temperature (°C);Resistance (ohm)", *(each.replace("=", ";") for each in typed["points"].split())]
+            await self._take(self._view.tab.workshop.keep("typed points", "\n".join(rows).encode()))
+
+        with box("actions"):
+            entry("Or type its points", typed, "points", "°C=Ω, such as 0=100.02 100=138.53", take).classes("first")
+            button("Fit these", take)
 
     async def _take(self, path: Path) -> None:
         self._task.source = Source(path)
