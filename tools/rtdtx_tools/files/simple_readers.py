@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from rtdtx_tools.files.readers import certificate, constants, point_values
+from rtdtx_tools.errors import UserError
+from rtdtx_tools.files.readers import certificate, constants, point_values, workbook
 from rtdtx_tools.files.readers.layout import Choices, Layout, Use
 from rtdtx_tools.files.readers.readings import read_entries
 from rtdtx_tools.files.readers.table import Column, read_document
@@ -17,6 +18,23 @@ def read_constants(path: Path) -> dict[str, str]:
 
 def read_points(path: Path) -> list[Point]:
     return certificate.read_points(read_document(path), Choices(), Layout()).points
+
+
+def read_columns(path: Path) -> list[Column]:
+    """Those of a file that holds one table."""
+    document = read_document(path)
+    tables = document.tables
+    if document.problem:
+        raise document.problem
+    if not tables:
+        raise UserError(f"{path} has no rows of numbers")
+    if len(tables) > 1:
+        raise UserError(f"{path} holds more than one table: {'; '.join(map(str, tables))}")
+    return tables[0].columns
+
+
+def read_sheets(path: Path, data: bytes) -> list[tuple[str, list[list[str]]]]:
+    return [(grid.name, grid.rows) for grid in workbook.read_grids(path, data)]
 
 
 def is_like(use: Use, resistance: Use) -> bool:

@@ -80,7 +80,7 @@ class Curve:
 
     def _assumed(self) -> str:
         is_given = any(point.uncertainty_k for point in self.fit.points)
-        return "" if is_given else ", if each point is good to 10 mK; no column says"
+        return "" if is_given else ", if each point is good to 10 mK; no column is headed uncertainty"
 
     def as_json(self) -> dict[str, object]:
         fit = self.fit

@@ -4,6 +4,7 @@ Every pair of columns that makes a platinum curve is a candidate. Only a sure he
 several are left and they differ, that is a question.
 """
 
+import math
 import re
 from dataclasses import dataclass, replace
 from statistics import median
@@ -94,6 +95,16 @@ def _claim_to_resistance(use: Use) -> float:
     return 0 if use.role else _RESISTANCES.get(use.column.meaning.word, 1) if use.is_sure else 1
 
 
+def _resistance(uses: list[Use]) -> Use:
+    first, *rivals = sorted(uses, key=lambda use: (_claim_to_resistance(use), not use.is_sure))
+    is_unknown = first.column.meaning.word == Word.UNKNOWN and not first.is_chosen
+    for rival in rivals:
+        is_tabulated = first.is_sure and rival.column.meaning.word == Word.NOMINAL
+        if is_unknown or (_claim_to_resistance(rival) == _claim_to_resistance(first) and not is_tabulated):
+            raise first.question(f"and {rival.column} could be meant as the resistance", Role.RESISTANCE, Role.NONE)
+    return first
+
+
 class _Reader:
     def __init__(self, document: Document, uses: list[Use], choices: Choices, r0: float, rtpw: float) -> None:
         self._document = document
@@ -105,7 +116,9 @@ class _Reader:
     def points(self) -> Points:
         for use in (use for use in self._uses if use.role and use.role not in ROLES):
             raise UserError(f"--column: a fit has no use for a {use.role}; make {use.column} resistance or none")
-        temperature, resistance = self._choose()
+        temperatures, resistances = self._candidates()
+        resistance = _resistance(resistances)
+        temperature = self._temperature(temperatures, resistance)
         temperature.role = Role.NOMINAL if self._is_nominal(temperature) else Role.REFERENCE
         if temperature.role == Role.NOMINAL:
             temperature.remark = "taken as the true temperature, as no other column gives it"
@@ -120,7 +133,8 @@ class _Reader:
     def _is_nominal(use: Use) -> bool:
         return use.role == Role.NOMINAL or (not use.is_chosen and use.column.meaning.word == Word.NOMINAL)
 
-    def _choose(self) -> tuple[Use, Use]:
+    def _candidates(self) -> tuple[list[Use], list[Use]]:
+        """The columns that may be the temperature, and those that may be the resistance."""
         usable = [use for use in self._with(None) if use.column.meaning.word not in _NO_POINTS]
         usable = [use for use in usable if use.column.kind or point_values.celsius_of(use, "C")]
         usable = [use for use in usable if not use.column.counts_rows]
@@ -138,27 +152,15 @@ class _Reader:
             advice = "give two columns, or head them temperature and resistance"
             for use in (use for use in usable if not use.column.kind):
                 raise use.question(f"has no known role; {advice}", Role.REFERENCE, Role.RESISTANCE, Role.NONE)
-            where, missing = (
-                self._uses[0].column.where(self._uses[0].column.lines[0]),
-                "resistance" if hot else "temperature",
-            )
-            raise UserError(f"{where}: no column is the {missing}; {advice}, or use --column")
-        best = min(map(_claim_to_resistance, ohmic))
-        resistance, *rivals = sorted(ohmic, key=lambda use: (_claim_to_resistance(use), not use.is_sure))
-        for rival in rivals:
-            is_tabulated = resistance.is_sure and rival.column.meaning.word == Word.NOMINAL
-            is_unknown = resistance.column.meaning.word == Word.UNKNOWN and not best == 0
-            if is_unknown or (_claim_to_resistance(rival) == best and not is_tabulated):
-                raise resistance.question(
-                    f"and {rival.column} could be meant as the resistance", Role.RESISTANCE, Role.NONE
-                )
-        return self._temperature(hot, resistance), resistance
+            first, missing = self._uses[0].column, "resistance" if hot else "temperature"
+            raise UserError(f"{first.where(first.lines[0])}: no column is the {missing}; {advice}, or use --column")
+        return hot, ohmic
 
     def _temperature(self, uses: list[Use], resistance: Use) -> Use:
         for use in uses:
             use.unit = self._unit(use, resistance)
         claims = [_claim_to_temperature(use) for use in uses]
-        best = min((claim for claim in claims if claim is not None), default=9)
+        best = min((claim for claim in claims if claim is not None), default=math.inf)
         # A heading that settles nothing yields only to a sure standard, or if it is the probe's own indication.
         left = [use for use, claim in zip(uses, claims, strict=True) if claim == best]
         for use in (use for use, claim in zip(uses, claims, strict=True) if claim is None):

@@ -193,7 +193,8 @@ def meaning(heading: str) -> Meaning:
     )
     rest = _not_understood(words, _VOCABULARY.get(word, _OF_THERMOMETERS))
     names_stage = bool(stage and _NAMES_A_STAGE.search(words))
-    is_sure = word != Word.UNKNOWN and not rest and (names_stage or not _ALSO_A_TIME.search(words))
+    is_loose = _ALSO_A_TIME.search(words) or (stage and _INSTRUMENT.search(words))  # "sensor after" may be a place
+    is_sure = word != Word.UNKNOWN and not rest and (names_stage or not is_loose)
     hints = is_corrected, device, is_bound, standard, reading
     return Meaning(word, kind, unit, stage, *hints, to_expanded, rest, is_sure, names_stage)
 

@@ -219,7 +219,8 @@ def chosen_tables(document: Document, tables: list[Table], choices: Choices) -> 
     if document.problem and not any(table.sheet.lower() == choices.table.lower() != "" for table in tables):
         raise document.problem
     if not tables:
-        raise UserError(f"{document.path} has no rows of numbers")
+        hidden = any(sheet.is_hidden for sheet in document.sheets)
+        raise UserError(f"{document.path} has no rows of numbers" + "; unhide the sheet that has them" * hidden)
     wanted = choices.table.strip().lower()
     named = [table for table in tables if wanted in (table.sheet.lower(), table.title.lower())]
     found = [table for number, table in enumerate(tables, 1) if wanted == str(number)] or named
@@ -263,6 +264,6 @@ def bare_unit(document: Document, uses: list[Use], choices: Choices) -> str:
             return unit_of(stated["unit"])
         is_about_room = meaning(row.text).word == Word.ASIDE and re.search(r"(?i)ambi|umgebung|raum|room", row.text)
         if _NAMES_A_UNIT.search(row.text) and not is_about_room and not any(use.unit for use in uses):
-            where = f"{document.path}, {line_name(sheet)} {row.line}"
+            where = f"{document.path}, {line_name(sheet)} {row.line}" if row.line else document.path
             raise Question(f"{where} speaks of F or K, but the columns give no unit", "unit", TEMPERATURE_UNITS)
     return ""

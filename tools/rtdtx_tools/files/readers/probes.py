@@ -15,6 +15,8 @@ _NAMES = {
     "tag": _OWNER + r"tag(?: n\w*\.?)?",
 }
 _HEADS_NAMES = re.compile(r"(probe|sensor|sonde|fuhler|uut|dut|channel|kanal|voie)( (id|no|nr|number|name))?")
+# What differs between one probe's as found and its as left.
+_VARIES = re.compile(r"dat[eu]|time|zeit|ambi|umgebung|humid|feucht|techni|operator|result|(sheet|tabelle|feuil)\d")
 _Place = tuple[str, int]  # a sheet's name, and a line
 
 
@@ -54,13 +56,13 @@ def one_probe(document: Document, choices: Choices, layout: Layout) -> Document:
 
 
 def titles_differ(document: Document, tables: list[Table]) -> bool:
-    """Whether the lines above two tables each give a number that the other's do not, which may be a probe's."""
-    starts = sorted((table.sheet, table.columns[0].lines[0]) for table in tables)
-    words: dict[_Place, set[str]] = {start: set() for start in starts}
+    """Whether each of two tables has a word above it that the other has not, which may be a probe's name."""
+    words = {(each.sheet, each.columns[0].lines[0]): set(meaning(each.sheet).rest.split()) for each in tables}
     for sheet, row in document.outside:
-        start = next((each for each in starts if each[0] == sheet and each[1] > row.line), None)
-        if start and not meaning(re.split(r"[:\d]", row.filled[0])[0]).is_aside:
-            words[start] |= set(re.findall(r"\w*\d\w*", row.text))
+        start = min((each for each in words if each[0] == sheet and each[1] > row.line), default=None)
+        if start and not _VARIES.match(words_of(row.text)):
+            words[start] |= set(meaning(row.text).rest.split())
+    words = {start: {word for word in each if not _VARIES.match(word)} for start, each in words.items()}
     return any(ours - theirs and theirs - ours for ours in words.values() for theirs in words.values())
 
 

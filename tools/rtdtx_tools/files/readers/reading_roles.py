@@ -173,7 +173,8 @@ class Roles:
                 use.remark = "the nominal value, as no column gives a standard's" if self._judge.with_probe else ""
             return
         rest = [use for use in self._open() if use.column.kind] or self._open()
-        rest = [use for use in rest if not use.column.meaning.names_reading or not self._uses[1:]]
+        if len(rest) == 1 and rest[0].column.meaning.names_reading and self._uses[1:]:
+            rest = []
         if not self._open() and len(self._with(*READINGS)) == len(self._with(Role.DEVIATION, Role.CORRECTION)) == 1:
             if self._with(Role.CORRECTION) or self._with(Role.DEVIATION)[0].is_chosen:
                 return  # the two give it

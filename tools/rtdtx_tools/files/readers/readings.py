@@ -34,6 +34,7 @@ from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, Entry, Judge
 ROLES = tuple(role for role in Role if role != Role.W)
 _LONE_NUMBER = re.compile(r"(?<![\w.,:/±-])(?<!± )-?\d+(?:[.,]\d+)?(?![.,:/-]?\d| ?%)")
 _NO_POINT = re.compile(r"(?i)(mean|average|avg|mittel(wert)?|moyenne|total|summe|(\w+ )?range|\w*bereich|plage)\W*")
+_MEASURES = (Word.DEVICE, Word.ACTUAL, Word.MEASURED, Word.DEVIATION, Word.CORRECTION)
 _Change = Callable[[Entry, float], Entry]
 
 
@@ -97,9 +98,9 @@ class _Reader(Series):
                 self._try_column(use, entries)
         for use in self._uses if self._judge.guard_band else ():
             self._try_uncertainty(use, entries)
-        comments = [row for sheet in self._document.sheets for row in sheet.comments]
+        passed_over = {*self._choices.exclude, *(row.line for sheet in self._document.sheets for row in sheet.comments)}
         for sheet, row in self._document.outside:
-            if row.line not in self._choices.exclude and row not in comments and self._may_fail(sheet, row, entries):
+            if row.line not in passed_over and self._may_fail(sheet, row, entries):
                 why = f"{row.text[:60]!r} may be a point, but is in no table; move it into one if it is"
                 raise Question(
                     f"{self._document.path}, {line_name(sheet)} {row.line}: {why}", "exclude", [str(row.line)]
@@ -151,10 +152,7 @@ class _Reader(Series):
         said, role = use.column.meaning, use.role
         is_difference = role in DIFFERENCES or said.word == Word.OF_STANDARD
         if role == Role.REFERENCE:
-            for other in () if use.is_sure and not use.remark else self._with(Role.NOMINAL):
-                if self._changes(entries, self._loosely(other, other.unit or use.unit), _as_reference):
-                    why = f"or {other.column} may be the reference"
-                    raise use.question(why, Role.REFERENCE, Role.NOMINAL, *READINGS, Role.NONE)
+            self._try_reference(use, entries)
         elif said.unit in ("%", "mA"):
             if not self._results() and (said.word != Word.ASIDE or said.names_device):
                 raise use.question(f"is in {said.unit}, and only temperatures and ohms can be judged", Role.NONE)
@@ -170,6 +168,18 @@ class _Reader(Series):
             if role is None or role in DIFFERENCES:
                 self._try_difference(use, entries, is_difference)
                 use.leave_out("its role is not sure, but none would change a result")
+
+    def _try_reference(self, use: Use, entries: list[Entry]) -> None:
+        """Unless it is surely the standard's, it must lie near the readings, and no nominal may give another result."""
+        said, answers = use.column.meaning, (Role.REFERENCE, Role.NOMINAL, *READINGS, Role.NONE)
+        if said.is_sure and said.word == Word.STANDARD:
+            return
+        errors_k = [abs(each.reading_c - each.reference_c) for each in entries if each.reading_c is not None]
+        if errors_k and min(errors_k) > NEAR_K and said.word != Word.NOMINAL:
+            raise use.question("lies far from the readings, so it may not be the reference", *answers)
+        for other in self._with(Role.NOMINAL) if use.remark or not use.is_sure else ():
+            if self._changes(entries, self._loosely(other, other.unit or use.unit), _as_reference):
+                raise use.question(f"or {other.column} may be the reference", *answers)
 
     def _try_thermometer(self, use: Use, entries: list[Entry]) -> None:
         said, references = use.column.meaning, {entry.line: entry.reference_c for entry in entries}
@@ -261,7 +271,8 @@ class _Reader(Series):
         found = [(at, text) for at, cell in cells for text in _LONE_NUMBER.findall(cell)]
         places = {at for at, text in found if is_below and not is_summary and len(row.cells[at]) < len(text) + 5}
         is_reading = any(use.column.at in places for use in self._results())
-        if (is_reading and reference.column.at in places) or (said.word == Word.READING and row.numeric):
+        is_series = said.word == Word.READING or (said.word in _MEASURES and not reference.column.title)
+        if (is_reading and reference.column.at in places) or (is_series and row.numeric):
             return True
         points = [each.reference_c for each in entries[:100]] if is_below and (is_reading or said.names_reading) else []
         for _, text in found[:20]:

@@ -16,7 +16,7 @@ from rtdtx_tools.files.text import read_bytes, read_lines
 
 _LOOKS_NUMERIC = re.compile(r"(±|\+/-|[+-])? ?[.,]?\d[\d.,' ]*(e[+-]?\d+)?", re.IGNORECASE)
 _SPACES = re.compile(
-    r"(?<![/\s±])(?<!\b[ie]n)(?<!\bdeg)(?<!\bas)(?<!\bset)\s+(?![\s(\[°/Ω%]|(?:in|en|deg|deg[cfk]|ohms?|mk|[cfk])\b)",
+    r"(?<![/\s±])(?<!\b[ie]n)(?<!\bdeg)(?<!\bas)(?<!\bset)\s+(?![\s(\[°/Ω%]|(?:in|en|deg|deg[cfk]|ohms?|mk|[cfk])\b|\d\))",
     re.IGNORECASE,
 )
 # But #DIV/0! is a lost value, and a lone # heads a column of row numbers.
@@ -88,6 +88,8 @@ def read_sheets(path: Path) -> list[Sheet]:
             )
     if workbook.is_workbook(data):
         sheets = [_from_cells(each) for each in workbook.read_grids(path, data)]
+        if sheets and workbook.may_hide_fahrenheit(data):
+            sheets[0].comments.append(Row(0, ["°F"], "°F, perhaps in a number format"))
     else:
         sheets = [_from_text(path)]
     if sum(len(sheet.rows) for sheet in sheets) > _MAX_ROWS:

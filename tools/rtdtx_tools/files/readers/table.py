@@ -5,7 +5,6 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
-from itertools import accumulate
 from pathlib import Path
 
 from rtdtx_tools.errors import UserError
@@ -52,7 +51,10 @@ class Column:
     @property
     def labels(self) -> list[str]:
         """One for each row: an empty cell goes on with the label above it."""
-        return list(accumulate([text for _, text in self.cells], lambda above, text: text or above))
+        labels = [""]
+        for _, text in self.cells:
+            labels.append(text or labels[-1])
+        return labels[1:]
 
     @property
     def kind(self) -> str | None:
@@ -177,9 +179,12 @@ class Table:
 
     def split_by(self, labels: list[str]) -> list["Table"]:
         """A table for each label, of which there is one a row."""
+        rows: dict[str, list[int]] = {}
+        for at, label in enumerate(labels):
+            rows.setdefault(label, []).append(at)
         return [
-            replace(self, title=label, columns=[_rows_where(column, labels, label) for column in self.columns])
-            for label in dict.fromkeys(labels)
+            replace(self, title=label, columns=[replace(c, cells=[c.cells[at] for at in its]) for c in self.columns])
+            for label, its in rows.items()
         ]
 
 
@@ -190,10 +195,6 @@ class Document:
     tables: list[Table]
     outside: list[tuple[str, Row]]  # by sheet's name: every row that is in no table
     problem: UserError | None = None  # why a sheet's tables cannot be read; it may hold coefficients instead
-
-
-def _rows_where(column: Column, labels: list[str], wanted: str) -> Column:
-    return replace(column, cells=[cell for cell, label in zip(column.cells, labels, strict=True) if label == wanted])
 
 
 def line_name(sheet: str, word: str = "line") -> str:
@@ -266,16 +267,3 @@ def _with_units(columns: list[Column]) -> list[Column]:
                 ]
                 columns[at] = replace(column, cells=texts)
     return columns
-
-
-def read_columns(path: Path) -> list[Column]:
-    """Those of a file that holds one table."""
-    document = read_document(path)
-    tables = document.tables
-    if document.problem:
-        raise document.problem
-    if not tables:
-        raise UserError(f"{path} has no rows of numbers")
-    if len(tables) > 1:
-        raise UserError(f"{path} holds more than one table: {'; '.join(map(str, tables))}")
-    return tables[0].columns

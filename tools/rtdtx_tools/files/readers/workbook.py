@@ -40,8 +40,9 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLE))
 
 
-def read_sheets(path: Path, data: bytes) -> list[tuple[str, list[list[str]]]]:
-    return [(grid.name, grid.rows) for grid in read_grids(path, data)]
+def may_hide_fahrenheit(data: bytes) -> bool:
+    """The number formats of an .xls cannot be matched with their cells."""
+    return data.startswith(_OLE) and (b"\xb0F" in data or "°F".encode("utf-16-le") in data)
 
 
 def read_grids(path: Path, data: bytes) -> list[Grid]:
