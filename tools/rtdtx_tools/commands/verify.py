@@ -10,12 +10,12 @@ import typer
 
 from rtdtx_tools.commands import common
 from rtdtx_tools.commands.common import Channel, Force, Settle, Yes, note, with_target
-from rtdtx_tools.commands.questions import Columns, Exclude, TableName, asking
+from rtdtx_tools.commands.questions import Columns, Exclude, RecordedOn, SaveAnswers, TableName, asking, save_answers
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
     from rtdtx_tools.device.transmitter import Target, Transmitter
-    from rtdtx_tools.files.layout import Choices
+    from rtdtx_tools.files.readers.layout import Choices
     from rtdtx_tools.jobs.verify import Verification
     from rtdtx_tools.jobs.verify_criteria import Criteria
     from rtdtx_tools.metrology.record import Record
@@ -68,11 +68,13 @@ def verify(
     columns: Columns = None,
     table: TableName = "",
     exclude: Exclude = None,
+    recorded_on: RecordedOn = "",
+    save: SaveAnswers = False,
 ) -> None:
     """Check against a decade box or a bath, and write an HTML report. Exit status 3 on a fail."""
     from rtdtx_tools.files import report
     from rtdtx_tools.files.details import NAMES, Details, read_details
-    from rtdtx_tools.files.layout import Choices, parse_unit
+    from rtdtx_tools.files.readers.layout import Choices, parse_unit
     from rtdtx_tools.jobs.verify_criteria import Criteria
 
     typed = dict(tag=tag, technician=technician, standard=equipment, standard_certificate=standard_certificate)
@@ -95,7 +97,9 @@ def verify(
         construction,
         at_terminals,
     )
-    choices = Choices(tuple(columns or ()), table, tuple(exclude or ()), unit)
+    choices = Choices(
+        tuple(columns or ()), table, tuple(exclude or ()), unit, (), fields.get("probe_serial", ""), recorded_on
+    )
     with ExitStack() as stack, redirect_stdout(sys.stderr if as_json else sys.stdout):
         job, entries = _begin(stack, target, file, criteria, choices, channel, as_found, yes)
         output = output or Path(job.file_name())
@@ -103,6 +107,7 @@ def verify(
             common.check_new_file(path, force)
         if file:
             print(f"From {file.name}:", *job.layout.lines(), sep="\n  ")
+            save_answers(job.layout, save)
         stopped = _check_points(job, entries, settle, yes)
         if not any(check.stage == job.stage for check in job.checks) and not (entries and job.checks):
             raise UserError(stopped or "no points were given, so there is no report")

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from datetime import date
 from pathlib import Path
 
-from rtdtx_tools.files.headings import words_of
+from rtdtx_tools.files.readers.headings import words_of
 from rtdtx_tools.files.toml import read_entries
 
 # What a details file may also hold: the names of options, for how to judge.

@@ -15,9 +15,10 @@ from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import numbers, report
 from rtdtx_tools.files.details import Details, possible_dates
-from rtdtx_tools.files.layout import Choices, Layout
-from rtdtx_tools.files.readings import read_entries
+from rtdtx_tools.files.readers.layout import Choices, Layout
+from rtdtx_tools.files.readers.readings import read_entries
 from rtdtx_tools.jobs.verify_criteria import Criteria, standard_element
+from rtdtx_tools.jobs.whose_readings import check_whose
 from rtdtx_tools.metrology.effect import CURVE, LEADS, TRIM, Response, has_trim
 from rtdtx_tools.metrology.record import Record
 from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, Check, Entry, deciding
@@ -77,6 +78,8 @@ class Verification:
         entries, layout = read_entries(path, self._own_judge, choices)
         if all(entry.reading_c is not None for entry in entries):
             self.judge = self._own_judge  # they were read through the probe's own curve
+            if self._device:
+                check_whose(layout, choices, self._device.serial, [*map(self._setting, ("tag", self._prefix + "name"))])
             self._check_recorded(entries)
             self._note_source(f"from {path.name}")
         else:

@@ -6,7 +6,7 @@ from rtdtx.curves import sensors, tolerance
 from rtdtx.settings import schema
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import numbers, settings_text
-from rtdtx_tools.files.headings import unit_of
+from rtdtx_tools.files.readers.headings import unit_of
 from rtdtx_tools.metrology.curves import FORMULAS, Element
 from rtdtx_tools.metrology.verification import Judge, plain_limit
 

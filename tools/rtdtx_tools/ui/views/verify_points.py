@@ -6,9 +6,9 @@ from pathlib import Path
 
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.layout import Choices
 from rtdtx_tools.files.numbers import from_celsius
-from rtdtx_tools.files.readings import ROLES
+from rtdtx_tools.files.readers.layout import Choices
+from rtdtx_tools.files.readers.readings import ROLES
 from rtdtx_tools.jobs.verify import Verification
 from rtdtx_tools.metrology.verification import Check, Entry
 from rtdtx_tools.ui import wording
