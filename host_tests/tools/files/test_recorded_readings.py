@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.layout import Choices, Question
+from rtdtx_tools.files.readers.layout import Choices, Question
 from rtdtx_tools.jobs.verify import Verification
 from rtdtx_tools.jobs.verify_criteria import Criteria
 from support import sized
@@ -223,7 +223,7 @@ def test_what_could_change_the_verdict_is_asked_and_the_answer_settles_it(read, 
         ("Reference,Reading\n(80.012),80.9\n0,0.1\n", "line 2: '(80.012)' is not a number"),
         ("Reference,Reading\n(80.012),(80.9)\n0,0.1\n", "line 2: '(80.012)' is not a number"),
         ("Reference,As found,As left\n0,0.1,0.1\n100,,\n", "line 3: a value is missing"),
-        ("Reference,As found,As left\n0,0.1,0.9*\n100,100.1,101*\n", "line 2"),
+        ("Reference,As found,As left\n0,0.1,0.9!\n100,100.1,101!\n", "line 2"),
         ("Nominal,Standard,Reading\n0,,0.1\n100,99.3,100.1\n", "line 2: a value is missing"),
         ("Reference,0,100\nAs found,0.1,100.1\n\nChecked again\nAs left,0.9,101\n", "--exclude 5"),
         ("Point,Reference,Reading\nLow,0,0.1\nHigh,100,\n", "line 3: a value is missing"),

@@ -12,13 +12,13 @@ from rtdtx_tools.commands import bath as prompts
 from rtdtx_tools.commands import common
 from rtdtx_tools.commands.bath import Addresses, Channels, ReferenceChannel
 from rtdtx_tools.commands.common import Force, Settle, Yes, with_target
-from rtdtx_tools.commands.questions import Columns, Exclude, TableName, asking
+from rtdtx_tools.commands.questions import Columns, Exclude, RecordedOn, SaveAnswers, TableName, asking, save_answers
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
     from rtdtx_tools.device.transmitter import Target, Transmitter
     from rtdtx_tools.files.details import Details
-    from rtdtx_tools.files.layout import Choices
+    from rtdtx_tools.files.readers.layout import Choices
     from rtdtx_tools.jobs.verify_criteria import Criteria
     from rtdtx_tools.jobs.verify_run import Run
     from rtdtx_tools.metrology.verification import Entry
@@ -81,12 +81,14 @@ def verify(
     columns: Columns = None,
     table: TableName = "",
     exclude: Exclude = None,
+    recorded_on: RecordedOn = "",
+    save: SaveAnswers = False,
 ) -> None:
     """Check against a decade box or a bath, and write an HTML report. Exit status 3 on a fail."""
     from rtdtx_tools.commands import verify_steps
     from rtdtx_tools.files import report
     from rtdtx_tools.files.details import NAMES, Details, read_details
-    from rtdtx_tools.files.layout import Choices, parse_unit
+    from rtdtx_tools.files.readers.layout import Choices, parse_unit
     from rtdtx_tools.jobs.verify_criteria import Criteria, is_guard_band
 
     typed = dict(tag=tag, technician=technician, standard=equipment, standard_certificate=standard_certificate)
@@ -111,7 +113,9 @@ def verify(
         construction,
         at_terminals,
     )
-    choices = Choices(tuple(columns or ()), table, tuple(exclude or ()), unit)
+    choices = Choices(
+        tuple(columns or ()), table, tuple(exclude or ()), unit, (), fields.get("probe_serial", ""), recorded_on
+    )
     described = {name: fields[name] for name in NAMES if name in fields}
     sensors = _Sensors(channel, addresses, reference_channel)
     target = prompts.on_first_address(target, addresses)
@@ -127,6 +131,7 @@ def verify(
             common.check_new_file(path, force or (resume and verify_steps.is_unfinished_report(path, run)))
         if file and not resume:
             print(f"From {file.name}:", *run.lead.layout.lines(), sep="\n  ")
+            save_answers(run.lead.layout, save)
         recorded = run.add(entries)
         if adjust and not (resume and run.stage == "left"):
             run.plan_adjustment(adjust.lower())
