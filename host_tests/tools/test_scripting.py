@@ -88,3 +88,13 @@ def test_bad_input_is_refused_by_cause_and_changes_nothing():
         assert device.set({"ch1.rref_ohms": 441.3}, confirm=True) and device.settings()["ch1.rref_ohms"] == 441.3
     with pytest.raises(UserError, match="ended"):
         unit.control("temp 5")
+
+
+def test_a_program_can_set_a_test_current():
+    with virtual_transmitter("pico-quad-io") as unit, connect(unit.usb, timeout_s=5) as device:
+        with pytest.raises(UserError, match="takes milliamps"):
+            device.command("test-current")
+        with pytest.raises(UserError, match="does not take a temperature"):
+            device.command("test-current", 12)
+        device.command("test-current", milliamps=17.5)
+        assert device.read(fresh=True).loop_ma == 17.5

@@ -92,17 +92,22 @@ class Connection:
             raise UserError(f"{doubt}; if it is meant, pass confirm=True") from doubt
         return [*proposal.doubts, *proposal.notes, *outcome.warnings]
 
-    def command(self, name: str, celsius: float | None = None) -> list[str]:
-        """One of those of `rtdtx command`; `celsius` is for simulate. Returns warnings."""
+    def command(self, name: str, celsius: float | None = None, *, milliamps: float | None = None) -> list[str]:
+        """One of those of `rtdtx command`; `celsius` is for simulate, `milliamps` for test-current. Returns warnings."""
         rows = [row for row in commands.COMMANDS if "SENSOR" not in row[2] and row[0] != commands.APPLY_BUS]
         codes = {row[1]: row[0] for row in rows}
         if name not in codes:
             raise UserError(f"unknown command {name[:40]}{suggestion(name, codes) or '; try ' + ', '.join(codes)}")
-        if (celsius is None) == (codes[name] == commands.SIMULATE):
-            raise UserError(f"{name} takes {'a temperature' if celsius is None else 'no value'}")
-        if celsius != celsius:
-            raise UserError(f"{name} takes a temperature, not NaN")
-        return operate.run_command(self._device, codes[name], celsius or 0)
+        code = codes[name]
+        for taker, what, value in (
+            (commands.SIMULATE, "a temperature", celsius),
+            (commands.TEST_CURRENT, "milliamps", milliamps),
+        ):
+            if code == taker and (value is None or value != value):
+                raise UserError(f"{name} takes {what}" + (", not NaN" if value else ""))
+            if code != taker and value is not None:
+                raise UserError(f"{name} does not take {what}")
+        return operate.run_command(self._device, code, celsius or milliamps or 0)
 
     def verify(
         self,
