@@ -237,3 +237,17 @@ def test_a_script_does_not_write_another_kind_of_sensors_curve():
     desk, path = Desk(), saved("°C,Ω\n0,1000.00\n100,1385.06\n200,1758.56\n300,2120.52\n")
     before = desk.values
     assert "add --yes" in desk.run("fit", path, "--write").err and desk.values == before
+
+
+@pytest.mark.parametrize(
+    "title, date",
+    [
+        ("Date: 2024-02-11", "2024-02-11"),
+        ("Kalibrierdatum,11.02.2024", "11.02.2024"),
+        ("Date of test: 11 Feb 2024", "11 Feb 2024"),
+        ("Due date: 2024-02-11", None),
+        ("Date: 2024-02-11\nDate: 2023-05-02", None),
+    ],
+)
+def test_recorded_readings_have_the_one_date_that_their_file_states(title, date):
+    assert (json.loads(verify(f"{title}\n{HEAD}{GOOD}", "--json").ok).get("date") or None) == date

@@ -74,7 +74,9 @@ class Verification:
         if all(entry.reading_c is not None for entry in entries):
             self.judge = self._own_judge  # they were read through the probe's own curve
             if self._device:
-                check_whose(layout, choices, self._device.serial, [*map(self._setting, ("tag", self._prefix + "name"))])
+                names = [sensor_state.shown(self._values, name) for name in ("tag", self._prefix + "name")]
+                check_whose(layout, choices, self._device.serial, names)
+            self.readings_date = layout.facts.get("date", "")
             self._check_recorded(entries)
             self._note_source(f"from {path.name}")
         else:

@@ -112,7 +112,7 @@ class Layout:
     tables: list[tuple[Table, list[Use]]] = field(default_factory=list)
     taken: list[str] = field(default_factory=list)  # single values, such as R0
     left_out: list[str] = field(default_factory=list)  # lines and whole tables
-    facts: dict[str, str] = field(default_factory=dict)  # the serial and tag that the file gives
+    facts: dict[str, str] = field(default_factory=dict)  # the serial, tag and date that the file gives
     key: str = ""  # the same for each file of this layout; empty if it has no headings to know it by
     choices: Choices = Choices()  # with those that were saved for it
     has_several_probes: bool = False

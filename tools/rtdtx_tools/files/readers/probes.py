@@ -17,6 +17,10 @@ _NAMES = {
 _HEADS_NAMES = re.compile(r"(probe|sensor|sonde|fuhler|uut|dut|channel|kanal|voie)( (id|no|nr|number|name))?")
 # What differs between one probe's as found and its as left.
 _VARIES = re.compile(r"dat[eu]|time|zeit|ambi|umgebung|humid|feucht|techni|operator|result|(sheet|tabelle|feuil)\d")
+_DATED = re.compile(
+    r"(?i)(?:(?:calibration|test) date|date(?: of (?:calibration|test))?|(?:kalibrier|prüf)?datum)[\s:;,=]+"
+    r"(\d{1,4}(?:[-./]\d\d?[-./]|\.?[- ]\w{3,9}[- ])\d{2,4})"
+)
 _Place = tuple[str, int]  # a sheet's name, and a line
 
 
@@ -50,6 +54,8 @@ def one_probe(document: Document, choices: Choices, layout: Layout) -> Document:
     tables = [table for table in tables if (table.sheet, table.columns[0].lines[0]) not in others]
     sheets = [replace(s, rows=[row for row in s.rows if (s.name, row.line) not in others]) for s in document.sheets]
     outside = [(s, row) for s, row in document.outside if (s, row.line) not in others or row.line in choices.exclude]
+    dates = {found[1] for _, row in outside if (found := _DATED.match(row.text))}
+    layout.facts |= {"date": dates.pop()} if len(dates) == 1 else {}
     named = [table for table in tables if is_named(choices.probe, table.sheet) or is_named(choices.probe, table.title)]
     layout.left_out += [f"the table at {table}" for table in tables if named and table not in named]
     return replace(document, sheets=sheets, tables=named or tables, outside=outside)
