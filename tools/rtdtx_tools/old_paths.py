@@ -2,6 +2,9 @@
 
 MOVED: dict[str, tuple[str, ...]] = {
     "rtdtx_tools.board": ("rtdtx_tools.files.board",),
+    "rtdtx_tools.commands.common": tuple(
+        f"rtdtx_tools.commands.{name}" for name in ("options", "connection", "terminal", "steady", "changes")
+    ),
     "rtdtx_tools.curves": ("rtdtx_tools.metrology.curves",),
     "rtdtx_tools.demo": ("rtdtx_tools.commands.demo",),
     "rtdtx_tools.files.blocks": ("rtdtx_tools.files.readers.blocks",),

@@ -54,6 +54,6 @@ def test_a_slip_stops_it(start, command, typed):
 
 def test_ctrl_d_at_a_terminal_is_no_consent():
     desk = Desk()
-    with mock.patch("rtdtx_tools.commands.common.sys") as terminal:
+    with mock.patch("rtdtx_tools.commands.changes.sys") as terminal:
         terminal.stdin.isatty.return_value = True
         assert desk.run(*JIS.split()).status == 1 and not desk.rig.flash_log

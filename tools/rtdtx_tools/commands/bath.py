@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtdtx_tools.commands import common
+from rtdtx_tools.commands.changes import confirm_and_commit
 from rtdtx_tools.commands.scan import parse_addresses
+from rtdtx_tools.commands.terminal import ask, note
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
@@ -95,9 +96,9 @@ def watching() -> Iterator["Watcher"]:
 
 def ask_to_begin(instruction: str, yes: bool) -> str:
     """Returns a reading of the standard, if one is typed in place of Enter."""
-    typed = "" if yes else common.ask(f"{instruction}, then press Enter.").strip()
+    typed = "" if yes else ask(f"{instruction}, then press Enter.").strip()
     if typed and not any(each.isdigit() for each in typed):  # scripts answer y or ok
-        common.note(f"note: {typed[:40]!r} is no reading, and counts as Enter")
+        note(f"note: {typed[:40]!r} is no reading, and counts as Enter")
         return ""
     return typed
 
@@ -112,7 +113,7 @@ def measure(job: "BathJob", set_point_c: float | None, instruction: str, yes: bo
         except UserError as error:
             if yes or not _can_try_again(error):
                 raise
-            common.note(f"error: {error}")
+            note(f"error: {error}")
         else:
             return
 
@@ -135,17 +136,17 @@ def read_standard(job: "BathJob", yes: bool) -> None:
         question = f"The true temperature, in {job.unit}"
         if point.reference_c is not None:
             question += f", as the standard reads now (Enter for {job.temperature(point.reference_c)})"
-        typed = common.ask(question + ":")
+        typed = ask(question + ":")
         try:
             with watching() as watcher:
                 job.give(typed, watcher)
         except Changed:
             raise
         except UserError as error:
-            common.note(f"error: {error}")
+            note(f"error: {error}")
         else:
             if job.pending:
-                common.note("The bath was moving, and has been measured again; read the standard again too.")
+                note("The bath was moving, and has been measured again; read the standard again too.")
 
 
 def write_all(adjustments: list["Adjustment"], yes: bool) -> list[UserError]:
@@ -155,13 +156,11 @@ def write_all(adjustments: list["Adjustment"], yes: bool) -> list[UserError]:
         if len(adjustments) > 1:
             print(f"Transmitter {each.device.serial}:")
         try:
-            common.confirm_and_commit(each.device, each.whole, yes)
+            confirm_and_commit(each.device, each.whole, yes)
         except UserError as error:
             refusals.append(UserError(f"{each.device.serial}: {error}") if len(adjustments) > 1 else error)
             if each.sound and not yes and has_person():
                 with suppress(UserError):
-                    common.confirm_and_commit(
-                        each.device, each.sound, False, "Save these, without the sensors in doubt?"
-                    )
+                    confirm_and_commit(each.device, each.sound, False, "Save these, without the sensors in doubt?")
                     refusals[-1] = UserError(f"the sensors in doubt of {each.device.serial} were not changed")
     return refusals

@@ -7,7 +7,9 @@ from typing import Annotated
 import typer
 
 from rtdtx_tools.commands.checks import not_nan
-from rtdtx_tools.commands.common import BoardName, ConfigFile, Port, Runtime, Yes, check_new_file, note, wait_for_user
+from rtdtx_tools.commands.connection import Port
+from rtdtx_tools.commands.options import BoardName, ConfigFile, Runtime, Yes, check_new_file
+from rtdtx_tools.commands.terminal import note, wait_for_user
 from rtdtx_tools.errors import UserError
 
 

@@ -8,18 +8,11 @@ import typer
 
 from rtdtx_tools.commands import bath
 from rtdtx_tools.commands.bath import Addresses, Channels, ReferenceChannel
-from rtdtx_tools.commands.common import (
-    Channel,
-    Settle,
-    Yes,
-    ask_until_taken,
-    confirm_and_commit,
-    connect,
-    note,
-    wait_for_user,
-    watch_until_steady,
-    with_target,
-)
+from rtdtx_tools.commands.changes import confirm_and_commit
+from rtdtx_tools.commands.connection import connect, with_target
+from rtdtx_tools.commands.options import Channel, Settle, Yes
+from rtdtx_tools.commands.steady import watch_until_steady
+from rtdtx_tools.commands.terminal import ask_until_taken, note, wait_for_user
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:

@@ -8,19 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtdtx_tools.commands.common import (
-    Force,
-    Json,
-    Yes,
-    check_new_file,
-    confirm_and_commit,
-    connect,
-    mention_saved_calibration,
-    note,
-    show_changes,
-    with_target,
-    wrapped,
-)
+from rtdtx_tools.commands.changes import confirm_and_commit, mention_saved_calibration, show_changes
+from rtdtx_tools.commands.connection import connect, with_target
+from rtdtx_tools.commands.options import Force, Json, Yes, check_new_file
+from rtdtx_tools.commands.terminal import note, wrapped
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:

@@ -3,7 +3,10 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from rtdtx_tools.commands.common import Yes, ask_until_taken, confirm_and_commit, connect, wait_for_user, with_target
+from rtdtx_tools.commands.changes import confirm_and_commit
+from rtdtx_tools.commands.connection import connect, with_target
+from rtdtx_tools.commands.options import Yes
+from rtdtx_tools.commands.terminal import ask_until_taken, wait_for_user
 
 if TYPE_CHECKING:
     from rtdtx_tools.device.transmitter import Target

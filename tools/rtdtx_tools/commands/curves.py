@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtdtx_tools.commands.common import assignments, note
+from rtdtx_tools.commands.options import assignments
+from rtdtx_tools.commands.terminal import note
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:

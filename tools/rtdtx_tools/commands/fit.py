@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtdtx_tools.commands import common
-from rtdtx_tools.commands.common import Channel, Force, Json, note, with_target
+from rtdtx_tools.commands.changes import confirm_and_commit
+from rtdtx_tools.commands.connection import connect, with_target
+from rtdtx_tools.commands.options import Channel, Force, Json, check_new_file
 from rtdtx_tools.commands.questions import Columns, Exclude, SaveAnswers, TableName, asking, save_answers
+from rtdtx_tools.commands.terminal import note
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:
@@ -64,7 +66,7 @@ def fit(
     if not file and not constants:
         raise UserError("give either a file of points, or coefficients: --r0 with --a and --b, or --alpha and --delta")
     if plot:
-        common.check_new_file(plot, force)
+        check_new_file(plot, force)
     choices = Choices(tuple(columns or ()), table, tuple(exclude or ()), unit and parse_unit(unit), constants)
     curve = asking(lambda answers: job.find_curve(file, answers, span, probe_serial), choices, yes)
     save_answers(curve.layout, save)
@@ -80,8 +82,8 @@ def fit(
     if write and curve.objections:
         raise UserError("nothing was written; see the warning")
     if write:
-        with common.connect(target) as device, redirect_stdout(sys.stderr if as_json else sys.stdout):
-            common.confirm_and_commit(device, job.propose_curve(device, curve, channel), yes)
+        with connect(target) as device, redirect_stdout(sys.stderr if as_json else sys.stdout):
+            confirm_and_commit(device, job.propose_curve(device, curve, channel), yes)
     elif not as_json and not curve.objections and not curve.doubts:
         print("\nTo use them, add --write, or run:")
         print("rtdtx config set", *(f"{name}={text}" for name, text in curve.settings(channel).items()))

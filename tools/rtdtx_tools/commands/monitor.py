@@ -12,8 +12,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rtdtx_tools.commands.checks import not_nan
-from rtdtx_tools.commands.common import check_new_file, note, with_target
+from rtdtx_tools.commands.connection import with_target
+from rtdtx_tools.commands.options import check_new_file
 from rtdtx_tools.commands.scan import parse_addresses
+from rtdtx_tools.commands.terminal import note
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from rtdtx_tools.commands import common
+from rtdtx_tools.commands.terminal import ask, note
 
 if TYPE_CHECKING:
     from rtdtx_tools.files.readers.layout import Choices, Layout, Question
@@ -41,8 +41,8 @@ def asking(read: Callable[["Choices"], _Result], choices: "Choices", yes: bool) 
             if yes or not sys.stdin.isatty():
                 raise
             for line in question.layout.lines() if question.layout else ():
-                common.note(f"  {line}")
-            common.note(question.text)
+                note(f"  {line}")
+            note(question.text)
             if not (answer := _answer(question)):
                 raise
             choices = choices.answered(question, answer)
@@ -52,7 +52,7 @@ def save_answers(layout: "Layout", is_wanted: bool) -> None:
     from rtdtx_tools.files import saved_answers
 
     if is_wanted:
-        common.note(f"note: {saved_answers.save(layout)}")
+        note(f"note: {saved_answers.save(layout)}")
 
 
 def _answer(question: "Question") -> str:
@@ -62,7 +62,7 @@ def _answer(question: "Question") -> str:
     allowed = {each.lower().replace(" ", "-"): each for each in (*(Role if question.column else ()), *question.answers)}
     offer = " or ".join(question.answers) or "the ohms"
     offer += " to leave that line out" if question.option == "exclude" else ""
-    while answer := common.ask(f"Type {offer} (Enter to stop):").strip():
+    while answer := ask(f"Type {offer} (Enter to stop):").strip():
         if known := allowed.get(answer.lower().replace(" ", "-")) if allowed else answer:
             return str(known)
     return ""

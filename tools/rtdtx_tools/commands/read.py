@@ -5,8 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtdtx_tools.commands.common import Json, Yes, connect, mention_saved_calibration, note, wait_for_user, with_target
+from rtdtx_tools.commands.changes import mention_saved_calibration
+from rtdtx_tools.commands.connection import connect, with_target
 from rtdtx_tools.commands.current import parse_milliamps
+from rtdtx_tools.commands.options import Json, Yes
+from rtdtx_tools.commands.terminal import note, wait_for_user
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:

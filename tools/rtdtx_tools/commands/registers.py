@@ -9,8 +9,9 @@ from typing import Annotated
 
 import typer
 
-from rtdtx_tools.commands.common import ConfigFile, assignments, note
+from rtdtx_tools.commands.options import ConfigFile, assignments
 from rtdtx_tools.commands.scan import parse_addresses
+from rtdtx_tools.commands.terminal import note
 from rtdtx_tools.errors import UserError
 
 _LISTS = ("csv", "json", "markdown")

@@ -8,7 +8,9 @@ from typing import Annotated
 import typer
 
 from rtdtx_tools.commands.checks import not_nan
-from rtdtx_tools.commands.common import Json, Port, assignments, note
+from rtdtx_tools.commands.connection import Port
+from rtdtx_tools.commands.options import Json, assignments
+from rtdtx_tools.commands.terminal import note
 from rtdtx_tools.errors import UserError
 
 

@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from rtdtx_tools.commands.common import Json, connect, mention_saved_calibration, with_target, wrapped
+from rtdtx_tools.commands.changes import mention_saved_calibration
+from rtdtx_tools.commands.connection import connect, with_target
+from rtdtx_tools.commands.options import Json
+from rtdtx_tools.commands.terminal import wrapped
 
 if TYPE_CHECKING:
     from rtdtx_tools.device.transmitter import Target

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rtdtx_tools.commands.checks import not_nan
-from rtdtx_tools.commands.common import BoardName, ConfigFile, Runtime, note
+from rtdtx_tools.commands.options import BoardName, ConfigFile, Runtime
+from rtdtx_tools.commands.terminal import note
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:

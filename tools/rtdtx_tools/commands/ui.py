@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rtdtx_tools.commands.common import ConfigFile, note, with_target
+from rtdtx_tools.commands.connection import with_target
+from rtdtx_tools.commands.options import ConfigFile
+from rtdtx_tools.commands.terminal import note
 from rtdtx_tools.errors import UserError
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import typer
 
 from rtdtx_tools.commands import bath as prompts
-from rtdtx_tools.commands import common
 from rtdtx_tools.commands.bath import Addresses, Channels, ReferenceChannel
-from rtdtx_tools.commands.common import Force, Settle, Yes, with_target
+from rtdtx_tools.commands.connection import connect, with_target
+from rtdtx_tools.commands.options import Force, Settle, Yes, check_new_file
 from rtdtx_tools.commands.questions import Columns, Exclude, RecordedOn, SaveAnswers, TableName, asking, save_answers
 from rtdtx_tools.errors import UserError
 
@@ -128,7 +128,7 @@ def verify(
             run.settle_s = settle
         output = output or Path(run.lead.file_name())
         for path in filter(None, (output, json_output)):
-            common.check_new_file(path, force or (resume and verify_steps.is_unfinished_report(path, run)))
+            check_new_file(path, force or (resume and verify_steps.is_unfinished_report(path, run)))
         if file and not resume:
             print(f"From {file.name}:", *run.lead.layout.lines(), sep="\n  ")
             save_answers(run.lead.layout, save)
@@ -164,7 +164,7 @@ def _resume(stack: ExitStack, target: "Target", criteria: "Criteria", described:
     """The same command line may be given again, but not one that judges otherwise."""
     from rtdtx_tools.jobs import verify_resume
 
-    run = verify_resume.resume(stack.enter_context(common.connect(target)))
+    run = verify_resume.resume(stack.enter_context(connect(target)))
     if criteria not in (type(criteria)(), run.lead.criteria):
         raise UserError("the unfinished run was judged by other options; give the same ones, or --resume alone")
     run.describe(replace(run.details, **described))
@@ -202,7 +202,7 @@ def _begin(
         if all(entry.reading_c is not None for entry in entries):
             return load(None, choices)[:2]
     try:
-        device = stack.enter_context(common.connect(target))
+        device = stack.enter_context(connect(target))
     except UserError as error:
         if not file:
             raise

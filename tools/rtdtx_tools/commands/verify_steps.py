@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from rtdtx_tools.commands import bath, common
-from rtdtx_tools.commands.common import note
+from rtdtx_tools.commands import bath
+from rtdtx_tools.commands.terminal import ask, note
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import archive, report
 from rtdtx_tools.jobs.verify_run import Run
@@ -74,7 +74,7 @@ class Steps:
             question = (
                 f"Let the bath settle, and type its {'set point' if run.standard else 'temperature'} in {run.unit}"
             )
-        while typed := common.ask(f"{question} (Enter to finish):").strip():
+        while typed := ask(f"{question} (Enter to finish):").strip():
             try:
                 run.parse(typed)
                 break

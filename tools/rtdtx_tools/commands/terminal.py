@@ -1,0 +1,48 @@
+"""Notes and questions for the person at the terminal."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable
+from typing import TypeVar
+
+from rtdtx_tools.errors import UserError
+
+
+_Answer = TypeVar("_Answer")
+
+
+def note(text: str) -> None:
+    if sys.stderr.isatty() and "\n" not in text:
+        text = wrapped(text, "", "  ")
+    print(text, file=sys.stderr)
+
+
+def wrapped(text: str, start: str, indent: str) -> str:
+    """To the terminal's width, between words."""
+    width = max(shutil.get_terminal_size().columns - 1, 60)
+    return textwrap.fill(
+        text, width, initial_indent=start, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def ask(question: str) -> str:
+    try:
+        return input(question + " ")
+    except EOFError as error:
+        raise UserError("no answer came; in a script, give the values as options and add --yes") from error
+
+
+def ask_until_taken(question: str, take: Callable[[str], _Answer]) -> _Answer:
+    """A typo costs one more question, not the run."""
+    while True:
+        answer = ask(question)
+        try:
+            return take(answer)
+        except UserError as error:
+            note(f"error: {error}")
+
+
+def wait_for_user(instruction: str, yes: bool) -> None:
+    if not yes:
+        ask(instruction + ", then press Enter.")
