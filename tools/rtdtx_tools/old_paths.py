@@ -20,6 +20,8 @@ MOVED: dict[str, tuple[str, ...]] = {
     "rtdtx_tools.files.workbook": ("rtdtx_tools.files.readers.workbook", "rtdtx_tools.files.simple_readers"),
     "rtdtx_tools.fitting": ("rtdtx_tools.metrology.fitting", "rtdtx_tools.files.simple_readers"),
     "rtdtx_tools.generate_tables": ("rtdtx_tools.generators.tables",),
+    "rtdtx_tools.jobs.findings": ("rtdtx_tools.jobs.selftest_findings",),
+    "rtdtx_tools.jobs.recording": ("rtdtx_tools.jobs.journalling",),
     "rtdtx_tools.reading": (),
     "rtdtx_tools.reading.numbers": ("rtdtx_tools.files.numbers",),
     "rtdtx_tools.reading.table": ("rtdtx_tools.files.readers.table", "rtdtx_tools.files.simple_readers"),

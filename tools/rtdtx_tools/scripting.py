@@ -93,7 +93,7 @@ class Connection:
         return [*proposal.doubts, *proposal.notes, *outcome.warnings]
 
     def command(self, name: str, celsius: float | None = None, *, milliamps: float | None = None) -> list[str]:
-        """One of those of `rtdtx command`; `celsius` is for simulate, `milliamps` for test-current. Returns warnings."""
+        """One of those of `rtdtx command`. Returns warnings."""
         rows = [row for row in commands.COMMANDS if "SENSOR" not in row[2] and row[0] != commands.APPLY_BUS]
         codes = {row[1]: row[0] for row in rows}
         if name not in codes:

@@ -49,7 +49,7 @@ def confirm_and_commit(device: "Transmitter", proposal: "Proposal", yes: bool, q
 
 
 def mention_saved_calibration(device: "Transmitter", values: dict[str, int] | None = None) -> None:
-    from rtdtx_tools.jobs.recording import saved_calibration_note
+    from rtdtx_tools.jobs.journalling import saved_calibration_note
 
     if text := saved_calibration_note(device, values):
         note(text)

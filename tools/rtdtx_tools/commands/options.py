@@ -8,7 +8,6 @@ import typer
 from rtdtx_tools.commands.checks import not_nan
 from rtdtx_tools.errors import UserError
 
-
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not wait for Enter, and go on in spite of a warning.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]

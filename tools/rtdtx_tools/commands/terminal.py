@@ -8,7 +8,6 @@ from typing import TypeVar
 
 from rtdtx_tools.errors import UserError
 
-
 _Answer = TypeVar("_Answer")
 
 

@@ -9,7 +9,7 @@ from rtdtx.settings import commands, schema, validator
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import settings_text
-from rtdtx_tools.jobs import recording, slips
+from rtdtx_tools.jobs import journalling, slips
 from rtdtx_tools.metrology.effect import TRIM, Effect, effect
 
 
@@ -87,7 +87,7 @@ def propose(
     twice = [slips.leads_counted_twice(before, after, each.number) for each in effects]
     found = tuple(filter(None, [*large, *twice, *doubts, *trims]))
     notes = tuple(
-        filter(None, [device.staged_bus_note(before, changes), recording.saved_calibration_note(device, before)])
+        filter(None, [device.staged_bus_note(before, changes), journalling.saved_calibration_note(device, before)])
     )
     proposal = Proposal(action, device.serial, before, dict(changes), effects, found, notes, stale)
     return proposal.allowing(*trims, *(large if is_given else ()))
@@ -100,7 +100,7 @@ def commit(device: Transmitter, proposal: Proposal, confirmed: bool = False) -> 
     present = device.settings_in_force()
     _check_still_true(device, proposal, present)
     after = present | proposal.changes
-    with recording.journalled(device, proposal.action, present, after, proposal.undoes) as warnings:
+    with journalling.journalled(device, proposal.action, present, after, proposal.undoes) as warnings:
         device.change(proposal.changes, present)
         if proposal.restores and device.has_lost_settings():
             device.command(commands.CONFIRM)

@@ -7,7 +7,7 @@ from rtdtx.settings import schema
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.journal import Entry, Journal
-from rtdtx_tools.jobs import recording
+from rtdtx_tools.jobs import journalling
 from rtdtx_tools.jobs.change import Proposal, propose
 
 
@@ -26,7 +26,7 @@ def entries(serial: str) -> tuple[list[Entry], list[str]]:
 def propose_undo(device: Transmitter) -> Proposal:
     """Takes back the latest change that still stands, so that a second undo goes further back."""
     present = device.settings_in_force()
-    if latest := recording.unrecorded_loss(device, present):  # the loss is the latest change, and the next entry
+    if latest := journalling.unrecorded_loss(device, present):  # the loss is the latest change, and the next entry
         proposal = _propose(device, present, latest.after, "undo of the return to its defaults", [])
         return replace(proposal, undoes=latest.number + 1, restores=True)
     undone = set()
@@ -55,7 +55,7 @@ def _undo(device: Transmitter, present: dict[str, int], entry: Entry, old: dict[
 
 def propose_restore(device: Transmitter) -> Proposal:
     """The settings from before the transmitter went back to its defaults, but for those set since."""
-    saved = recording.saved_calibration(device)
+    saved = journalling.saved_calibration(device)
     if not saved:
         raise UserError(
             f"transmitter {device.serial} has lost no calibration that this computer knows; "

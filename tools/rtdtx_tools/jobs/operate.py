@@ -6,11 +6,11 @@ from dataclasses import replace
 from rtdtx.curves import sensors
 from rtdtx.settings import commands, schema
 from rtdtx_tools.device.transmitter import Transmitter
-from rtdtx_tools.jobs import recording, slips
+from rtdtx_tools.jobs import journalling, slips
 from rtdtx_tools.jobs.change import Proposal, propose
 
 _LASTING = {
-    commands.DEFAULTS: recording.DEFAULTS,
+    commands.DEFAULTS: journalling.DEFAULTS,
     commands.CONFIRM: "command confirm",
     commands.CLEAR_LATCHES: "command clear-latches",
 }
@@ -49,7 +49,7 @@ def run_command(device: Transmitter, code: int, celsius: float = 0) -> list[str]
         if code in (commands.SIMULATE, commands.TEST_CURRENT) and (device.relays() or device.has_current_loop()):
             return ["the outputs follow this value, not the process, until `rtdtx command simulate-off`"]
         return []
-    with recording.journalled(device, _LASTING[code], device.settings_in_force(), None) as warnings:
+    with journalling.journalled(device, _LASTING[code], device.settings_in_force(), None) as warnings:
         device.command(code)
         device.save()
     return warnings

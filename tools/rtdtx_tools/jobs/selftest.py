@@ -15,7 +15,7 @@ from rtdtx.settings import commands, schema
 from rtdtx_tools.device.settling import Cancelled
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.files.settings_text import shown
-from rtdtx_tools.jobs.findings import FAIL, FEWEST_SAMPLES, WARNING, Evidence, Finding, judge
+from rtdtx_tools.jobs.selftest_findings import FAIL, FEWEST_SAMPLES, WARNING, Evidence, Finding, judge
 
 _SAVE_S = 1  # of silence, since a request that comes during a save is answered late
 _PATIENCE_S = 5

@@ -13,7 +13,7 @@ from rtdtx_tools.device import links, ports
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.files.numbers import from_celsius
-from rtdtx_tools.jobs.recording import saved_calibration_note
+from rtdtx_tools.jobs.journalling import saved_calibration_note
 
 FRESH_S = 3
 

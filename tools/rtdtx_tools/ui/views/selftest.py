@@ -8,7 +8,7 @@ from nicegui import ui
 from rtdtx.settings import commands
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.files.numbers import parse_temperature
-from rtdtx_tools.jobs import findings, selftest
+from rtdtx_tools.jobs import selftest, selftest_findings
 from rtdtx_tools.jobs.operate import relays_named, run_command
 from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.parts.banners import give_command
@@ -17,8 +17,17 @@ from rtdtx_tools.ui.parts.widgets import Cell, box, button, card, entry, table, 
 from rtdtx_tools.ui.tab import Tab
 from rtdtx_tools.ui.workshop import Task
 
-_KINDS = {findings.PASS: "good", findings.WARNING: "warning", findings.FAIL: "error", findings.SKIPPED: "info"}
-_VERDICTS = {findings.PASS: "Pass", findings.WARNING: "Pass, with warnings", findings.FAIL: "Fail"}
+_KINDS = {
+    selftest_findings.PASS: "good",
+    selftest_findings.WARNING: "warning",
+    selftest_findings.FAIL: "error",
+    selftest_findings.SKIPPED: "info",
+}
+_VERDICTS = {
+    selftest_findings.PASS: "Pass",
+    selftest_findings.WARNING: "Pass, with warnings",
+    selftest_findings.FAIL: "Fail",
+}
 _COMMANDS = (
     ("Clear min and max", commands.CLEAR_MINMAX, "Cleared.", ""),
     ("Clear class latches", commands.CLEAR_LATCHES, "Cleared.", "Declare that every sensor holds its class again?"),
@@ -89,16 +98,25 @@ class SelfTest(TaskView[Testing]):
             own = [each for each in report.findings if each.sensor == sensor]
             results = {each.result for each in own}
             worst = next(
-                each for each in (findings.FAIL, findings.WARNING, findings.PASS, findings.SKIPPED) if each in results
+                each
+                for each in (
+                    selftest_findings.FAIL,
+                    selftest_findings.WARNING,
+                    selftest_findings.PASS,
+                    selftest_findings.SKIPPED,
+                )
+                if each in results
             )
             with box("", "details") as group:
-                group.props["open"] = worst in (findings.FAIL, findings.WARNING) or report.facts["converters"] <= 2
+                group.props["open"] = (
+                    worst in (selftest_findings.FAIL, selftest_findings.WARNING) or report.facts["converters"] <= 2
+                )
                 with box("", "summary"):
                     text(f"Sensor {sensor}" if sensor else "Transmitter", "", "strong")
                     verdict(worst.capitalize(), _KINDS[worst])
                 table(("Check", "Result", "Found, and what to do"), map(self._row, own))
 
-    def _row(self, finding: findings.Finding) -> list[Cell]:
+    def _row(self, finding: selftest_findings.Finding) -> list[Cell]:
         result = partial(verdict, finding.result.capitalize(), _KINDS[finding.result])
         check = finding.check[0].upper() + finding.check[1:]
         return [check, result, "\n".join(map(self.tab.words, filter(None, (finding.found, finding.advice))))]
