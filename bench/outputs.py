@@ -72,7 +72,6 @@ def latency(baud: int, slowdown: float) -> list[Figure]:
     loop.on_change = lambda: high_us.append(rig.clock.now_us()) if loop.milliamps > 18 else None
     to_pin_ms: list[float] = []
     to_current_ms: list[float] = []
-    held_up_ms: list[float] = []
     # The first sensor of a scan alone decides; then one in its middle; then it takes all four.
     for output, stepped in (("ch1", [0]), ("highest", [1]), ("mean", [0, 1, 2, 3])):
         rig.console("stream off")
@@ -94,19 +93,12 @@ def latency(baud: int, slowdown: float) -> list[Figure]:
             tripped_us = next(time_us for time_us, name, _ in rig.relay_log if name == "trip")
             for found_ms, at_us in ((to_pin_ms, tripped_us), (to_current_ms, high_us[0])):
                 sample_us = max(each for index in stepped for each in samples_us[index] if each < at_us)
-                pauses_us = rig.collections_us + rig.flash_operations_us
-                is_held_up = any(start_us < at_us and end_us > sample_us for start_us, end_us in pauses_us)
-                (held_up_ms if is_held_up else found_ms).append((at_us - sample_us) / 1000)
+                found_ms.append((at_us - sample_us) / 1000)
     name = f"Outputs, {baud}: from a confirmed sample to the "
     return [
         at_most(f"{name}trip pin, worst of {len(to_pin_ms)}", max(to_pin_ms), "ms", 20, 1),
         at_most(f"{name}current, worst of {len(to_current_ms)}", max(to_current_ms), "ms", 20, 1),
-        Figure(f"Outputs, {baud}: the others, which met a collection or a save", _count_and_worst(held_up_ms)),
     ]
-
-
-def _count_and_worst(times_ms: list[float]) -> str:
-    return f"{len(times_ms)}, at most {max(times_ms):.0f} ms" if times_ms else "0"
 
 
 def replies(baud: int, slowdown: float) -> list[Figure]:

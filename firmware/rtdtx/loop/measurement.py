@@ -59,6 +59,7 @@ class Measurement:
         self._dues_us = array("i", [self.due_us] * (count + 1 + bool(self.outputs)))  # acquisitions, scan, outputs
         self._scan = count
         self._next = 0  # the one that is due first
+        self._keeps_turn = False
         self._simulate_left_ms = self._scan_began_us = self._stalled_ms = 0
         self._measuring = self._fresh = self._self_testing = 0  # one bit for each sensor; the fresh are in this scan
         for index in range(count):
@@ -192,6 +193,10 @@ class Measurement:
                 return False
         return True
 
+    def is_about_to_act(self) -> bool:
+        """A confirmed sample is on its way to the relays and the current, so no chore may begin."""
+        return self.outputs is not None and (self._keeps_turn or self.publisher.has_work)
+
     def step(self, now_us: int) -> None:
         """One slice of work. No sample is accepted while a snapshot is half drafted."""
         dues_us = self._dues_us
@@ -202,6 +207,7 @@ class Measurement:
             pass
         elif index < self._scan:
             wait_us = next(self.acquisitions[index].steps)
+            self._keeps_turn = wait_us == KEEP_TURN
             if wait_us != KEEP_TURN:
                 dues_us[index] = ticks_add(self._ticks_us(), wait_us)
         elif index == self._scan:

@@ -132,7 +132,7 @@ class Transmitter:
                     did = self._wait(state, wait_us, now_us)
             elif self._may_have_chores and (is_jammed or not state) and self._do_any_chore(state, wait_us):
                 pass
-            elif (is_tidying or garbage.is_untidy) and not state:
+            elif (is_tidying or garbage.is_untidy) and not state and not measurement.is_about_to_act():
                 # From here, where no frame is borrowed that would leave a hole.
                 is_tidying = self._hardware.tidy_heap(not garbage.is_untidy)
                 garbage.is_untidy = False
@@ -166,6 +166,8 @@ class Transmitter:
 
     def _do_any_chore(self, state: int, wait_us: int) -> bool:
         """On an idle bus, or on one that is never idle."""
+        if self.measurement.is_about_to_act():
+            return False
         if state <= RECEIVING:
             return self._do_chore()
         # A master that never waits for a delayed reply leaves hardly any other time.

@@ -100,7 +100,6 @@ class EmulatedTransmitter(Rig):
             active = GPIOPinState.LOW if config.get("de_active_low") else GPIOPinState.HIGH
             mcu.gpio[config["de"]].add_listener(lambda now, _: self.station.set_de(now == active))
         self._wire_outputs()
-        self.flash_operations_us: list[tuple[float, float]] = []  # start and end
         self._stock_flash_command = mcu.ssi._apply_command
         mcu.ssi._apply_command = self._flash_command
         mcu.core.pc = uf2.FLASH_START
@@ -196,6 +195,4 @@ class EmulatedTransmitter(Rig):
             offset = int.from_bytes(command[1:4]) - self._files.start
             operation = Operation(offset, command[4:] if command[0] == _PAGE_PROGRAM else None)
             self.flash_log.append(operation)
-            began_us = self.clock.now_us()
-            self.flash_operations_us.append((began_us, began_us + self._duration_us(operation)))
             self._core_clock.skip(self._duration_us(operation))  # the runtime has interrupts off meanwhile
