@@ -13,23 +13,17 @@ from rtdtx_tools.device.sensors import Sensor
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import numbers
-from rtdtx_tools.files.details import Details, possible_dates
+from rtdtx_tools.files.details import Details
 from rtdtx_tools.files.readers.layout import Choices, Layout
 from rtdtx_tools.files.readers.readings import read_entries
-from rtdtx_tools.jobs import bath, sensor_state, verify_earlier, verify_facts
+from rtdtx_tools.jobs import sensor_state, verify_earlier, verify_facts, verify_recorded, verify_remarks
 from rtdtx_tools.jobs.sensor_state import CALIBRATION, ELECTRONICS, LOOP_CHECK, Condition
 from rtdtx_tools.jobs.verify_criteria import Criteria, standard_element
-from rtdtx_tools.jobs.whose_readings import check_whose
 from rtdtx_tools.metrology.effect import Response, has_trim
 from rtdtx_tools.metrology.record import Record
-from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, Check, Entry, deciding
+from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, Check, Entry
 
 __all__ = ["Condition", "Verification"]
-
-_DOUBTFUL_SOURCES = {
-    bath.SET_POINT: "the standard was not read, and the set point is taken for true",
-    bath.TYPED_EARLY: "the standard was read before the sensors had settled",
-}
 
 
 class Verification:
@@ -73,11 +67,8 @@ class Verification:
         entries, layout = read_entries(path, self._own_judge, choices)
         if all(entry.reading_c is not None for entry in entries):
             self.judge = self._own_judge  # they were read through the probe's own curve
-            if self._device:
-                names = [sensor_state.shown(self._values, name) for name in ("tag", self._prefix + "name")]
-                check_whose(layout, choices, self._device.serial, names)
+            self._check_recorded(entries, layout, choices)
             self.readings_date = layout.facts.get("date", "")
-            self._check_recorded(entries)
             self._note_source(f"from {path.name}")
         else:
             entries, layout = read_entries(path, self.judge, choices)
@@ -227,51 +218,24 @@ class Verification:
 
     def objections(self, has_more_to_come: bool = False) -> list[str]:
         """Why it fails whatever the points say, as last seen."""
-        found = []
-        if self._last and self._last.objection == LOOP_CHECK:
-            found.append(f"{LOOP_CHECK}, so the PLC does not see the sensor; end it with `rtdtx command simulate-off`")
-        if self._last and self._last.is_class_void and self.criteria.bath and not self.criteria.limit:
-            found.append(
-                "the class latch is set: the probe has been outside its class's range, so the class no longer holds"
+        found = verify_remarks.objections_to_condition(self._last, self.criteria) if self._last else []
+        if not has_more_to_come:
+            found += verify_remarks.missing_as_left(
+                self.checks, self._failed_since, self._is_adjusted, self._temperature
             )
-        if has_more_to_come:
-            return found
-        for check in self._not_taken_again(self.checks):
-            if not check.passed or self._is_adjusted:
-                why = "was moved by the adjustment" if check.passed else "failed as found"
-                found.append(f"{self._temperature(check.reference_c)} {why}, and has no as-left reading")
-        for check in self._not_taken_again(self._failed_since):
-            found.append(f"{self._temperature(check.reference_c)} failed in the earlier record, and has no new reading")
         return list(dict.fromkeys(found))
 
     def notices(self, details: Details | None = None) -> list[str]:
+        details = details or Details()
         found = list(self._notices)
-        if not self._is_adjusted and (kept := [each for each in self._not_taken_again(self.checks) if each.passed]):
-            points = ", ".join(self._temperature(each.reference_c) for each in kept)
-            found.append(f"with no as-left reading, these count as they were found: {points}")
-        if self._first and self._last and self._last.is_class_void:
-            if not self.criteria.bath and not self._first.is_class_void:
-                found.append("the box took it outside its class's range; undo that with `rtdtx command clear-latches`")
-            elif not self.criteria.bath or self.criteria.limit:
-                found.append("the class latch is set: the probe has been outside its class's range")
-        if self._last and self._last.reading.health and self._last.objection != LOOP_CHECK:
-            found.append(f"the transmitter's health is {self._last}")
-        if self._last and self.channel > 2:
-            own = self._last.reading.sensor(self.channel).diagnostics
-            found += [f"sensor {self.channel}: {why}" for why in own if why != sensor_state.CLASS_VOID]
+        if not self._is_adjusted:
+            found += verify_remarks.kept_as_found(self.checks, self._temperature)
+        if self._first and self._last:
+            found += verify_remarks.on_condition(self._first, self._last, self.criteria, self.channel)
         if self._values and has_trim(self._values, self._prefix):
             found.append(f"a trim is in force: {self._trim()}")
-        for source, doubt in _DOUBTFUL_SOURCES.items():
-            if doubtful := [self._temperature(each.reference_c) for each in self.checks if each.source == source]:
-                found.append(f"{doubt}: {', '.join(dict.fromkeys(doubtful))}")
-        found += self._reservations(details or Details())
-        if details and details.standard_due and not possible_dates(details.standard_due):
-            found.append(f"the standard's due date, {details.standard_due!r}, could not be compared with today")
-        if self.judge.uncertainty_k and any(each.limit_k < self.judge.uncertainty_k for each in self.checks):
-            found.append("the standard's uncertainty is larger than the limit")
-        elif any(each.measuring_k and (each.expanded_uncertainty_k or 0) > each.limit_k for each in self.checks):
-            found.append("a point's uncertainty is larger than its limit")
-        return found
+        found += verify_remarks.on_sources(self.checks, self._temperature)
+        return [*found, *self._reservations(details), *verify_remarks.on_standard(self.checks, self.judge, details)]
 
     def record(self, details: Details | None = None, stopped: str = "") -> Record:
         """At any time, even with the transmitter gone. `stopped` says why it is not finished."""
@@ -294,11 +258,6 @@ class Verification:
 
     def file_name(self) -> str:
         return f"verify-{self._device.serial if self._device else 'record'}-{self.started:%Y%m%d-%H%M%S}.html"
-
-    def _not_taken_again(self, checks: list[Check]) -> list[Check]:
-        """None until there is an as-left point."""
-        left = [each for each in self.checks if each.stage == AS_LEFT]
-        return deciding(left + [each for each in checks if each.stage == AS_FOUND])[len(left) :] if left else []
 
     def _reservations(self, details: Details) -> tuple[str, ...]:
         used_on = "" if self._is_measured() else details.readings_date or self.readings_date
@@ -325,30 +284,13 @@ class Verification:
         ohms = response.ohms(response.ratio(shown_c))
         return self.judge.element.celsius(ohms + (response.lead_ohms if self.criteria.at_terminals else 0))
 
-    def _check_recorded(self, entries: list[Entry]) -> None:
-        """Refuses where something that the file cannot say decides a point."""
-        criteria, judge = self.criteria, self.judge
-        passes = [judge.check_entry(entry).passed for entry in entries]
-        is_bare = criteria.limit and not numbers.split_unit(criteria.limit)[1].strip("°")
-        if is_bare and criteria.unit != "F" and any(entry.unit == "F" for entry in entries):
-            other = replace(criteria, limit=criteria.limit.rstrip("° ") + "F").judge(self._chosen, self._prefix)
-            if passes != [other.check_entry(entry).passed for entry in entries]:
-                limit = criteria.limit
-                raise UserError(
-                    f"the file is in F, and the limit gives no unit; write --limit {limit}F or --limit {limit}K"
-                )
-        if self._values and not criteria.bath and has_trim(self._values, self._prefix):
-            response = Response(self._values, self._prefix)
-            untrimmed = [
-                replace(e, reading_c=e.reading_c - response.trim_k(e.reading_c))
-                for e in entries
-                if e.reading_c is not None
-            ]
-            if passes != [judge.check_entry(entry).passed for entry in untrimmed]:
-                raise UserError(
-                    "the transmitter has a trim, which a box check leaves out, and recorded readings may include it; "
-                    "measure the points, or judge the file alone with --sensor"
-                )
+    def _check_recorded(self, entries: list[Entry], layout: Layout, choices: Choices) -> None:
+        if self._device:
+            names = [sensor_state.shown(self._values, name) for name in ("tag", self._prefix + "name")]
+            verify_recorded.check_whose(layout, choices, self._device.serial, names)
+        verify_recorded.check_limit_unit(entries, self.criteria, self._chosen, self._prefix)
+        if self._values and not self.criteria.bath and has_trim(self._values, self._prefix):
+            verify_recorded.check_trim(entries, self.judge, Response(self._values, self._prefix))
 
     def _note_source(self, text: str) -> None:
         self._sources += [text] if text not in self._sources else []
