@@ -127,6 +127,12 @@ TOOL_MUTANTS = (
     ("one token for every request", "device/receipts.py", "os.urandom(4)", "bytes(4)"),
     ("a cache believed", "device/read_twice.py", "if not is_stale and all(", "if all("),
     ("a frozen gateway believed", "device/read_twice.py", "while not is_slow and self", "while False and self"),
+    ("a bath far from its set point believed", "jobs/bath.py", "> _OFF_SET_POINT_K:", "> 1e9:"),
+    ("a bath that has not moved taken for the next point", "device/waiting.py", "if self._began_at(before) and not", "if not"),
+    ("a probe left out without a word", "jobs/verify_run.py", "self.left_out[sensor] = str(error)", "pass"),
+    ("a merged cell counted once", "files/readers/workbook.py", "sheet.merged_cell_ranges or ()", "()"),
+    ("a hidden sheet read", "files/readers/workbook.py", "about.visible != SheetVisibleEnum.Visible", "False"),
+    ("another unit's readings taken", "jobs/verify_recorded.py", "if theirs and choices", "if False and choices"),
 )  # fmt: skip
 
 
@@ -146,6 +152,11 @@ LIKELY = {
     "jobs/change.py": "tools/jobs/test_change.py",
     "jobs/sensor_state.py": "tools/jobs/test_verify.py",
     "jobs/calibrate.py": "tools/jobs/test_calibrate.py",
+    "jobs/bath.py": "tools/jobs/test_bath_run.py",
+    "device/waiting.py": "tools/jobs/test_bath_run.py",
+    "jobs/verify_run.py": "tools/jobs/test_bath_run.py",
+    "files/readers/workbook.py": "tools/files/test_misleading_files.py",
+    "jobs/verify_recorded.py": "tools/files/test_questions.py",
     "loop/grid.py": "firmware/sampling",
     "process/records.py": "firmware/sampling",
     "board/jumper.py": "firmware/loop",
