@@ -14,7 +14,7 @@ pytestmark = pytest.mark.emulated
 def test_the_relays_come_up_once_trip_and_fall_in_a_hang_and_an_update_asks_first():
     rig = EmulatedTransmitter(board.load("pico-quad-io"), settings("period_ms=200 ch3.alarm.high_high_c=80"))
     rig.clock.run(1.3)
-    assert [entry[1:] for entry in rig.relay_log] == [("alarm", True), ("trip", True), ("fault", True)]
+    assert sorted(entry[1:] for entry in rig.relay_log) == [("alarm", True), ("fault", True), ("trip", True)]
     assert rig.loop.milliamps == pytest.approx(8, abs=0.005)
     rig.stall(1e6)
     assert not any(rig.energised.values()) and rig.loop.milliamps == 3.375

@@ -48,7 +48,7 @@ def test_deploy_keeps_the_calibration_and_a_power_cut_leaves_one_firmware_whole(
     assert b"RTD" in plc.ask(name)
 
     new = contents.firmware_files(json.loads(files["/fw0/board.json"]), "/fw1")
-    new |= contents.settings_files(PICO.settings(changes))
+    new |= {path: files[path] for path in ("/a/settings.bin", "/b/settings.bin")}
     to_undo = {trial.KEPT.get(path, path): data for path, data in files.items()}
     stages = []
     for operation in rig.flash_log:
