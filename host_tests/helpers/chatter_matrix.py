@@ -1,5 +1,7 @@
 """Every fault again, but coming and going, as a vibrating contact makes it.
 
+Half of the rates are round ones, which keep step with the period. A cell is judged for 30 s, from 60 s after the onset.
+
 To see one cell's course:  python host_tests/helpers/chatter_matrix.py "ChatterCell(...)"
 """
 

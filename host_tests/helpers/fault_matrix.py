@@ -1,5 +1,12 @@
 """Every single fault at every phase, judged only by the registers against the true temperature.
 
+Each combination gets lasting faults that begin before power-on, between samples and across a sample's phases; touches
+of 0.1 to 300 ms; faults that end in a later sample; and ones that straddle two conversions. The mains frequency, the
+cable, the 10 Mohm resistors and the leakage (2, 5 or 14 nA, of either sign) are drawn for each cell. After many lasting
+faults the process steps by 20 K, so that a value that sticks counts as wrong. After a step the old temperature is
+allowed for two periods and 0.5 s, or 1 s if that is longer. A lasting fault is watched for a period and 2 s, and a
+broken sense lead for 5 to 260 s. Then it is mended, and health 0 must return: within 5 minutes after two faults.
+
 To see one cell's course:  python host_tests/helpers/fault_matrix.py "Cell(...)"
 """
 

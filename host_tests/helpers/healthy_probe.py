@@ -1,4 +1,7 @@
-"""A sound probe in a restless process: what a PLC may never see, however long it watches."""
+"""A sound probe in a restless process: what a PLC may never see, however long it watches.
+
+Health must stay 0, and the value within 2 K of a temperature that held in the last period and 0.25 s (0.5 s in a ramp).
+"""
 
 import bisect
 import math

@@ -1,4 +1,12 @@
-"""Installs new firmware beside the running one, tries it, and confirms it. `image/trial.py` has the rule."""
+"""Installs new firmware beside the running one, tries it, and confirms it. `image/trial.py` has the rule.
+
+1. Fill the other folder, and copy what both firmwares use: the settings, main.py and boot.py.
+2. Replace boot.py with the gate, and only then replace main.py.
+3. Restart with a ticket in a scratch register, which a power cut clears.
+4. Read the sensors through the new firmware's console, confirm from the REPL, and restart.
+
+The files end as every release's `deploy` expects them. A `deploy` that finds the gate restarts the unit first.
+"""
 
 import contextlib
 import json

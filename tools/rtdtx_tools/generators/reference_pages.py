@@ -24,18 +24,11 @@ def table(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 def _register_table(start: int, end: int) -> str:
     rows = [
-        (
-            _span(each.address, each.words),
-            30001 + each.address,
-            40001 + each.address,
-            f"`{each.name}`",
-            each.type,
-            each.description,
-        )
+        (_span(each.address, each.words), f"`{each.name}`", each.type, each.description)
         for each in register_list.ALL
         if start <= each.address < end and each.name not in schema.BY_NAME
     ]
-    return table(("Address", "Input", "Holding", "Name", "Type", "Meaning"), rows)
+    return table(("Address", "Name", "Type", "Meaning"), rows)
 
 
 def _span(address: int, words: int) -> str:
@@ -64,7 +57,7 @@ def registers_page() -> str:
     return f"""{_NOTICE}
 # Register map, version {addresses.MAP_VERSION}
 
-Functions 3 and 4 read the same registers. Any read within 0-{addresses.LOW_END - 1} succeeds, and so does one from
+Functions 3 and 4 read the same registers. If your PLC counts from 30001 or 40001, add that to each address. Any read within 0-{addresses.LOW_END - 1} succeeds, and so does one from
 1000 to the end of the board's last sensor; spare addresses read 0.
 Temperatures are signed and in the configured `unit`. Every 32-bit value
 follows `word_order`. [Settings](settings.md) lie at 220-399 and from 1000. [For the PLC programmer](plc.md) says
@@ -222,7 +215,7 @@ def settings_page() -> str:
 # Settings
 
 Change them with `rtdtx config set NAME VALUE`, with the console's `set`, or over Modbus. A name's
-suffix is its unit. Temperatures here are always in Celsius, so that changing `unit` moves no limit.
+suffix is its unit. Temperatures are stored in Celsius, so that changing `unit` moves no limit.
 A setting in two registers is a signed 32-bit integer, scaled as the last column says.
 [Measuring](measuring.md) and [For the PLC programmer](plc.md) explain what they do.
 
@@ -236,9 +229,11 @@ A setting in two registers is a signed 32-bit integer, scaled as the last column
 
 ## Each sensor
 
-The names run from `ch1.` to `ch8.`. Sensor 2 has those at 300-332 50 higher, and the others 100 higher.
-Sensor 3 has them at 1334-1366 and from 1368, and each further sensor 100 higher again. The board file
-gives the defaults of `rref_ohms` and `wires`.
+The names run from `ch1.` to `ch8.`, and the table shows sensor 1. The board file gives the defaults of `rref_ohms` and `wires`.
+
+- For sensor 2, add 50 to addresses 300 to 332, and 100 to the others.
+- For sensor 3, add 1034 to addresses 300 to 332, and 200 to the others.
+- For each further sensor, add another 100 to every address.
 
 {_settings_table(each for each in schema.SETTINGS if each.sensor == 1)}
 
@@ -252,7 +247,12 @@ For platinum sensors:
 
 {table(("Class", "Tolerance, K", "Range if wound, C", "Range if film, C"), _class_rows())}
 
-The 1966 sensors have `standard` and, but for nickel, `special`; see [Measuring](measuring.md#tolerance).
+The 1966 sensors have the class `standard`:
+
+- Platinum may be out by 0.75 K up to 150 C, and then by 0.5 % of t. `special` allows half of that.
+- `sama-ni-1` may be out by 0.5 K up to 100 C, and then by 0.5 % of t.
+- `sama-ni-2` may be out by 1 K below -40 C, by 0.3 K up to 200 C, and then by 0.25 % of t.
+- `sama-cu` may be out by 0.25 K. `special` allows 0.1 K.
 """
 
 

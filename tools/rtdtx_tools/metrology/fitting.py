@@ -1,4 +1,10 @@
-"""Least-squares Callendar-Van Dusen coefficients from a certificate's points."""
+"""Least-squares Callendar-Van Dusen coefficients from a certificate's points.
+
+Without a stated uncertainty a point counts as good to 5 mK, or better if two spare points show that. A coefficient
+is fitted only if the points fix it better than platinum probes differ; otherwise it would add more error than it
+removes. The curve's uncertainty is never less than the points', since a laboratory's errors are much the same at each.
+Beyond the points it is an estimate, as the formula itself departs from real platinum at high temperatures.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -9,6 +9,9 @@
     ground -switch- FORCE- --force---+
 
 Capitals are the chip's pins. Each conductor is two equal resistors, with its capacitance between them.
+
+Assumed, where the datasheet is silent: a contact lies half way along the cable; leakage is constant until the input
+reaches a rail; the bias is at 0 V when off; the automatic fault cycle tests 100 us after it opens FORCE-.
 """
 
 from itertools import combinations

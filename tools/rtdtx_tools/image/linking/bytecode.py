@@ -1,4 +1,8 @@
-"""Compiles the linked source, with a few changes that only MicroPython would notice."""
+"""Compiles the linked source, with a few changes that only MicroPython would notice.
+
+Built-in modules are imported as `uos` and so on, which skips a search of the flash. The commonest names get one-byte
+numbers, strings are interned, and the commonest built-in functions become globals, which are found ten times sooner.
+"""
 
 import ast
 import io
