@@ -4,8 +4,12 @@ from unittest import mock
 import pytest
 
 from programs import rtdtx
+from rtdtx import VERSION
 from rtdtx_tools.device.repl import Repl
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.files import board
+from rtdtx_tools.jobs import update
+from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 from support import A, R, start
 from usb_cable import plugged_into
 
@@ -32,3 +36,19 @@ def test_a_file_takes_its_place_only_if_its_hash_is_right():
     assert "os.rename" not in str(transport.exec.mock_calls)
     Repl(transport).write("/main.py", b"what arrived", lambda _: None)
     assert "os.rename" in str(transport.exec.mock_calls)
+
+
+@pytest.mark.emulated
+def test_the_update_job_tells_its_stages_to_its_caller_and_nothing_to_the_terminal(capsys):
+    rig = EmulatedTransmitter(board.load("pico"))
+    rig.clock.run(2)
+    told = []
+    with plugged_into(rig) as port:
+        plan = update.plan(port)
+        assert not plan.warning and rig.boots == 1
+        updated = update.run(plan, lambda text, part: told.append((text.split()[0], part)))
+    assert (updated.firmware, updated.reading.health) == (VERSION, 0)
+    assert list(dict(told)) == ["Preparing", "Sending", "Trying", "Waiting"]
+    parts = [part for _, part in told if part is not None]
+    assert parts == sorted(parts) and 0 < parts[0] < 0.1 and 0.9 < parts[-1] < 1
+    assert capsys.readouterr() == ("", "")

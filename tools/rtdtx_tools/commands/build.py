@@ -1,6 +1,5 @@
 """`rtdtx build` and `rtdtx deploy`."""
 
-import time
 from pathlib import Path
 from typing import Annotated
 
@@ -9,8 +8,7 @@ import typer
 from rtdtx_tools.commands.checks import not_nan
 from rtdtx_tools.commands.connection import Port
 from rtdtx_tools.commands.options import BoardName, ConfigFile, Runtime, Yes, check_new_file
-from rtdtx_tools.commands.terminal import note, wait_for_user
-from rtdtx_tools.errors import UserError
+from rtdtx_tools.commands.terminal import note, progress_bar, wait_for_user
 
 
 def build(
@@ -47,34 +45,14 @@ def deploy(
 
     Unless the new firmware answers, the one before runs again.
     """
-    from rich.console import Console
-    from rich.progress import Progress
-
-    from rtdtx_tools.device import ports
-    from rtdtx_tools.device.transmitter import Target, connect
-    from rtdtx_tools.device.update import check_is_not_virtual, relays_of, update
     from rtdtx_tools.files import board as boards
-    from rtdtx_tools.jobs.operate import relays_named
+    from rtdtx_tools.jobs import update
 
-    board = boards.load(board_name) if board_name else None
-    name = port or ports.find()
-    if ports.is_console(name) is False:
-        raise UserError(f"{name} is an RS-485 port; an update needs the transmitter's own USB port")
-    check_is_not_virtual(name, timeout / 10)
-    if relays := relays_of(name, timeout / 10):
-        note(f"An update drops the {relays_named(relays)} until it has ended, which stops what is wired to them.")
+    plan = update.plan(port, boards.load(board_name) if board_name else None, timeout)
+    if plan.warning:
+        note(plan.warning)
         wait_for_user("Make sure that this is safe", yes)
-    print("Modbus is silent until the update ends.")
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
-        task = progress.add_task("Updating", total=1)
-        update(name, board, timeout, lambda part: progress.advance(task, part), None if port else ports.find)
-    deadline_s = time.monotonic() + timeout
-    while True:
-        time.sleep(0.5)
-        try:
-            with connect(Target(port, "usb", timeout_s=0.4)) as device:
-                print(f"Updated to {device.firmware}.", *device.reading().lines(), sep="\n")
-                return
-        except UserError as error:
-            if time.monotonic() > deadline_s:
-                raise UserError(f"the update is written, but the transmitter has not come back: {error}") from error
+    print(update.SILENCE)
+    with progress_bar() as show:
+        updated = update.run(plan, show)
+    print(f"Updated to {updated.firmware}.", *updated.reading.lines(), sep="\n")

@@ -1,9 +1,10 @@
-"""Notes and questions for the person at the terminal."""
+"""Notes, questions and progress for the person at the terminal."""
 
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from rtdtx_tools.errors import UserError
@@ -45,3 +46,21 @@ def ask_until_taken(question: str, take: Callable[[str], _Answer]) -> _Answer:
 def wait_for_user(instruction: str, yes: bool) -> None:
     if not yes:
         ask(instruction + ", then press Enter.")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float | None], None]]:
+    """Yields a function that shows a stage, and the part of it that is done if that is known."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, redirect_stdout=False, disable=not console.is_terminal) as progress:
+        # Two, since a bar that has a total cannot be made to pulse again.
+        measured, pulsing = (progress.add_task("", total=total, visible=False) for total in (1, None))
+
+        def show(text: str, part: float | None) -> None:
+            progress.update(measured, description=text, completed=part, visible=part is not None)
+            progress.update(pulsing, description=text, visible=part is None)
+
+        yield show
