@@ -15,6 +15,7 @@ from rtdtx_tools.commands import (
     current,
     curves,
     fit,
+    install,
     monitor,
     read,
     registers,
@@ -43,7 +44,7 @@ def _root(
 
 
 for _panel, _commands in (
-    ("Install", (build.build, build.deploy, sim.sim)),
+    ("Install", (install.install, build.deploy, build.build, sim.sim)),
     (
         "Commission",
         (ui.ui, read.read, selftest.selftest, monitor.monitor, scan.scan, fit.fit, verify.verify, read.command),

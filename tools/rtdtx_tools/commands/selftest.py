@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rtdtx_tools.device.transmitter import Target
     from rtdtx_tools.jobs.selftest import Report
 
-_FAILED_EXIT = 3
+FAILED_EXIT = 3
 
 
 @with_target
@@ -34,12 +34,12 @@ def selftest(target: "Target", as_json: Json = False) -> None:
     if as_json:
         print(json.dumps(report.as_dict(), indent=2))
     else:
-        _print(report)
+        print_report(report)
     if report.verdict == "fail":
-        raise typer.Exit(_FAILED_EXIT)
+        raise typer.Exit(FAILED_EXIT)
 
 
-def _print(report: "Report") -> None:
+def print_report(report: "Report") -> None:
     facts, heading = report.facts, ""
     print(f"rtdtx {facts['firmware']}, serial {facts['serial']}")
     for each in report.findings:

@@ -17,6 +17,7 @@ from serial.tools import list_ports
 from rtdtx_tools.errors import UserError
 
 _RASPBERRY_PI = 0x2E8A
+_MICROPYTHON = 0x0005  # its USB product ID on an RP2040
 _HEARTBEAT_S = 10
 _MODBUS_TCP_PORT = 502
 _GATEWAYS = "tcp://HOST:PORT for Modbus TCP, or socket://HOST:PORT for RTU over TCP"
@@ -65,6 +66,12 @@ def listed() -> dict[str, str]:
         for key, name in sorted(simulation.items(), key=lambda item: item[0] == "rs485")
     }
     return usb | virtual | {port.device: "Built-in port" for port in found if port.vid is None}
+
+
+def micropython_boards() -> dict[str, str]:
+    """The USB ports that may be transmitters, by serial number: a name can change when a board restarts."""
+    found = [port for port in list_ports.comports() if (port.vid, port.pid) == (_RASPBERRY_PI, _MICROPYTHON)]
+    return {port.serial_number or port.device: port.device for port in found}
 
 
 def is_simulated(name: str) -> bool:
