@@ -98,3 +98,12 @@ def test_a_program_can_set_a_test_current():
             device.command("test-current", 12)
         device.command("test-current", milliamps=17.5)
         assert device.read(fresh=True).loop_ma == 17.5
+
+
+def test_one_name_sets_several_sensors():
+    with virtual_transmitter("pico-quad", {"ch1-4.class": "B"}) as unit, connect(unit.usb, timeout_s=5) as device:
+        device.set({"ch1,3.class": "A"})
+        for changes, cause in [({"ch1-5.wires": 4}, "no sensor 5"), ({"ch1-2.class": "B", "ch2.class": "A"}, "twice")]:
+            with pytest.raises(UserError, match=cause):
+                device.set(changes)
+        assert [device.settings()[f"ch{number}.class"] for number in range(1, 5)] == ["A", "B", "A", "B"]

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rtdtx.settings import commands
+from rtdtx.settings import commands, schema
 from rtdtx.settings.setting import Choice, Setting, Whole
 from rtdtx_tools.device import transmitter
 from rtdtx_tools.device.links import Bus
@@ -85,7 +85,7 @@ class Connection:
 
         A change that looks like a slip is refused, unless `confirm`.
         """
-        proposal = operate.propose_settings(self._device, _parsed(changes), "Python")
+        proposal = operate.propose_settings(self._device, _parsed(changes, self.converters), "Python")
         try:
             outcome = change.commit(self._device, proposal, confirm)
         except change.Unconfirmed as doubt:
@@ -166,8 +166,9 @@ def virtual_transmitter(
     from rtdtx_tools.sim import plant
     from rtdtx_tools.sim.realtime import Simulation
 
-    changes = _parsed(settings or {})
-    (rig,) = plant.build(boards.load(os.fspath(board)), changes)
+    loaded = boards.load(os.fspath(board))
+    changes = _parsed(settings or {}, loaded.converters)
+    (rig,) = plant.build(loaded, changes)
     plant.fit_probes([rig], changes, _text("celsius", celsius))
     rig.clock.run(1)
     with Simulation(rig).in_background() as simulation:
@@ -178,13 +179,8 @@ def virtual_transmitter(
             unit._simulation = None
 
 
-def _parsed(values: Mapping[str, Value]) -> dict[str, int]:
-    parsed: dict[str, int] = {}
-    for name, value in values.items():
-        for key, number in settings_text.parse_assignment(name, _text(name, value)).items():
-            if parsed.setdefault(key, number) != number:
-                raise UserError(f"{key} is given twice, with different values")
-    return parsed
+def _parsed(values: Mapping[str, Value], converters: int = len(schema.PREFIXES)) -> dict[str, int]:
+    return settings_text.parse_pairs(((name, _text(name, value)) for name, value in values.items()), converters)
 
 
 def _text(name: str, value: Value) -> str:

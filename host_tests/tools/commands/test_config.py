@@ -1,6 +1,7 @@
 """`rtdtx config set` and `show`, on a transmitter that a PLC is using too."""
 
 import itertools
+import json
 
 import pytest
 
@@ -67,3 +68,41 @@ def test_show_fits_the_terminal_and_breaks_no_word(columns, monkeypatch):
 def test_nan_is_no_number_of_seconds(command):
     result = Desk().run(*command.split(), "nan")
     assert result.status == 2 and "not a number" in result.err
+
+
+def test_one_name_sets_several_sensors():
+    desk = Desk(board_name="pico-octo")
+    words = "ch1-8.wires 3 CH2,4-ch5.class=A ch7–8.sensor pt200 ch1,3.name=a=b ch3.wires 3"
+    assert desk.run("config", "set", *words.split()).ok
+    shown = json.loads(desk.run("config", "show", "--json").ok)
+
+    def sensors_with(key, text):
+        return [number for number in range(1, 9) if shown[f"ch{number}.{key}"] == text]
+
+    assert sensors_with("wires", "3") == [1, 2, 3, 4, 5, 6, 7, 8] and sensors_with("class", "A") == [2, 4, 5]
+    assert sensors_with("r0_ohms", "200") == [7, 8] and sensors_with("name", "a=b") == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("ch4-1.wires 3", "ch4-1.wires: the range runs backwards; write 1-4"),
+        ("ch1-8.wires 4", "ch1-8.wires: this board has 4 converters, so there is no sensor 5"),
+        ("ch1-4.wires 3 ch2.wires 2", "ch2.wires is given twice, with different values, once as ch1-4.wires"),
+        ("ch2.wires 2 ch1,2.wires 3", "ch2.wires is given twice"),
+        ("ch1-2.wires 3 ch2.wires 3 ch2.wires 2", "ch2.wires is given twice"),
+        ("ch1-2.sensor pt200 ch2-3.r0_ohms 100", "ch2.r0_ohms is given twice"),
+        *((f"ch{sensors}.wires 3", "name sensors from 1 to 8") for sensors in ("0-3", "1-9", "1-", "1,,2", "1-2-3")),
+        ("ch1-4.wirs 3", "did you mean ch1.wires?"),
+        ("ch1-4.wires 5", "must be"),
+    ],
+)
+def test_a_doubtful_name_for_several_sensors_changes_nothing(words, cause):
+    desk = Desk(board_name="pico-quad")
+    before = dict(desk.values)
+    assert cause in desk.run("config", "set", "unit", "F", *words.split()).error and desk.values == before
+
+
+def test_of_two_values_under_plain_names_the_last_counts():
+    desk = Desk()
+    assert desk.run("config", "set", "ch1.wires", "2", "ch1.wires", "3").ok and desk.values["ch1.wires"] == 3

@@ -62,12 +62,15 @@ def set_values(
     target: "Target",
     pairs: Annotated[list[str], typer.Argument(metavar="NAME VALUE...", help="Or NAME=VALUE.")],
 ) -> None:
-    """Change settings together, save them, and read them back."""
+    """Change settings together, save them, and read them back.
+
+    A name such as ch1-8.wires or ch1,3.wires stands for that setting of each of those sensors.
+    """
     from rtdtx_tools.files.settings_text import parse_words
 
-    changes = parse_words(pairs)
+    parse_words(pairs)  # a typo is told even if no transmitter answers
     with connect(target) as device:
-        apply(device, changes)
+        apply(device, parse_words(pairs, device.converters))
 
 
 @app.command()

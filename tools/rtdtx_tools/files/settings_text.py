@@ -3,7 +3,7 @@
 import json
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal as Exact
 from pathlib import Path
 
@@ -18,6 +18,8 @@ from rtdtx_tools.files.text import plain
 from rtdtx_tools.files.toml import read_entries, suggestion
 
 FILE_FORMAT = 1
+_MOST_SENSORS = len(schema.PREFIXES)
+_SEVERAL_SENSORS = re.compile(r"(ch\d*[-,][^.]*)\.(.*)")
 
 
 def find(name: str) -> Setting:
@@ -84,20 +86,58 @@ def parse_assignment(name: str, text: str) -> dict[str, int]:
     return {setting.name: parse_value(setting, text)}
 
 
-def parse_words(words: Iterable[str]) -> dict[str, int]:
-    """From NAME VALUE or NAME=VALUE, any number of times. A text may be empty, or hold an equals sign."""
+def expand(name: str, converters: int = _MOST_SENSORS) -> list[str]:
+    """`ch1-3.wires` and `ch1,3.wires` stand for that setting of each of those sensors; any other name for itself."""
+    found = _SEVERAL_SENSORS.fullmatch(plain(name).strip().lower())
+    if not found:
+        return [name]
+    numbers: set[int] = set()
+    for part in found[1].split(","):
+        ends = re.fullmatch(r"(?:ch)?([1-8])(?:-(?:ch)?([1-8]))?", part)
+        if not ends:
+            raise UserError(f"{name[:40]}: name sensors from 1 to 8, such as ch1-8 or ch1,3")
+        first, last = int(ends[1]), int(ends[2] or ends[1])
+        if first > last:
+            raise UserError(f"{name[:40]}: the range runs backwards; write {last}-{first}")
+        numbers.update(range(first, last + 1))
+    if missing := [number for number in numbers if number > converters]:
+        raise UserError(f"{validator.not_fitted(converters, name[:40])}, so there is no sensor {min(missing)}")
+    return [f"ch{number}.{found[2]}" for number in sorted(numbers)]
+
+
+def parse_pairs(
+    pairs: Iterable[tuple[str, str]], converters: int = _MOST_SENSORS, last_wins: bool = False
+) -> dict[str, int]:
+    """Two values for one setting are refused. With `last_wins`, only if a name for several sensors gave one."""
     changes: dict[str, int] = {}
+    fixed_by: dict[str, str] = {}
+    for name, text in pairs:
+        names = expand(name, converters)
+        for key, value in (item for each in names for item in parse_assignment(each, text).items()):
+            if names != [name] or not last_wins:
+                fixed_by.setdefault(key, name)
+            if key in fixed_by and changes.get(key, value) != value:
+                raise UserError(f"{key} is given twice, with different values, once as {fixed_by[key]}")
+            changes[key] = value
+    return changes
+
+
+def parse_words(words: Iterable[str], converters: int = _MOST_SENSORS) -> dict[str, int]:
+    """From NAME VALUE or NAME=VALUE, any number of times. A text may be empty, or hold an equals sign."""
+    return parse_pairs(_pairs(words), converters, last_wins=True)
+
+
+def _pairs(words: Iterable[str]) -> Iterator[tuple[str, str]]:
     rest = iter(words)
     for word in rest:
         name, sign, given = word.partition("=")
-        is_text = isinstance(find(name), Text)
+        is_text = isinstance(find(expand(name)[0]), Text)
         text = given if given or (sign and is_text) else next(rest, None)
         if text == "=" and not sign:
             text = next(rest, None)
         if text is None:
             raise UserError("give a value for each name, such as: unit F ch1.wires 3")
-        changes |= parse_assignment(name, text if is_text else text.removeprefix("="))
-    return changes
+        yield name, text if is_text else text.removeprefix("=")
 
 
 def check(values: dict[str, int], converters: int) -> None:
