@@ -53,9 +53,12 @@ def plugged_into(rig):
         port.open()
         return port
 
+    def now_s():
+        return rig.clock.now_us() / 1e6
+
     with (
         mock.patch.object(serial, "serial_for_url", connect),
-        mock.patch.multiple(time, sleep=rig.clock.run, monotonic=lambda: rig.clock.now_us() / 1e6),
+        mock.patch.multiple(time, sleep=rig.clock.run, monotonic=now_s, perf_counter=now_s),
     ):
         yield NAME
 

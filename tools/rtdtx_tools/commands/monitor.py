@@ -110,11 +110,11 @@ def _open_log(path: Path, follower: "Follower", names_units: bool, append: bool,
 
 
 def _ticks(interval_s: float) -> Iterator[None]:
-    due_s = time.monotonic()
+    due_s = time.perf_counter()  # on Windows, monotonic() moves in steps of 15.6 ms before Python 3.13
     while True:
         yield
-        due_s = max(due_s + interval_s, time.monotonic())
-        time.sleep(max(due_s - time.monotonic(), 0))
+        due_s = max(due_s + interval_s, time.perf_counter())
+        time.sleep(max(due_s - time.perf_counter(), 0))
 
 
 def _extend(trends: dict[str, _Trend], label: str, result: "Reading | str") -> None:
@@ -127,7 +127,7 @@ def _extend(trends: dict[str, _Trend], label: str, result: "Reading | str") -> N
     else:
         points |= {f"ch{each.number}": each.temperature for each in result.sensors if each.unit == result.unit}
     for name, value in points.items():
-        trends[name].append((time.monotonic(), value))
+        trends[name].append((time.perf_counter(), value))
 
 
 def _headline(result: "Reading | str") -> str:

@@ -84,20 +84,20 @@ class Simulation:
     def run(self) -> None:
         clock = self.rig.clock
         try:
-            before_s = time.monotonic()
+            before_s = time.perf_counter()  # on Windows, monotonic() moves in steps of 15.6 ms before Python 3.13
             lag_s = 0.0
             while not self._is_stopping:
                 began_us = clock.now_us()
                 self._obey_all()
                 self._exchange()
-                now_s = time.monotonic()
+                now_s = time.perf_counter()
                 lag_s = min((lag_s if self._keeps_time else 0) + now_s - before_s, _MAX_LAG_S)
                 before_s = now_s
                 # A step of the firmware that waits, as for the flash, takes the clock further than this.
                 clock.run(max(min(lag_s, _MAX_STRIDE_S), 0))
                 lag_s -= (clock.now_us() - began_us) / 1e6
                 self._beat()
-                time.sleep(max(now_s + _NAP_S - time.monotonic(), 0.00005))
+                time.sleep(max(now_s + _NAP_S - time.perf_counter(), 0.00005))
         finally:
             self._unplug()
             if self._gateway:
