@@ -1,11 +1,18 @@
 """What differs on Windows, imitated here."""
 
 import itertools
+import subprocess
+import sys
+import tomllib
 
 import pytest
+from packaging.requirements import Requirement
 
+from paths import ROOT
 from rtdtx_tools.commands import monitor
 from rtdtx_tools.sim import realtime
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 class WindowsTime:
@@ -38,3 +45,29 @@ def test_the_monitor_reads_at_even_intervals_with_a_coarse_clock(monkeypatch):
     monkeypatch.setattr(monitor, "time", time := WindowsTime())
     times_s = [time.true_s for _ in itertools.islice(monitor._ticks(0.02), 20)]
     assert times_s == pytest.approx([0.02 * count for count in range(20)])
+
+
+def installed_on(system, machine):
+    computer = {"sys_platform": system, "platform_machine": machine}
+    needed = map(Requirement, PROJECT["dependencies"])
+    return {each.name: each for each in needed if not each.marker or each.marker.evaluate(computer)}
+
+
+def test_only_windows_on_arm_goes_without_the_compiler():
+    assert installed_on("win32", "AMD64").keys() - installed_on("win32", "ARM64").keys() == {"mpy-cross"}
+    assert all("mpy-cross" in installed_on(*each) for each in [("darwin", "arm64"), ("linux", "aarch64")])
+
+
+def test_without_the_compiler_all_but_building_works_and_that_says_what_to_do(tmp_path):
+    script = """
+import sys
+sys.modules["mpy_cross"] = None
+import rtdtx_tools.jobs.install, rtdtx_tools.jobs.update
+from rtdtx_tools import cli, connect, virtual_transmitter
+with virtual_transmitter() as unit, connect(unit.usb, timeout_s=5) as device:
+    print(device.read().temperature)
+cli.main()
+"""
+    result = subprocess.run([sys.executable, "-c", script, "build"], capture_output=True, text=True, cwd=tmp_path)
+    assert result.stdout == "24.99\n" and result.stderr.startswith("error: building the firmware needs mpy-cross")
+    assert f"--with mpy-cross{installed_on('win32', 'AMD64')['mpy-cross'].specifier} " in result.stderr

@@ -9,8 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-import mpy_cross
-
+from rtdtx_tools.errors import UserError
 from rtdtx_tools.image.linking.tree import Comprehension, Function, bound_names, inside, walk
 
 # A file may override these, so importing one first searches the flash, for 7 ms. `uos` is the built-in `os`.
@@ -23,6 +22,12 @@ _QUICK_BUILTINS = "; ".join(f"{name} = {name}" for name in ("abs", "bool", "len"
 _ADDED_LINES = 2
 _TRIM_CLASS = "del __module__, __qualname__"  # no program may read these, and each takes a place in the class's table
 _SINGLETONS, _STR, _BYTES, _TUPLE = range(5), 5, 6, 10  # kinds of constant, in py/persistentcode.h
+
+_NO_COMPILER = (
+    "building the firmware needs mpy-cross, which is not installed; on Windows on ARM it needs a Python for x64, "
+    "so run this in the project's folder: "
+    "uv tool install --reinstall --python cpython-3.13-windows-x86_64 --with mpy-cross==1.28.0.post2 ."
+)
 
 
 class CompileError(Exception):
@@ -62,6 +67,11 @@ def _names_in_bytecode(nodes: list[ast.AST]) -> Iterator[str]:
 
 
 def compile_source(source: str) -> bytes:
+    try:
+        import mpy_cross
+    except ImportError as error:
+        raise UserError(_NO_COMPILER) from error
+
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "linked.py"
         source = for_micropython(source)
