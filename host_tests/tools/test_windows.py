@@ -1,6 +1,7 @@
 """What differs on Windows, imitated here."""
 
 import itertools
+import re
 import subprocess
 import sys
 import tomllib
@@ -9,10 +10,12 @@ import pytest
 from packaging.requirements import Requirement
 
 from paths import ROOT
+from programs import rtdtx
 from rtdtx_tools.commands import monitor
 from rtdtx_tools.sim import realtime
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+SAME_IN_EVERY_SHELL = re.compile(r"[\w ./=:+-]+")  # bash, zsh, PowerShell and cmd.exe each treat other signs their way
 
 
 class WindowsTime:
@@ -71,3 +74,14 @@ cli.main()
     result = subprocess.run([sys.executable, "-c", script, "build"], capture_output=True, text=True, cwd=tmp_path)
     assert result.stdout == "24.99\n" and result.stderr.startswith("error: building the firmware needs mpy-cross")
     assert f"--with mpy-cross{installed_on('win32', 'AMD64')['mpy-cross'].specifier} " in result.stderr
+    assert SAME_IN_EVERY_SHELL.fullmatch(re.search("uv tool.*", result.stderr)[0])
+
+
+def test_the_page_needs_no_extra_but_the_extra_is_still_known():
+    assert "nicegui" in installed_on("win32", "AMD64") and "ui" in PROJECT["optional-dependencies"]
+
+
+def test_the_advice_for_a_missing_page_can_be_typed_in_any_shell(monkeypatch):
+    monkeypatch.setitem(sys.modules, "nicegui", None)
+    (command,) = re.findall("`(.*?)`", rtdtx("ui", "--sim").error)
+    assert SAME_IN_EVERY_SHELL.fullmatch(command)

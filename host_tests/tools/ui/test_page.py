@@ -563,7 +563,7 @@ def test_the_command_refuses_in_one_line(monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         assert "another --http-port" in rtdtx("ui", "--http-port", taken.getsockname()[1]).error
     monkeypatch.setitem(sys.modules, "nicegui", None)
-    assert "pip install '.[ui]'" in rtdtx("ui", "--sim").error
+    assert "install rtdtx again" in rtdtx("ui", "--sim").error
 
 
 @browser_test

@@ -19,7 +19,7 @@ from rtdtx_tools.errors import UserError
 if TYPE_CHECKING:
     from rtdtx_tools.device.transmitter import Target
 
-_NEEDS_EXTRA = "the page needs the extra ui: pip install 'nicegui>=4.2,<5', or in the checkout pip install '.[ui]'"
+_REINSTALL = "install rtdtx again, for example with `uv tool install --reinstall .` in the project's folder"
 
 
 @with_target
@@ -36,7 +36,7 @@ def ui(
     from dataclasses import replace
 
     if not importlib.util.find_spec("nicegui"):
-        raise UserError(_NEEDS_EXTRA)
+        raise UserError(f"the page needs NiceGUI, which is missing; {_REINSTALL}")
     if not sim and (board_name or config):
         raise UserError("--board and --config go with --sim")
     if sim and target.port:
@@ -75,7 +75,7 @@ def _importing_quickly() -> Iterator[None]:
     try:
         yield
     except ImportError as error:
-        raise UserError(f"{_NEEDS_EXTRA} ({error})") from error
+        raise UserError(f"the page cannot be loaded ({error}); {_REINSTALL}") from error
     finally:
         gc.freeze()
         gc.enable()
