@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from unittest import mock
 
 import pytest
 from packaging.requirements import Requirement
@@ -12,7 +13,7 @@ from packaging.requirements import Requirement
 from paths import ROOT
 from programs import rtdtx
 from rtdtx_tools.commands import monitor
-from rtdtx_tools.sim import realtime
+from rtdtx_tools.sim import plant, realtime, rp2040_core
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 SAME_IN_EVERY_SHELL = re.compile(r"[\w ./=:+-]+")  # bash, zsh, PowerShell and cmd.exe each treat other signs their way
@@ -85,3 +86,12 @@ def test_the_advice_for_a_missing_page_can_be_typed_in_any_shell(monkeypatch):
     monkeypatch.setitem(sys.modules, "nicegui", None)
     (command,) = re.findall("`(.*?)`", rtdtx("ui", "--sim").error)
     assert SAME_IN_EVERY_SHELL.fullmatch(command)
+
+
+@pytest.mark.parametrize("fast_path", [None, "compiled"])
+def test_the_emulator_says_that_it_is_slow_before_it_starts_without_a_c_compiler(plc, monkeypatch, fast_path):
+    monkeypatch.setattr(rp2040_core, "fast_path", lambda: fast_path)
+    monkeypatch.setattr(plant, "build_emulated", lambda *_: [plc.rig])
+    monkeypatch.setattr(plc.rig.clock, "run", mock.Mock(side_effect=KeyboardInterrupt))  # at its first second
+    result = rtdtx("sim", "--rp2040")
+    assert "Starting" in result.out and ("without a working C compiler" in result.err) == (not fast_path)

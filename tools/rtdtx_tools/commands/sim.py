@@ -52,7 +52,7 @@ def sim(
     scenario.set_the_scene(steps, plant.Plant(rigs))
     gateway = _open_gateway(tcp, tcp_host)
     if rp2040:
-        print("Starting the emulated RP2040...", flush=True)
+        _announce_emulator()
     rigs[0].clock.run(1)
 
     simulation = Simulation(rigs[0], sockets, strict_baud, rigs[1:], gateway, keeps_time=bool(steps))
@@ -80,6 +80,17 @@ def sim(
     threading.Thread(target=pass_on_input, daemon=True).start()
     with suppress(KeyboardInterrupt):
         simulation.run()
+
+
+def _announce_emulator() -> None:
+    from rtdtx_tools.sim import rp2040_core
+
+    print("Starting the emulated RP2040...", flush=True)
+    if not rp2040_core.fast_path():
+        note(
+            "warning: without a working C compiler (cc, or the one that CC names), each emulated second takes about "
+            "20 s. Give other commands --timeout 60, or leave out --rp2040 to run in real time."
+        )
 
 
 def _open_gateway(port: int | None, host: str | None) -> "Gateway | None":
