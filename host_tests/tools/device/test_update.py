@@ -52,3 +52,9 @@ def test_the_update_job_tells_its_stages_to_its_caller_and_nothing_to_the_termin
     parts = [part for _, part in told if part is not None]
     assert parts == sorted(parts) and 0 < parts[0] < 0.1 and 0.9 < parts[-1] < 1
     assert capsys.readouterr() == ("", "")
+
+
+def test_the_help_of_deploy_offers_usb_alone(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    said = rtdtx("deploy", "--help").ok
+    assert "own USB port" in said and "not work over RS-485" in said and "tcp://" not in said

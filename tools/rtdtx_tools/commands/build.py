@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from rtdtx_tools.commands.checks import not_nan
-from rtdtx_tools.commands.connection import Port
 from rtdtx_tools.commands.options import BoardName, ConfigFile, Runtime, Yes, check_new_file
 from rtdtx_tools.commands.terminal import note, progress_bar, wait_for_user
 
@@ -17,7 +16,7 @@ def build(
     config: ConfigFile = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="Default: rtdtx-BOARD.uf2.")] = None,
 ) -> None:
-    """Make one UF2 to drag onto the board."""
+    """Make one UF2 to drag onto the board, where `install` cannot be used."""
     from rtdtx_tools.files import board as boards
     from rtdtx_tools.files import settings_text
     from rtdtx_tools.image import contents
@@ -34,7 +33,15 @@ def build(
 
 
 def deploy(
-    port: Port = None,
+    port: Annotated[
+        str | None,
+        typer.Option(
+            "--port",
+            "-p",
+            envvar="RTDTX_PORT",
+            help="The transmitter's own USB port, such as COM3. Needed among several.",
+        ),
+    ] = None,
     board_name: Annotated[str | None, typer.Option("--board", help="Also replace its board file.")] = None,
     timeout: Annotated[
         float, typer.Option(min=1, max=600, callback=not_nan, help="Seconds to wait for each stage.")
@@ -43,7 +50,7 @@ def deploy(
 ) -> None:
     """Update a running transmitter over USB, keeping its settings and calibration.
 
-    Unless the new firmware answers, the one before runs again.
+    Unless the new firmware answers, the one before runs again. It does not work over RS-485 or a gateway.
     """
     from rtdtx_tools.files import board as boards
     from rtdtx_tools.jobs import update

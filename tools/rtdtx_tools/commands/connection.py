@@ -21,7 +21,8 @@ Port = Annotated[
         "--port",
         "-p",
         envvar="RTDTX_PORT",
-        help="A serial port, tcp://HOST:PORT (Modbus TCP) or socket://HOST:PORT (RTU over TCP). Needed among several.",
+        help="A serial port such as COM3 or /dev/ttyACM0, tcp://HOST:PORT (Modbus TCP) or socket://HOST:PORT "
+        "(RTU over TCP). Needed among several.",
         rich_help_panel=_PANEL,
     ),
 ]

@@ -178,10 +178,10 @@ def _brief(reason: object) -> str:
 def _install(repl: Repl, board: Board | None, advance: Callable[[float], None]) -> str:
     version = ".".join(map(str, repl.value("sys.implementation.version[:3]")))
     if f"-v{version}.uf2" not in runtime.NAME:
-        raise UserError(f"it runs MicroPython {version}; export its settings, and flash a UF2 from `rtdtx build`")
+        raise UserError(f"it runs MicroPython {version}; export its settings, and run `rtdtx install`")
     running = repl.value("sys.path[0]")
     if running not in contents.FOLDERS:
-        raise UserError("rtdtx is not installed on it; flash a UF2 from `rtdtx build` first")
+        raise UserError("rtdtx is not installed on it; run `rtdtx install` first")
     try:
         config = board.config if board else json.loads(repl.read(running + "/board.json"))
     except ValueError as error:
