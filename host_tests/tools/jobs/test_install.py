@@ -213,6 +213,14 @@ def test_a_miswired_unit_ends_on_the_advice_of_the_self_test(computer, unit):
     assert result.out.endswith("FAIL.\n")
 
 
+def test_a_calibration_that_was_erased_is_offered_back(computer, unit):
+    blank = unit.rig.filesystem()
+    assert rtdtx("config", "set", "ch1.rref_ohms", "431", "--port", NAME, "--via", "usb").ok
+    unit.power_cycle(blank)
+    computer.mount()
+    assert "rtdtx config restore" in rtdtx("install", "-y").err
+
+
 def test_bad_input_is_refused_before_any_drive_is_touched(computer):
     computer.mount()
     assert "no board pico2" in rtdtx("install", "-y", "--board", "pico2").error

@@ -43,6 +43,8 @@ def install(
     with progress_bar() as show:
         unit = job.first_reading(copied, show)
     print(f"rtdtx {unit.firmware} runs on {unit.port}.", *unit.reading.lines(), sep="\n")
+    if unit.note:
+        note(unit.note)
     if unit.report:
         print("\nThe reading is not good, so here is the self-test. After a repair, run `rtdtx selftest` again.")
         print_report(unit.report)

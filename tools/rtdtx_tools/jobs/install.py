@@ -17,7 +17,7 @@ from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.board import Board
 from rtdtx_tools.image import contents
-from rtdtx_tools.jobs import selftest
+from rtdtx_tools.jobs import journalling, selftest
 
 WARNING = "Installing erases everything on the Pico. If it is a transmitter, it loses its settings and its calibration."
 HOW_TO_PLUG_IN = (
@@ -46,6 +46,7 @@ class Installed:
     firmware: str
     reading: Reading
     report: selftest.Report | None  # only if the reading's health is not good
+    note: str  # how to bring back a calibration that was erased; empty if this computer knows of none
 
 
 def make_image(board: Board, changes: dict[str, int] | None = None, runtime_path: Path | None = None) -> bytes:
@@ -94,7 +95,8 @@ def first_reading(
         reading, report = device.reading(), None
         if reading.health:
             report = selftest.run(device, lambda text: on_progress(f"Self-test: {text}", None), is_cancelled)
-        return Installed(device.link.name, device.serial, device.firmware, reading, report)
+        note = journalling.saved_calibration_note(device)
+        return Installed(device.link.name, device.serial, device.firmware, reading, report, note)
 
 
 def _connect(copied: Copied, is_cancelled: IsCancelled) -> Transmitter:
