@@ -1,5 +1,6 @@
 import contextlib
 import errno
+import signal
 import time
 from unittest import mock
 
@@ -149,6 +150,14 @@ def test_a_copy_that_breaks_off_before_the_last_block_has_arrived_is_an_error(co
     computer.on_write = fail
     result = rtdtx("install", "-y", "--no-wait")
     assert result.status == 1 and "broke off" in result.err and "Copied" not in result.out
+
+
+def test_ctrl_c_does_not_leave_half_a_firmware(computer, unit):
+    computer.mount()
+    computer.on_write = lambda drive, arrived: signal.raise_signal(signal.SIGINT)
+    computer.on_restart = restarted = mock.Mock()
+    assert rtdtx("install", "-y").status != 0
+    restarted.assert_called_once_with(IMAGE)
 
 
 def test_the_progress_is_what_has_arrived(computer):

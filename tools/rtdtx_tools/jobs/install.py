@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtdtx_tools.device import drives, ports
+from rtdtx_tools.device.interrupts import uninterrupted
 from rtdtx_tools.device.links import ConsoleLink
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.device.settling import Cancelled
@@ -80,9 +81,10 @@ def wait_for_drive(
 def copy(image: bytes, drive: Path, on_progress: OnProgress = lambda text, part: None) -> Copied:
     """Erases the Pico. It cannot be cancelled, since half a copy leaves no firmware."""
     other_boards: set[str] = set()
-    for arrived_bytes in drives.copy(image, drive):
-        on_progress("Copying the firmware", arrived_bytes / len(image))
-        other_boards.update(ports.micropython_boards())
+    with uninterrupted():
+        for arrived_bytes in drives.copy(image, drive):
+            on_progress("Copying the firmware", arrived_bytes / len(image))
+            other_boards.update(ports.micropython_boards())
     return Copied(frozenset(other_boards))
 
 
