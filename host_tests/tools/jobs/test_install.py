@@ -4,6 +4,7 @@ import signal
 import time
 from unittest import mock
 
+import psutil
 import pytest
 import serial
 
@@ -70,6 +71,14 @@ def test_it_finds_the_pico_among_other_drives_on_each_system(computer, unit, fst
     computer.on_write = lambda drive, arrived: received.append((drive.name, arrived))
     assert "24.990 C, health 0" in rtdtx("install", "-y").ok
     assert received[-1] == ("RPI-RP2", IMAGE) and computer.written() == []
+
+
+def test_windows_is_not_asked_about_its_network_drives(computer, monkeypatch):
+    drive = computer.mount(fstype="FAT", device="E:\\")
+    monkeypatch.setattr(psutil, "WINDOWS", True)
+    with mock.patch.object(psutil, "disk_partitions", wraps=psutil.disk_partitions) as listing:
+        assert install.wait_for_drive() == drive
+    listing.assert_called_once_with(all=False)
 
 
 def test_it_warns_first_and_writes_nothing_without_an_answer(computer, small_image):

@@ -103,7 +103,8 @@ def _send_last(file: BinaryIO, block: bytes) -> None:
 
 
 def _mounted() -> list[Path]:
-    found = [each for each in psutil.disk_partitions(all=True) if each.fstype.lower() in _FAT]
+    # On Windows `all` adds the network's drives. Elsewhere, without it, a drive with no /dev name would be left out.
+    found = [each for each in psutil.disk_partitions(all=not psutil.WINDOWS) if each.fstype.lower() in _FAT]
     # A mount that was made by hand outlives its device, and may still show that device's files.
     live = [each for each in found if not each.device.startswith("/dev/") or os.path.exists(each.device)]
     return [Path(mountpoint) for mountpoint in {each.device: each.mountpoint for each in live}.values()]
