@@ -33,7 +33,7 @@ def install(
         show("Building the firmware", None)
         image = job.make_image(board, changes, micropython)
     note(f"{job.WARNING} To keep them, press Ctrl-C and run `rtdtx deploy` instead.")
-    drive = job.wait_for_drive(drive, lambda advice: note(f"Waiting for a Pico. {advice}"))
+    drive = job.wait_for_drive(drive, note)
     wait_for_user(f"Make sure that the Pico at {drive} may be erased", yes)
     with progress_bar() as show:
         copied = job.copy(image, drive, show)

@@ -51,8 +51,8 @@ def mount_advice() -> str:
     if not (device := _linux_device(_RP2040)):
         return ""
     return (
-        f"A Pico is plugged in, but its drive is not mounted. Open {_RP2040} in your file manager, or run "
-        f"`udisksctl mount -b {device}` in another terminal. "
+        f"A Pico is plugged in, but its drive is not mounted yet. If nothing happens, open {_RP2040} in your file "
+        f"manager, or run `udisksctl mount -b {device}` in another terminal. "
         f"If there is no udisksctl, run `sudo mount -o uid=$(id -u) {device} /mnt`."
     )
 
@@ -79,7 +79,7 @@ def copy(image: bytes, drive: Path) -> Iterator[int]:
         _send_last(file, last_block)
     except OSError as error:
         raise UserError(
-            f"the copy to {drive} broke off ({error.strerror}), so the Pico has no working firmware; "
+            f"the copy to {drive} broke off ({error.strerror}), so the Pico may have no firmware; "
             "check the cable, hold BOOTSEL while you plug it in again, and install again"
         ) from error
     finally:

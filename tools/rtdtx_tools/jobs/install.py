@@ -22,8 +22,8 @@ from rtdtx_tools.jobs import journalling, selftest
 
 WARNING = "Installing erases everything on the Pico. If it is a transmitter, it loses its settings and its calibration."
 HOW_TO_PLUG_IN = (
-    "Unplug the Pico, and switch off any other supply that it has. Hold its BOOTSEL button while you plug it in, "
-    "and then let go. The cable must carry data, not only power."
+    "Waiting for a Pico. Unplug it, and switch off any other supply that it has. Hold its BOOTSEL button while you "
+    "plug it in, and then let go. The cable must carry data, not only power."
 )
 DRIVE_WAIT_S = 600
 START_WAIT_S = 30  # Windows sets up a driver for each Pico that is new to it

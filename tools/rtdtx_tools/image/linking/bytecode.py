@@ -26,7 +26,7 @@ _SINGLETONS, _STR, _BYTES, _TUPLE = range(5), 5, 6, 10  # kinds of constant, in 
 _NO_COMPILER = (
     "building the firmware needs mpy-cross, which is not installed; on Windows on ARM it needs a Python for x64, "
     "so run this in the project's folder: "
-    "uv tool install --reinstall --python cpython-3.13-windows-x86_64 --with mpy-cross==1.28.0.post2 ."
+    "uv tool install --reinstall --python cpython-3.13-windows-x86_64-none --with mpy-cross==1.28.0.post2 ."
 )
 
 
