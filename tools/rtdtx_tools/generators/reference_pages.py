@@ -57,7 +57,8 @@ def registers_page() -> str:
     return f"""{_NOTICE}
 # Register map, version {addresses.MAP_VERSION}
 
-Functions 3 and 4 read the same registers. If your PLC counts from 30001 or 40001, add that to each address. Any read within 0-{addresses.LOW_END - 1} succeeds, and so does one from
+Functions 3 and 4 read the same registers. If your PLC counts from 30001 or 40001, add that to each address.
+Any read within 0-{addresses.LOW_END - 1} succeeds, and so does one from
 1000 to the end of the board's last sensor; spare addresses read 0.
 Temperatures are signed and in the configured `unit`. Every 32-bit value
 follows `word_order`. [Settings](settings.md) lie at 220-399 and from 1000. [For the PLC programmer](plc.md) says
@@ -229,7 +230,8 @@ A setting in two registers is a signed 32-bit integer, scaled as the last column
 
 ## Each sensor
 
-The names run from `ch1.` to `ch8.`, and the table shows sensor 1. The board file gives the defaults of `rref_ohms` and `wires`.
+The names run from `ch1.` to `ch8.`, and the table shows sensor 1.
+The board file gives the defaults of `rref_ohms` and `wires`.
 
 - For sensor 2, add 50 to addresses 300 to 332, and 100 to the others.
 - For sensor 3, add 1034 to addresses 300 to 332, and 200 to the others.
