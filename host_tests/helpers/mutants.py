@@ -130,7 +130,7 @@ TOOL_MUTANTS = (
     ("a bath far from its set point believed", "jobs/bath.py", "> _OFF_SET_POINT_K:", "> 1e9:"),
     ("a bath that has not moved taken for the next point", "device/waiting.py", "if self._began_at(before) and not", "if not"),
     ("a probe left out without a word", "jobs/verify_run.py", "self.left_out[sensor] = str(error)", "pass"),
-    ("a merged cell counted once", "files/readers/workbook.py", "sheet.merged_cell_ranges or ()", "()"),
+    ("a merged cell counted once", "files/readers/workbook.py", "sheet.merged_cell_ranges or merged", "()"),
     ("a hidden sheet read", "files/readers/workbook.py", "about.visible != SheetVisibleEnum.Visible", "False"),
     ("another unit's readings taken", "jobs/verify_recorded.py", "if theirs and choices", "if False and choices"),
 )  # fmt: skip

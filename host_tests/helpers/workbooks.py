@@ -1,18 +1,25 @@
 """Writes rows as a workbook, with other libraries than the one that reads them."""
 
 
-def write_workbook(path, sheets, hidden=(), merged=(), unit=""):
+def write_workbook(path, sheets, hidden=(), merged=(), unit="", hidden_lines=(), hidden_columns=()):
     """`sheets` holds rows of values by the sheet's name; the suffix of `path` picks the format.
 
     Only in an .xlsx: `hidden` names sheets, `merged` ranges of the first, and the number format shows `unit`.
+    Also in an .ods: `hidden_lines` count from 1, and `hidden_columns` from 0.
     """
-    {".xlsx": _xlsx, ".xls": _xls, ".ods": _ods}[path.suffix](path, sheets)
-    if hidden or merged or unit:
+    if path.suffix == ".ods":
+        return _ods(path, sheets, hidden_lines, hidden_columns)
+    {".xlsx": _xlsx, ".xls": _xls}[path.suffix](path, sheets)
+    if hidden or merged or unit or hidden_lines or hidden_columns:
         import openpyxl
 
         book = openpyxl.load_workbook(path)
         for name in hidden:
             book[name].sheet_state = "hidden"
+        for line in hidden_lines:
+            book.worksheets[0].row_dimensions[line].hidden = True
+        for at in hidden_columns:
+            book.worksheets[0].column_dimensions["ABCDEFGH"[at]].hidden = True
         for cells in merged:
             book.worksheets[0].merge_cells(cells)
         for cell in (cell for row in book.worksheets[0] for cell in row if unit):
@@ -46,17 +53,19 @@ def _xls(path, sheets):
     book.save(str(path))
 
 
-def _ods(path, sheets):
+def _ods(path, sheets, hidden_lines, hidden_columns):
     from odf.opendocument import OpenDocumentSpreadsheet
-    from odf.table import Table, TableCell, TableRow
+    from odf.table import Table, TableCell, TableColumn, TableRow
     from odf.text import P
 
     book = OpenDocumentSpreadsheet()
     for name, rows in sheets.items():
         table = Table(name=name)
         book.spreadsheet.addElement(table)
-        for values in rows:
-            row = TableRow()
+        for at in range(max(hidden_columns, default=-1) + 1):
+            table.addElement(TableColumn(visibility="collapse" if at in hidden_columns else "visible"))
+        for line, values in enumerate(rows, 1):
+            row = TableRow(visibility="collapse") if line in hidden_lines else TableRow()
             table.addElement(row)
             for value in values or [None]:
                 if value is None:
@@ -70,3 +79,4 @@ def _ods(path, sheets):
                     cell.addElement(P(text=str(value)))
                 row.addElement(cell)
     book.save(str(path))
+    return path

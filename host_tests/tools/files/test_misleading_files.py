@@ -35,7 +35,7 @@ DECOYS = [
     "As left TT-8",
     "Reference of the old bath",
 ]
-PROBE_HEADINGS = ["Probe", "Serial", "S/N", "Tag", "Asset", "Equipo", ""]
+PROBE_HEADINGS = ["Probe", "Serial", "S/N", "Tag", "Asset", "Equipo", "", "Position", "Item", "No."]
 
 
 class File:
@@ -44,6 +44,7 @@ class File:
     def __init__(self, chance, columns):
         self.chance, self.columns = chance, columns
         self.other_sheets, self.hidden, self.merged, self.name = {}, (), (), "Results"
+        self.probe = "K-2"
 
     def write(self, folder):
         self.chance.shuffle(self.columns)
@@ -59,7 +60,7 @@ class File:
     def answer(self, question):
         if question.column:
             return self.columns[question.column - 1][0]
-        return {"probe-serial": "K-2", "table": "1"}[question.option]
+        return {"probe-serial": self.probe, "table": "1"}[question.option]
 
     def read(self, job):
         """The result, and how many questions it took."""
@@ -100,10 +101,11 @@ def invented_record(chance):
         file.columns.append(("none", chance.choice(["Remarks", "Bemerkung", "Observaciones", ""]), remarks))
     elif trap == "probes":  # only the other one was adjusted
         count = len(good)
+        file.probe, other = chance.choice([("K-2", "K-1"), ("K-2", "K-1"), ("21-10-002", "21-10-001")])
         reference += 2 * reference
         reading += texts(each + 0.8 for each in good) + texts(good)
         file.columns.append(("stage", "Stage", ["As found"] * 2 * count + ["As left"] * count))
-        file.columns.append(("serial", chance.choice(PROBE_HEADINGS), ["K-2"] * count + ["K-1"] * 2 * count))
+        file.columns.append(("serial", chance.choice(PROBE_HEADINGS), [file.probe] * count + [other] * 2 * count))
     elif trap in ("hidden", "sheets"):
         names = ("As found", "As left") if trap == "hidden" else ("K-2 as found", "K-1 as left")
         file.name, file.hidden = names[0], names[1:] if trap == "hidden" else ()
@@ -151,7 +153,7 @@ def invented_certificate(chance):
     own = chance.choice(["Resistance", "UUT", "Measured", "Resistencia", "Probe at 1 mA"])
     file = File(chance, [("reference", heading + " (°C)", temperature), ("resistance", own + " (Ω)", ohms)])
     others = texts((100 * float(oracle.IEC(each)) for each in celsius), 4)
-    trap = chance.choice(["footnote", "probes", "hidden", "ohms", "decoy", "decoy"])
+    trap = chance.choice(["footnote", "probes", "hidden", "ohms", "true", "decoy", "decoy"])
     if trap == "footnote":
         chance.choice([temperature, ohms])[chance.choice([0, 2, 4])] += chance.choice(MARKS)
     elif trap == "probes":
@@ -163,6 +165,9 @@ def invented_certificate(chance):
     elif trap == "ohms":
         name = chance.choice(["Nominal", "Last year", "Resistance per table", "Other probe", "Reference PRT"])
         file.columns.append(("none", name + " (Ω)", others))
+    elif trap == "true":  # the sure heading is over the set points
+        file.columns[0] = ("reference", chance.choice(REFERENCES[-2:]) + " (°C)", temperature)
+        file.columns.append(("none", chance.choice(["Test temperature", "Bath"]) + " (°C)", texts(nominals)))
     else:
         values = chance.choice([nominals, [each + 0.3 for each in celsius]])
         file.columns.append(("none", chance.choice(DECOYS) + " (°C)", texts(values)))

@@ -6,12 +6,14 @@ from unittest import mock
 
 import pytest
 
+import oracle
 from desk import Desk
 from programs import rtdtx
 from workbooks import write_workbook
 
 # Class A allows 0.19 K at 20 C, 0.31 K at 80 C and 0.39 K at 120 C.
 HEAD, GOOD, BAD = "Reference (°C),UUT (°C)\n", "20.02,20.05\n80.01,80.11\n", "20.02,20.62\n80.01,80.11\n"
+STAGES = "Reference,As found,As left\n"
 IEC = {0: "100.0000", 100: "138.5055", 200: "175.8560", 300: "212.0515"}  # IEC 60751, table 1
 
 
@@ -50,6 +52,9 @@ PLAIN = {
     "stages on other days": "Date,Stage,Reference,UUT,Result\n"
     + "2031-01-01,As found,20.02,20.62,Fail\n2031-01-02,As left,20.02,20.05,Pass\n",
     "remarks that change nothing": "Reference,UUT,Remarks\n20.02,20.05,initial\n20.02,20.06,final\n",
+    "a signature with its date": HEAD + GOOD + "\nChecked by J. Smith,21.12.2026\n",
+    "a footer with a time in it": HEAD + GOOD + "\nEach reading is the mean of 10 at 19.5 s\n",
+    "numbered rows in two stages": "No.,Stage,Reference,UUT\n1,As found,20.02,20.62\n2,As left,20.02,20.05\n",
     "an unknown column that changes nothing": "Reference,UUT,Spare\n20.02,20.05,20.07\n",
 }
 
@@ -75,6 +80,31 @@ FAILING = {  # the refusal, and the options that settle it
         "--column 2",
         "--column 2=reading --column 3=none",
     ),
+    "numbered places": (
+        f"Pos.,{STAGES}1,20,20.6,\n1,80,80.1,\n2,20,20.3,20.1\n",
+        "1=serial",
+        "--column 1=serial --probe-serial 1",
+    ),
+    "loop numbers": (f"Loop,{STAGES}21-10-001,20,20.6,\n21-10-002,20,20.3,20.1\n", "1=serial", None),
+    "rows without names": (f"{STAGES}20,20.6,\n20,20.3,20.1\n", "another point or probe", "--exclude 3"),
+    "tags between rows": (f"{STAGES}TT-1,,\n20,20.6,\nTT-2,,\n20,20.3,20.1\n", "--table 2", "--probe-serial TT-1"),
+    "letters that are units too": (
+        f"Probe C as found\n{HEAD}{BAD}\nProbe F as left\n{HEAD}{GOOD}",
+        "--table 1",
+        "--table 1",
+    ),
+    "a correction as large as the error": (
+        "Reference,Reference correction,UUT\n20,-0.15,20.15\n",
+        "--column 2",
+        "--column 2=reference-correction",
+    ),
+    "a correction in the title": (f"Reference correction:,-0.30\n{HEAD}{GOOD}", "added to the references", None),
+    "errors in another unit": ("Errors in °C\nReference (°F),Error\n32,0.2\n", "deviation:K", "--column 2=deviation:K"),
+    "an error that is not the readings'": (
+        "Reference,UUT,Error\n20,20.05,0.88\n",
+        "--column 3=deviation",
+        "--column 3=deviation --column 2=none",
+    ),
     "a bare unit": ("TT-1 (°C),(°C),UUT (°C)\n80.01,0.03,80.91\n", "column 2 '(°C)' lies far", None),
     "part of a heading": ("Set point,Standard of bath 2,UUT\n20,19.5,20.05\n", "--column 2", "--column 2=reference"),
     "the standard's ohms": ("Set point,Reference Ω,UUT\n100,138.0,100.1\n", "--column 2", "--column 2=reference"),
@@ -86,6 +116,42 @@ def test_no_pass_rests_on_a_guess(form):
     content, refusal, options = FAILING[form]
     assert refusal in verify(content).error
     assert options is None or verify(content, options).status == 3
+
+
+def test_an_as_left_point_stands_for_one_point_and_its_repeats():
+    left = f"As left\n{HEAD}37.0,37.05\n"
+    assert "PASS" in verify(f"As found\n{HEAD}37.0,37.9\n37.1,38.0\n\n{left}").ok
+    assert verify(f"As found\n{HEAD}36.0,36.9\n37.0,37.1\n\n{left}").status == 3
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".ods"])
+def test_hidden_rows_and_columns_count_only_when_chosen(tmp_path, suffix):
+    path, rows = tmp_path / f"a{suffix}", [STAGES.strip().split(","), [20, 20.6, 20.0], [80, 80.1, 80.0]]
+    write_workbook(path, {"A": rows}, hidden_columns=[2])
+    assert "'As left' is hidden" in verify(path).error
+    assert verify(path, "--column 3=none").status == 3 and verify(path, "--column 3=as-left").ok
+    write_workbook(path, {"A": [row[:2] for row in rows]}, hidden_lines=[2])
+    assert "row 2: it is hidden" in verify(path).error
+    assert verify(path, "--exclude 2").ok and verify(path, "--table 1").status == 3
+    write_workbook(path, {"A": list(zip(*rows, strict=True))}, hidden_lines=[3])
+    assert "'As left' is hidden" in verify(path).error
+
+
+@pytest.mark.parametrize(
+    "headings, beside, answer",
+    [
+        ("Test temperature,External probe", "{true}", "reference"),
+        ("Reference,Valor verdadero", "{true}", "reference"),
+        ("Bath,Indicated", "{true}", "reference"),
+        ("Reference,Correction", "0.22", "reference-correction"),
+        ("Reference,Corrección del patrón", "0.22", "reference-correction"),
+    ],
+)
+def test_no_column_that_could_move_the_curve_is_passed_over(headings, beside, answer):
+    rows = [f"{t},{beside.format(true=t + 0.22)},{100.1 * float(oracle.IEC(t + 0.22)):.4f}\n" for t in IEC]
+    content = f"{headings.replace(',', ' (°C),')} (°C),Resistance (Ω)\n" + "".join(rows)
+    assert f"--column 2={answer}" in fit(content).error
+    assert r0(fit(content, f"--column 2={answer}")) == 100.1
 
 
 def test_ditto_marks_are_no_cell_of_several_lines():
@@ -112,6 +178,12 @@ def test_a_reading_and_its_correction_give_the_reference():
         ("Reference,UUT,uc,k\n20,20.15,0.03,2\n", "k = 2 or k = 1", "--column 3=standard-uncertainty"),
         ("Reference,UUT,U,k\n20,20.15,0.03,1\n", "k = 2 or k = 1", "--column 3=standard-uncertainty"),
         ("Reference,UUT,U\n80,80.1,0.06\n20,20.15,\n", "line 3: the uncertainty is missing", "--uncertainty 0.06"),
+        ("Uncertainty:,0.06 °C (k=2)\nReference,UUT\n20,20.15\n", "--uncertainty 0.06K", "--uncertainty 0.06"),
+        (
+            "Reference,UUT,U\n20,20.15,0.03\nAll are given at k = 1\n",
+            "k = 2 or k = 1",
+            "--column 3=standard-uncertainty",
+        ),
         ("Reference,UUT,Incerteza\n20,20.15,0.06\n", "", ""),
         ("Reference,UUT\n20,20.15 ±0.06\n", "", ""),
     ],
@@ -119,6 +191,17 @@ def test_a_reading_and_its_correction_give_the_reference():
 def test_the_guard_band_is_never_too_narrow(content, refusal, options):
     assert not refusal or refusal in verify(content, "--guard-band --uncertainty 0.01").error
     assert "in the guard band" in verify(content, f"--guard-band --uncertainty 0.01 {options}").out
+
+
+def test_a_merged_cell_of_an_ods_counts_for_each_row(tmp_path):
+    from odf.opendocument import load
+    from odf.table import TableCell
+
+    path = write_workbook(tmp_path / "a.ods", {"A": [["Reference", "UUT"], [20, 20.05], [None, 20.6]]})
+    book = load(path)
+    book.getElementsByType(TableCell)[2].setAttribute("numberrowsspanned", 2)
+    book.save(path)
+    assert "20.000 C: read 20.600 C" in verify(path).out
 
 
 def test_a_number_format_gives_the_unit(tmp_path):

@@ -11,6 +11,7 @@ from rtdtx_tools.metrology.curves import Element
 AS_FOUND, AS_LEFT = "found", "left"
 COVERAGE_FACTOR = 2  # of every uncertainty that is typed, read from a file or shown
 SAME_POINT_K = 2
+_REPEAT_K = 0.5  # as-found points that are further apart each need an as-left one
 _END_OF_RANGE_MK = 500  # a bath that is set to an end of the class's range may lie this far past it
 
 
@@ -107,8 +108,11 @@ def plain_limit(limit_k: float) -> Tolerance:
 def deciding(checks: Sequence[Check]) -> list[Check]:
     """The state that the instrument is left in: as left, and as found wherever it was not checked again."""
     left = [check for check in checks if check.stage == AS_LEFT]
-    return left + [
-        check
-        for check in checks
-        if check.stage != AS_LEFT and all(abs(each.reference_c - check.reference_c) > SAME_POINT_K for each in left)
-    ]
+    found = [check for check in checks if check.stage != AS_LEFT]
+    for again in left:
+        nearest_k = min(
+            (abs(again.reference_c - each.reference_c) for each in checks if each.stage != AS_LEFT), default=0
+        )
+        reach_k = min(nearest_k + _REPEAT_K, SAME_POINT_K)
+        found = [each for each in found if abs(again.reference_c - each.reference_c) > reach_k]
+    return left + found

@@ -7,7 +7,7 @@ from itertools import takewhile
 
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.readers.headings import Word, meaning, stage_of, unit_of, words_of
-from rtdtx_tools.files.readers.sheets import Row, Sheet, is_lost, is_number
+from rtdtx_tools.files.readers.sheets import Row, Sheet, is_date, is_lost, is_number
 from rtdtx_tools.metrology.its90 import fixed_point_c
 
 _SUMMARY = re.compile(r"mean|average|avg|mittel(wert)?|moyenne|total|summe")
@@ -23,7 +23,11 @@ class Block:
     rows: list[Row] = field(default_factory=list)
     above: list[Row] = field(default_factory=list)  # the rows that gave the headings
     is_aligned: bool = True  # False where spaces leave open which heading is whose
-    is_transposed: bool = False
+    turned_lines: list[int] = field(default_factory=list)  # of a table on its side: each column's
+
+    @property
+    def is_transposed(self) -> bool:
+        return bool(self.turned_lines)
 
     @property
     def is_recognised(self) -> bool:
@@ -60,7 +64,9 @@ def _is_labelled(row: Row) -> bool:
 
 
 def _is_title(row: Row) -> bool:
-    return len(row.filled) == 1 and bool(re.search(r"[^\W\d]{3}", row.text)) and not row.text.startswith("#")
+    return (
+        len(row.filled) == 1 and bool(re.search(r"[^\W\d]{3}|^[^\W\d]+-\d", row.text)) and not row.text.startswith("#")
+    )
 
 
 def _is_heading(row: Row, least: int) -> bool:
@@ -132,7 +138,8 @@ def _is_damaged(row: Row, block: Block) -> bool:
         return not _is_footer(row, block)
     cells = [row.cell(at) for at in block.rows[-1].numeric]
     is_in_line = len(cells) > 1 and all(re.match(r"\W?[+-]?\d*[.,]?\d+( |$)", cell) for cell in cells)
-    return not row.numeric and (is_in_line or any(re.fullmatch(r"\W?[+-]?\d[\dOolI.,]*\W?", cell) for cell in cells))
+    is_mistyped = any(re.fullmatch(r"\W?[+-]?\d[\dOolI.,]*\W?", cell) and not is_date(cell) for cell in cells)
+    return not row.numeric and (is_in_line or is_mistyped)
 
 
 def _open(pending: list[Row], first: Row, earlier: list[Block], least: int, delimiter: str, where: str) -> Block:
@@ -284,4 +291,4 @@ def _turned(rows: list[Row], title: str) -> Block:
     turned = [Row(at, cells, "; ".join(cells)) for at, cells in enumerate(points, start + 1) if any(cells)]
     if _is_units(turned[-1]):
         headings = [f"{name} {unit}".strip() for name, unit in zip(headings, turned.pop().cells, strict=True)]
-    return Block(headings, title, turned, is_transposed=True)
+    return Block(headings, title, turned, turned_lines=[row.line for row in rows])

@@ -20,6 +20,7 @@ from rtdtx_tools.files.readers.layout import (
     Use,
     bare_unit,
     check_aligned,
+    check_visible,
     chosen_tables,
     which_table,
 )
@@ -58,6 +59,7 @@ def read_points(document: Document, choices: Choices, layout: Layout, r0: float 
         if len(uses) > 2:  # of two, the values show which is which
             check_aligned(table, uses, Role.REFERENCE, Role.RESISTANCE)
         parts.append(_Reader(document, uses, choices, r0, rtpw).points())
+        check_visible(table, uses, choices)
     points = [point for part in parts for point in part.points]
     return Points(points, max(part.resolution_ohms for part in parts), parts[0].are_ratios)
 
@@ -161,13 +163,16 @@ class _Reader:
             use.unit = self._unit(use, resistance)
         claims = [_claim_to_temperature(use) for use in uses]
         best = min((claim for claim in claims if claim is not None), default=math.inf)
-        # A heading that settles nothing yields only to a sure standard, or if it is the probe's own indication.
         left = [use for use, claim in zip(uses, claims, strict=True) if claim == best]
-        for use in (use for use, claim in zip(uses, claims, strict=True) if claim is None):
-            said, points = use.column.meaning, point_values.points_of(use, use.unit, resistance)
-            is_indicated = use.is_sure and best <= 2 and bool(points) and is_computed(points, 0.05)
-            if not left or not (is_indicated or (best <= 1 and said.word != Word.STANDARD)):
-                left.insert(0, use)
+        is_set_point = best > 1 and any(use.column.is_round for use in left)
+        # A heading that is not sure yields only if its numbers are set points, or the probe's own indication.
+        for use, claim in zip(uses, claims, strict=True):
+            if use not in left and (claim is None or (is_set_point and use.column.meaning.names_reading)):
+                points = point_values.points_of(use, use.unit, resistance)
+                is_indicated = best <= (2 if use.is_sure else 1) and bool(points) and is_computed(points, 0.05)
+                is_beside_standard = best <= 1 and (use.is_sure or use.column.is_round)
+                if not left or not (best == 0 or is_indicated or is_beside_standard):
+                    left.insert(0, use)
         first, *others = sorted(left, key=lambda use: use.unit != "C")
         for other in others:
             if first.unit == other.unit and first.is_sure and other.is_sure or not point_values.agree(first, other):
@@ -257,8 +262,9 @@ class _Reader:
                 if self._is_tabulated and not resistance.is_chosen:
                     why = "may have to be added to the nominal resistance (deviation), or taken from it (correction)"
                     raise use.question(why, Role.DEVIATION, Role.CORRECTION, Role.NONE)
-                is_probes = column.meaning.names_device or (not may_differ and is_probes_error(column, points))
-                word = word if is_true or is_probes or word == Word.DEVIATION else Word.OF_STANDARD
+                is_its_error = (is_true or not may_differ) and is_probes_error(column, points)
+                is_probes = column.meaning.names_device or is_its_error or word == Word.DEVIATION
+                word = word if is_probes else Word.OF_STANDARD
             if word == Word.OF_STANDARD and not said.is_corrected:
                 why = "may have to be added to the temperature"
                 raise use.question(why, Role.REFERENCE_CORRECTION, Role.UNCERTAINTY, Role.NONE)

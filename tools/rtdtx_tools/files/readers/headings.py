@@ -173,7 +173,7 @@ def stage_of(text: str) -> str:
 def meaning(heading: str) -> Meaning:
     if heading == "k":  # a coverage factor, and not kelvin
         return Meaning(Word.ASIDE)
-    to_expanded = 2 if _ONE_SIGMA.search(heading[:200]) else 1
+    to_expanded = 2 if says_one_sigma(heading) else 1
     heading = _COVERAGE.sub(" ", heading[:200])
     spaced = re.sub(r"(?<!\bm)°", " deg", heading).replace("m°", "mdeg")
     unit_word = next((each for each in reversed(_UNIT_WORD.findall(spaced)) if unit_of(each)), "")
@@ -201,8 +201,23 @@ def meaning(heading: str) -> Meaning:
 
 def are_stages(texts: Iterable[str]) -> bool:
     """Whether each names a stage in so many words, and they differ in nothing else, such as a tag."""
-    said = [meaning(text) for text in set(texts)]
-    return all(each.names_stage for each in said) and len({each.rest for each in said}) == 1
+    different = set(texts)
+    return all(meaning(each).names_stage for each in different) and len(set(map(own_words, different))) == 1
+
+
+def own_words(text: str) -> frozenset[str]:
+    """Those that may be a name: whatever is not understood, and a lone letter, as in "Probe C"."""
+    return frozenset(meaning(text).rest.split() + re.findall(r"(?<!\S)(?<!\b[ie]n )[a-z](?!\S)", text.lower()))
+
+
+def says_one_sigma(text: str) -> bool:
+    return bool(_ONE_SIGMA.search(text[:200]))
+
+
+def is_quantity(heading: str) -> bool:
+    """It surely heads something that is measured or stated for each point, and so no name."""
+    said, words = meaning(heading), words_of(heading)
+    return said.is_sure and bool(said.word != Word.ASIDE or _LIMIT.search(words) or _SURROUNDINGS.search(words))
 
 
 def _not_understood(words: str, vocabulary: tuple[re.Pattern[str], ...]) -> str:
@@ -247,8 +262,8 @@ def _word(heading: str, words: str, kind: str | None, unit: str, stage: str) -> 
             return Word.DEVICE if device else word
     if device or _CALCULATED.search(words):
         return Word.DEVICE
-    is_quantity = kind and (not words or _TEMPERATURE.search(words) or _RESISTANCE.search(words))
-    return Word.READING if stage else Word.QUANTITY if is_quantity else Word.UNKNOWN
+    names_quantity = kind and (not words or _TEMPERATURE.search(words) or _RESISTANCE.search(words))
+    return Word.READING if stage else Word.QUANTITY if names_quantity else Word.UNKNOWN
 
 
 def _subtraction(heading: str) -> Word | None:

@@ -235,7 +235,7 @@ def chosen_tables(document: Document, tables: list[Table], choices: Choices) -> 
 
 def which_table(document: Document, tables: list[Table], candidates: list[Table], *more: str) -> Question:
     answers = [*(str(tables.index(table) + 1) for table in candidates), "all", *more]
-    count = "several tables" if len(candidates) > 1 else "its table on a hidden sheet"
+    count = "several tables" if len(candidates) > 1 else "its table on a hidden sheet or in hidden rows"
     return Question(f"{document.path} holds {count}: {_listed(tables, candidates)}", "table", answers)
 
 
@@ -247,6 +247,16 @@ def check_aligned(table: Table, uses: list[Use], *roles: Role) -> None:
     for use in uses:
         if not (use.is_chosen or table.is_aligned) and use.column.has_numbers:
             raise use.question("may not belong to that heading, as only spaces part them", *roles, Role.NONE)
+
+
+def check_visible(table: Table, uses: list[Use], choices: Choices) -> None:
+    """Once the roles are settled: nothing that the file's reader cannot see counts, unless it has been chosen."""
+    for use in uses:
+        if use.column.is_hidden and use.role and use.role != Role.NONE and not use.is_chosen:
+            raise use.question("is hidden", use.role, Role.NONE)
+    for line in sorted(table.hidden_lines.intersection(uses[0].column.lines)) if not choices.table else ():
+        why = "it is hidden; to count it, unhide it or choose its table with --table"
+        raise Question(f"{uses[0].column.where(line)}: {why}", "exclude", [str(line)])
 
 
 def check_excluded(document: Document, choices: Choices) -> None:

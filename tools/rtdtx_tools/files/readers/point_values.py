@@ -112,7 +112,7 @@ def is_table(temperatures: Column, celsius: list[float], ohms: list[float], step
     """They lie on the standard curve to the last digit of whichever was worked out from the other."""
     if min(ohms) <= 0 or not all(-210 <= each <= 970 for each in celsius):
         return False
-    step_k = 0 if all(each.is_integer() for each in temperatures.readable().values()) else temperatures.resolution()
+    step_k = 0 if temperatures.is_round else temperatures.resolution()
     points = [Point(*each) for each in zip(temperatures.lines, celsius, ohms, strict=True)]
     return is_computed(points, (step_k + step_ohms / (0.0035 * ohms[0] / _IEC.ratio(celsius[0]))) / 2)
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from itertools import groupby
 
-from rtdtx_tools.files.readers.headings import meaning, words_of
+from rtdtx_tools.files.readers.headings import is_quantity, meaning, own_words, words_of
 from rtdtx_tools.files.readers.layout import Choices, Layout, Question, Role
 from rtdtx_tools.files.readers.table import Column, Document, Table
 
@@ -63,11 +63,11 @@ def one_probe(document: Document, choices: Choices, layout: Layout) -> Document:
 
 def titles_differ(document: Document, tables: list[Table]) -> bool:
     """Whether each of two tables has a word above it that the other has not, which may be a probe's name."""
-    words = {(each.sheet, each.columns[0].lines[0]): set(meaning(each.sheet).rest.split()) for each in tables}
+    words = {(each.sheet, each.columns[0].lines[0]): set(own_words(each.sheet)) for each in tables}
     for sheet, row in document.outside:
         start = min((each for each in words if each[0] == sheet and each[1] > row.line), default=None)
         if start and not _VARIES.match(words_of(row.text)):
-            words[start] |= set(meaning(row.text).rest.split())
+            words[start] |= own_words(row.text)
     words = {start: {word for word in each if not _VARIES.match(word)} for start, each in words.items()}
     return any(ours - theirs and theirs - ours for ours in words.values() for theirs in words.values())
 
@@ -79,10 +79,11 @@ def is_named(probe: str, text: str) -> bool:
 def may_name_probes(column: Column) -> bool:
     """Its heading does not say so, but its labels part the rows into groups."""
     labels = set(column.labels)
-    is_measured = column.kind or column.counts_rows or (column.has_numbers and column.meaning.is_sure)
-    are_values = any(re.match(r"-?\d*[.,]\d|\d+[-/:]\d+[-/:]", label) for label in labels)  # or dates
+    is_measured = column.kind or (column.has_numbers and is_quantity(column.title)) or _VARIES.match(column.heading)
+    are_dates = any(re.match(r"(\d\d|\d{4})[-/:.]\d\d?[-/:.](\d\d|\d{4})\b", label) for label in labels)
     are_known = all(meaning(label).is_aside for label in labels)  # such as "pass" and "fail"
-    return len(labels) > 1 and "" not in labels and not (is_measured or are_values or are_known)
+    counts_rows = column.labels == [str(at) for at in range(1, len(column.labels) + 1)]
+    return len(labels) > 1 and "" not in labels and not (is_measured or are_dates or are_known or counts_rows)
 
 
 def _called(probe: str, by_place: dict[_Place, str]) -> list[str]:

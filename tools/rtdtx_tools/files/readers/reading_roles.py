@@ -147,9 +147,8 @@ class Roles:
     def _settle_vague(self) -> None:
         """These words name the standard in one record and the instrument in the next."""
         for use in self._open(Word.QUANTITY, Word.SOURCE):
-            is_round = all(value.is_integer() for value in use.column.readable().values())
             rivals = self._with(Role.REFERENCE) or self._open(Word.UNKNOWN, Word.ACTUAL, Word.MEASURED)
-            if is_round and rivals and (self._with(*READINGS) or len(self._open()) > 1):
+            if use.column.is_round and rivals and (self._with(*READINGS) or len(self._open()) > 1):
                 use.role = Role.NOMINAL
         vague, nominals = self._open(Word.ACTUAL, Word.QUANTITY, Word.MEASURED), self._with(Role.NOMINAL)
         points = self._open(Word.ACTUAL, Word.QUANTITY)

@@ -14,7 +14,7 @@ from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import saved_answers
 from rtdtx_tools.files.numbers import to_celsius
 from rtdtx_tools.files.readers import probes
-from rtdtx_tools.files.readers.headings import TEMPERATURE_UNITS, Word, are_stages, meaning, stage_of
+from rtdtx_tools.files.readers.headings import TEMPERATURE_UNITS, Word, are_stages, meaning, says_one_sigma, stage_of
 from rtdtx_tools.files.readers.layout import (
     Choices,
     Layout,
@@ -22,6 +22,7 @@ from rtdtx_tools.files.readers.layout import (
     Role,
     Use,
     check_excluded,
+    check_visible,
     chosen_tables,
     which_table,
 )
@@ -29,10 +30,10 @@ from rtdtx_tools.files.readers.reading_roles import NEAR_K, READINGS, ByLine
 from rtdtx_tools.files.readers.reading_series import DIFFERENCES, Series
 from rtdtx_tools.files.readers.sheets import Row
 from rtdtx_tools.files.readers.table import Document, Table, line_name, read_document
-from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, Entry, Judge
+from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, SAME_POINT_K, Entry, Judge
 
 ROLES = tuple(role for role in Role if role != Role.W)
-_LONE_NUMBER = re.compile(r"(?<![\w.,:/±-])(?<!± )-?\d+(?:[.,]\d+)?(?![.,:/-]?\d| ?%)")
+_LONE_NUMBER = re.compile(r"(?<![\w.,:/±-])(?<!± )-?\d+(?:[.,]\d+)?(?![.,:/-]?\d| ?(?:%|(?:s|min|mA|mm)\b))")
 _NO_POINT = re.compile(r"(?i)(mean|average|avg|mittel(wert)?|moyenne|total|summe|(\w+ )?range|\w*bereich|plage)\W*")
 _MEASURES = (Word.DEVICE, Word.ACTUAL, Word.MEASURED, Word.DEVIATION, Word.CORRECTION)
 _Change = Callable[[Entry, float], Entry]
@@ -86,26 +87,58 @@ def _as_uncertainty(entry: Entry, size_k: float) -> Entry:
     return replace(entry, uncertainty_k=max(abs(size_k), entry.uncertainty_k or 0))
 
 
+_SHIFTS: tuple[_Change, ...] = (
+    lambda entry, size_k: _as_reference(entry, entry.reference_c + size_k),
+    lambda entry, size_k: _as_reference(entry, entry.reference_c - size_k),
+)
+
+
 class _Reader(Series):
     def entries(self, stage: str) -> list[Entry]:
         self.settle()
         by_line = self._stages_of_rows()
         entries = [replace(e, stage=e.stage or by_line.get(e.line) or stage or AS_FOUND) for e in self._series()]
+        check_visible(self._table, self._results() + self._with(Role.REFERENCE, Role.STAGE), self._choices)
         for use in (use for use in self._uses if not use.is_chosen or use.role in DIFFERENCES):
             if use.role in (None, Role.NONE):
                 self._try_labels(use, entries)
             if use.column.has_numbers and use.role != Role.STAGE and use not in self._results():
                 self._try_column(use, entries)
+        self._try_repeats(entries)
+        for use in self._results():
+            self._try_unit(use, entries)
         for use in self._uses if self._judge.guard_band else ():
             self._try_uncertainty(use, entries)
         passed_over = {*self._choices.exclude, *(row.line for sheet in self._document.sheets for row in sheet.comments)}
         for sheet, row in self._document.outside:
-            if row.line not in passed_over and self._may_fail(sheet, row, entries):
-                why = f"{row.text[:60]!r} may be a point, but is in no table; move it into one if it is"
-                raise Question(
-                    f"{self._document.path}, {line_name(sheet)} {row.line}: {why}", "exclude", [str(row.line)]
-                )
+            if row.line not in passed_over and (why := self._doubt_about(sheet, row, entries)):
+                where = f"{self._document.path}, {line_name(sheet)} {row.line}"
+                raise Question(f"{where}: {row.text[:60]!r} {why}", "exclude", [str(row.line)])
         return entries
+
+    def _try_repeats(self, entries: list[Entry]) -> None:
+        """An as-left reading that has an as-found one in its own row may be another probe's."""
+        found = {each.line for each in entries if each.stage == AS_FOUND}
+        left = [each for each in entries if each.stage == AS_LEFT]
+        is_one_probe = any(use.is_chosen and use.role == Role.NONE for use in self._uses)
+        for entry in entries if not is_one_probe else ():
+            near = [each.line for each in left if abs(each.reference_c - entry.reference_c) <= SAME_POINT_K]
+            if near and entry.line not in near and found.issuperset(near) and not self._passes(entry):
+                why = f"it failed as found, and the as-left reading on line {near[0]} may be of another point or probe"
+                where = self._table.columns[0].where(entry.line)
+                raise Question(f"{where}: {why}", "exclude", [str(near[0]), str(entry.line)])
+
+    def _try_unit(self, use: Use, entries: list[Entry]) -> None:
+        """Errors that give no unit are taken in the readings' own, but a title may say otherwise."""
+        is_guessed = use.role in DIFFERENCES and use.unit == "F" and not (use.column.meaning.unit or use.is_chosen)
+        if is_guessed and any(
+            re.search(r"(?i)° ?c\b|celsius|kelvin|\bin k\b", row.text) for _, row in self._document.outside
+        ):
+            larger = {
+                e.line: e.reference_c + 1.8 * (e.reading_c - e.reference_c) for e in entries if e.reading_c is not None
+            }
+            if self._changes(entries, larger, _as_reading):
+                raise use.question("gives no unit", f"{use.role}:F", f"{use.role}:K")
 
     def _stages_of_rows(self) -> dict[int, str]:
         """A remark may hold the same words, so those never count unless the user says so."""
@@ -151,12 +184,13 @@ class _Reader(Series):
     def _try_column(self, use: Use, entries: list[Entry]) -> None:
         said, role = use.column.meaning, use.role
         is_difference = role in DIFFERENCES or said.word == Word.OF_STANDARD
+        may_be_error = role in DIFFERENCES or (role is None and said.word == Word.UNKNOWN)
         if role == Role.REFERENCE:
             self._try_reference(use, entries)
         elif said.unit in ("%", "mA"):
             if not self._results() and (said.word != Word.ASIDE or said.names_device):
                 raise use.question(f"is in {said.unit}, and only temperatures and ohms can be judged", Role.NONE)
-        elif (is_difference or (role is None and said.word == Word.UNKNOWN)) and self._is_error(use, entries):
+        elif may_be_error and self._is_error(use, entries):
             use.role, use.remark = role or Role.NONE, "agrees with the readings"
         else:
             if (
@@ -208,15 +242,21 @@ class _Reader(Series):
     def _try_difference(self, use: Use, entries: list[Entry], is_one: bool) -> None:
         sizes = self._differences(replace(use))
         changes: list[_Change] = [
-            lambda entry, size_k: _as_reference(entry, entry.reference_c + size_k),
-            lambda entry, size_k: _as_reference(entry, entry.reference_c - size_k),
+            *_SHIFTS,
             lambda entry, size_k: _as_reading(entry, entry.reference_c + size_k) if self._passes(entry) else entry,
             _as_uncertainty,
         ]
         is_small = is_one or median(map(abs, sizes.values())) < NEAR_K
+        if use.is_chosen and (readings := [each for each in self._with(*READINGS) if not each.is_chosen]):
+            raise readings[0].question(f"disagrees with {use.column}; leave it out to judge by that", Role.NONE)
         if is_small and (use.is_chosen or self._changes(entries, sizes, *changes)):
             why = "is not the difference of reading and reference" if is_one and self._results() else "has no sure role"
-            answers = Role.REFERENCE_CORRECTION, Role.UNCERTAINTY, *(() if self._results() else DIFFERENCES), Role.NONE
+            answers = (
+                Role.REFERENCE_CORRECTION,
+                Role.UNCERTAINTY,
+                *(DIFFERENCES if is_one or not self._results() else ()),
+                Role.NONE,
+            )
             raise use.question(f"{why}, and could change the verdict", *answers)
 
     def _is_error(self, use: Use, entries: list[Entry]) -> bool:
@@ -246,6 +286,7 @@ class _Reader(Series):
         sizes = self._differences(use)
         factors = [k for each in self._table.columns if each.heading == "k" for k in each.readable().values()]
         is_plain = use.is_sure and not re.match(r"u\b|(?i:uc)\b", column.title) and min(factors, default=2) > 1.9
+        is_plain = is_plain and not any(says_one_sigma(row.text) for _, row in self._document.outside)
         is_stated = use.is_chosen or re.search(r"(?i)k ?=|95|expand|erweit|élargi|σ|sigma", column.title)
         if not (is_plain or is_stated) and self._changes(
             entries, {n: 2 * u for n, u in sizes.items()}, _as_uncertainty
@@ -257,9 +298,24 @@ class _Reader(Series):
                 why = f"the uncertainty is missing; fill it in, or add --uncertainty {largest_k:.3g}K"
                 raise UserError(f"{column.where(entry.line)}: {why}")
 
-    def _may_fail(self, sheet: str, row: Row, entries: list[Entry]) -> bool:
-        """Whether a line outside the tables would fail, if it is a point all the same."""
-        label = re.split(r"-?\d", " ".join(row.filled))[0].strip(" :")
+    def _doubt_about(self, sheet: str, row: Row, entries: list[Entry]) -> str:
+        """How a line outside the tables could change the verdict: as a value for every point, or as a point."""
+        label = re.split(r"[-+±]?\d", " ".join(row.filled))[0].strip(" :")
+        word, number = (
+            meaning(label).word,
+            re.search(r"(?<![\w=])(?<!= )(\d+(?:[.,]\d+)?) ?(mK)?", " ".join(row.filled)),
+        )
+        size_k = float(number[1].replace(",", ".")) * (0.001 if number[2] else 1) if number else 0
+        sizes = dict.fromkeys((each.line for each in entries if each.reading_c is not None), size_k)
+        if word == Word.UNCERTAINTY and size_k < NEAR_K and self._changes(entries, sizes, _as_uncertainty):
+            return f"may be needed for the guard band; if it is, give --uncertainty {size_k:g}K"
+        if word in (Word.OF_STANDARD, Word.CORRECTION) and size_k < NEAR_K and self._changes(entries, sizes, *_SHIFTS):
+            return "may have to be added to the references; if so, give it a column"
+        if self._may_fail(label, sheet, row, entries):
+            return "may be a point, but is in no table; if it is one, move it there or give it another label"
+        return ""
+
+    def _may_fail(self, label: str, sheet: str, row: Row, entries: list[Entry]) -> bool:
         said, reference = meaning(label), (self._with(Role.REFERENCE) or self._results())[0]
         is_ours = sheet == self._table.sheet
         is_aside = said.is_aside and not re.match(r"(?i)note|remar|comment|bemerk", label)

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import accumulate
 from pathlib import Path
@@ -12,6 +12,7 @@ from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import numbers
 from rtdtx_tools.files.readers import workbook
 from rtdtx_tools.files.readers.headings import unit_of
+from rtdtx_tools.files.readers.sheet_marks import Marks
 from rtdtx_tools.files.text import read_bytes, read_lines
 
 _LOOKS_NUMERIC = re.compile(r"(±|\+/-|[+-])? ?[.,]?\d[\d.,' ]*(e[+-]?\d+)?", re.IGNORECASE)
@@ -21,6 +22,7 @@ _SPACES = re.compile(
 )
 # But #DIV/0! is a lost value, and a lone # heads a column of row numbers.
 _COMMENT = re.compile(r"\s*#(?![A-Z/0#]+[!?]?\s*[,;\t|]|[A-Z/0#]+[!?]? +\d|[,;\t|])")
+_DATE = re.compile(r"\d\d?\.\d\d?\.(19|20)\d\d")
 _LOST = re.compile(r"#[A-Z]+[!?]|Err:\d+")
 _RULE = re.compile(r"[-=_+|:\s]*[-=_]{3}[-=_+|:\s]*")
 # After a number: (a), [1], 1), an asterisk, a dagger, a superscript or an uncertainty.
@@ -58,6 +60,7 @@ class Sheet:
     comments: list[Row]
     delimiter: str = ""
     is_hidden: bool = False
+    marks: Marks = field(default_factory=Marks)
 
 
 def unmarked(cell: str) -> str:
@@ -67,10 +70,14 @@ def unmarked(cell: str) -> str:
 
 @lru_cache(maxsize=4096)
 def is_number(cell: str) -> bool:
-    if not cell or len(cell) > 60:
+    if not cell or len(cell) > 60 or is_date(cell):
         return False
     number, unit = numbers.split_unit(unmarked(cell))
     return bool(_LOOKS_NUMERIC.fullmatch(number) and (not unit.strip("°") or unit_of(unit)))
+
+
+def is_date(cell: str) -> bool:
+    return bool(_DATE.fullmatch(cell))
 
 
 def is_lost(cell: str) -> bool:
@@ -121,7 +128,7 @@ def _with_whole_cells(lines: list[str]) -> Iterator[tuple[int, str]]:
 
 def _from_cells(grid: workbook.Grid) -> Sheet:
     rows = [Row(line, cells, "; ".join(filter(None, cells))) for line, cells in enumerate(grid.rows, 1) if any(cells)]
-    return Sheet(grid.name, rows, [], "", grid.is_hidden)
+    return Sheet(grid.name, rows, [], "", grid.is_hidden, grid.marks)
 
 
 def _split(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:

@@ -30,6 +30,7 @@ class Column:
     number: int = 0  # from 1, among the table's columns that hold anything
     place: str = "line"  # what the cells' numbers count, for messages
     at: int = -1  # its place among a row's cells, unless the table is on its side
+    is_hidden: bool = False
 
     def __str__(self) -> str:
         return f"column {self.number}" + (f" {self.title[:60]!r}" if self.title else "")
@@ -64,6 +65,10 @@ class Column:
     @cached_property
     def has_numbers(self) -> bool:
         return any(is_number(text) for _, text in self.cells)
+
+    @property
+    def is_round(self) -> bool:
+        return all(value.is_integer() for value in self.readable().values())
 
     @property
     def counts_rows(self) -> bool:
@@ -158,6 +163,7 @@ class Table:
     columns: list[Column]
     is_aligned: bool = True  # False where spaces leave open which heading is whose
     is_hidden: bool = False
+    hidden_lines: frozenset[int] = frozenset()  # of its sheet
 
     @property
     def name(self) -> str:
@@ -243,9 +249,18 @@ def _table(path: Path, sheet: Sheet, block: Block) -> Table:
         Column(path, titles[at].lower(), [(row.line, row.cell(at)) for row in rows], titles[at], number, place)
         for number, at in enumerate(used, 1)
     ]
-    if not block.is_transposed:
-        columns = [replace(column, at=at) for column, at in zip(columns, used, strict=True)]
-    return Table(path, sheet.name, block.title, _with_units(columns), block.is_aligned, sheet.is_hidden)
+    marks = sheet.marks
+    if block.is_transposed:
+        hidden_lines = frozenset(at + 1 for at in marks.hidden_columns)
+        is_hidden = [block.turned_lines[at] in marks.hidden_lines for at in used]
+    else:
+        hidden_lines, is_hidden = frozenset(marks.hidden_lines), [at in marks.hidden_columns for at in used]
+    columns = [
+        replace(column, at=-1 if block.is_transposed else at, is_hidden=hidden)
+        for column, at, hidden in zip(columns, used, is_hidden, strict=True)
+    ]
+    is_whole_hidden = sheet.is_hidden or hidden_lines.issuperset(columns[0].lines)
+    return Table(path, sheet.name, block.title, _with_units(columns), block.is_aligned, is_whole_hidden, hidden_lines)
 
 
 def _with_units(columns: list[Column]) -> list[Column]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.files.readers.sheet_marks import Marks, Span, read_marks
 from rtdtx_tools.files.text import MAX_FILE_BYTES, plain
 
 _ZIP = b"PK\3\4"
@@ -34,6 +35,7 @@ class Grid(NamedTuple):
     name: str
     rows: list[list[str]]  # from the first
     is_hidden: bool
+    marks: Marks
 
 
 def is_workbook(data: bytes) -> bool:
@@ -49,16 +51,19 @@ def read_grids(path: Path, data: bytes) -> list[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
+        marks: dict[str, Marks] = {}
         if data.startswith(_ZIP):
             data = _repacked(path, data)
+            marks = read_marks(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         grids = []
         for about in (each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet):
             sheet = book.get_sheet_by_name(about.name)
             rows, columns = sheet.end or (0, 0)
             _check_cells(path, rows + 1, columns + 1)
-            cells = [[_text(cell) for cell in row] for row in _unmerged(sheet)]
-            grids.append(Grid(about.name, cells, about.visible != SheetVisibleEnum.Visible))
+            own = marks.get(about.name, Marks())
+            cells = [[_text(cell) for cell in row] for row in _unmerged(sheet, own.merged)]
+            grids.append(Grid(about.name, cells, about.visible != SheetVisibleEnum.Visible, own))
         return grids
     except BaseException as error:
         damage = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, RuntimeError, ValueError)
@@ -71,11 +76,11 @@ def read_grids(path: Path, data: bytes) -> list[Grid]:
         raise
 
 
-def _unmerged(sheet: Any) -> list[list[object]]:
+def _unmerged(sheet: Any, merged: list[Span]) -> list[list[object]]:
     """A cell that is merged downwards counts for each of its rows of numbers."""
     rows: list[list[object]] = sheet.to_python(skip_empty_area=False)
     numeric = [any(re.match(r"-?\d", str(cell)) for cell in row) for row in rows]
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or merged:
         for at in range(top + 1, min(bottom + 1, len(rows))):
             if numeric[at] and left < len(rows[at]):
                 rows[at][left] = rows[top][left]
