@@ -285,6 +285,7 @@ def test_several_units_on_a_bus_and_one_that_falls_silent():
     assert answering(desk, *TRIM, "--at", "25", *options, answers=[bath(probes, 25.5, offsets_k=(0, 0, 0.4))]).ok
     assert [rigs[0].firmware.keeper.values[f"ch{n}.trim_offset_k"] for n in (1, 2)] == [near(-400, 35), 0]
     plan(25, 25)
+    assert "one tag cannot name several" in desk.run(*CHECK, *options, "--tag", "TT-9").error
     answers = ["", lambda: desk.rig.line.stations.remove(rigs[1].station) or ""]
     assert answering(desk, *CHECK, *options, answers=answers).status == 1
     verdicts = [(each["serial"][-1], each["verdict"]) for each in records()]
@@ -446,3 +447,46 @@ def test_a_record_of_format_1_still_opens_and_every_key_of_it_is_still_written()
         and old.keys() <= new.keys()
         and old["points"][0].keys() <= new["points"][0].keys()
     )
+
+
+def test_yes_says_that_it_takes_the_set_point_as_true():
+    desk = Desk(FAST)
+    plan(25)
+    assert "the set point is taken for true" in desk.run(*CHECK, "-y", typed="24.6\n").err
+    assert "the values of --at are taken as true" in desk.run(*TRIM, "--at", "25", "-y", typed="24.6\n").err
+
+
+def test_a_script_that_sends_the_reading_after_an_empty_line_gets_no_trim_to_the_set_point():
+    desk = Desk(FAST)
+    plan(25.3)
+    assert "'24.90' is left over" in desk.run(*CHECK, "--adjust", "trim", typed="\n24.90\n").err
+    assert not desk.rig.flash_log and records()[0]["verdict"] == "incomplete"
+    assert desk.run(*CHECK, "--adjust", "trim", typed="\n\n").ok and desk.values["ch1.trim_offset_k"] == near(300, 20)
+
+
+def test_a_doubt_costs_a_script_neither_its_next_reading_nor_the_other_probes_trim():
+    desk = Desk(FAST, board_name="pico-dual")
+    plan(25)
+    bath(desk.rig.probes, 25, offsets_k=(0.4, 3))()
+    result = desk.run(*CHECK, "-c", "all", "--adjust", "trim", typed="25\n25.01\n")
+    assert [each["verdict"] for each in records()] == ["pass", "fail"] and "not written without --yes" in result.err
+    assert records()[0]["points"][-1]["reference_c"] == 25.01 and not desk.values["ch2.trim_offset_k"]
+
+
+@pytest.mark.parametrize("points_c", [(0, 50, 100), (15, 25, 35)])
+def test_a_probe_that_is_not_in_the_bath_costs_the_others_no_curve(points_c):
+    desk = Desk(FAST, board_name="pico-dual")
+    plan(*points_c)
+    answers = [bath(desk.rig.probes[:1], each, str(each), (0.3,)) for each in points_c * 2]
+    assert "is it in the bath?" in answering(desk, *CHECK, "-c", "all", "--adjust", "curve", answers=answers).err
+    assert [each["verdict"] for each in records()] == ["pass", "fail"]
+
+
+def test_a_resumed_run_is_about_the_same_probe_and_writes_the_same_files(folder):
+    desk = Desk(FAST, board_name="pico-dual")
+    plan(25, 25)
+    assert "--resume goes on" in desk.run(*CHECK, "--probe-serial", "K-1", typed="25\n").err
+    (folder / "other.csv").write_text("Temperature (C)\n30\n")
+    for other in (["other.csv"], ["-c", "2"], ["--probe-serial", "K-2"], ["--reference-channel", "2"]):
+        assert f"was not {other[-1]} in the unfinished run" in desk.run("verify", "--resume", *other).error
+    assert desk.run("verify", "--resume", typed="25\n").ok and records()[0]["verdict"] == "pass"

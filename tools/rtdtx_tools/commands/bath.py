@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from io import UnsupportedOperation
@@ -65,23 +65,29 @@ def has_person() -> bool:
 
 def refuse_unused_reading(yes: bool) -> None:
     """A script that sends the standard's reading on a line of its own must not have it passed over."""
-    line = "" if yes or has_person() else _waiting_line()
-    if any(each.isdigit() for each in line):
-        raise UserError(f"{line[:40]!r} is left over; a script sends one line a point, with the standard's reading")
+    refuse_readings([] if yes or has_person() else waiting_lines())
 
 
-def _waiting_line() -> str:
-    """The next that is not empty, if it has been sent already."""
+def refuse_readings(lines: Sequence[str]) -> None:
+    for line in lines:
+        if any(each.isdigit() for each in line):
+            raise UserError(f"{line[:40]!r} is left over; a script sends one line a point, with the standard's reading")
+
+
+def waiting_lines() -> list[str]:
+    """Takes those that have been sent already."""
+    lines: list[str] = []
     with ExitStack() as stack:
         with suppress(UnsupportedOperation):  # which is no file, and cannot block
             if not hasattr(os, "set_blocking"):
-                return ""
+                return []
             descriptor = sys.stdin.fileno()
             stack.callback(os.set_blocking, descriptor, os.get_blocking(descriptor))
             os.set_blocking(descriptor, False)
         with suppress(OSError, TypeError):  # nothing has come
-            return next(filter(None, (sys.stdin.readline().strip() for _ in range(_LINES_LOOKED_AT))), "")
-    return ""
+            while len(lines) < _LINES_LOOKED_AT and (line := sys.stdin.readline()):
+                lines.append(line.strip())
+    return lines
 
 
 @contextmanager

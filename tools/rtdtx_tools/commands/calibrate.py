@@ -136,6 +136,8 @@ def trim(
             bath.measure(run, set_point_c, f"Bring the probe{'s' * (len(run.sensors) > 1)} to {place}", yes)
             _take_point(run, yes)
         adjustments = run.propose()
+        if yes and given and not run.standard:
+            note("note: --yes reads no input, so the values of --at are taken as true")
         bath.refuse_unused_reading(yes or any(each.whole.doubts for each in adjustments))  # a doubt needs that line
         refusals = list(map(str, bath.write_all(adjustments, yes)))
         if refusals := refusals + [f"{sensor} was not trimmed: {why}" for sensor, why in run.left_out.items()]:

@@ -118,15 +118,18 @@ def verify(
     )
     described = {name: fields[name] for name in NAMES if name in fields}
     sensors = _Sensors(channel, addresses, reference_channel)
+    subject = {"the file": file.name if file else "", "--channel": channel if channel != "1" else ""}
+    subject |= {"--addresses": addresses, "--reference-channel": reference_channel}
     target = prompts.on_first_address(target, addresses)
     with ExitStack() as stack, redirect_stdout(sys.stderr if as_json else sys.stdout):
         entries: list[Entry] = []
         if resume:
-            run = _resume(stack, target, criteria, described)
+            run = _resume(stack, target, criteria, described, subject)
         else:
             run, entries = _begin(stack, target, file, criteria, choices, sensors, as_found, Details(**described), yes)
-            run.settle_s = settle
-        output = output or Path(run.lead.file_name())
+            run.settle_s, run.options = settle, subject
+        output = _remembered(run, "--output", output) or Path(run.lead.file_name())
+        json_output = _remembered(run, "--json-output", json_output)
         for path in filter(None, (output, json_output)):
             check_new_file(path, force or (resume and verify_steps.is_unfinished_report(path, run)))
         if file and not resume:
@@ -160,16 +163,29 @@ class _Sensors(NamedTuple):
     reference: str
 
 
-def _resume(stack: ExitStack, target: "Target", criteria: "Criteria", described: dict[str, str]) -> "Run":
-    """The same command line may be given again, but not one that judges otherwise."""
+def _resume(
+    stack: ExitStack, target: "Target", criteria: "Criteria", described: dict[str, str], subject: dict[str, str]
+) -> "Run":
+    """The same command line may be given again, but not one that judges otherwise, or is about something else."""
     from rtdtx_tools.jobs import verify_resume
 
     run = verify_resume.resume(stack.enter_context(connect(target)))
     if criteria not in (type(criteria)(), run.lead.criteria):
         raise UserError("the unfinished run was judged by other options; give the same ones, or --resume alone")
+    then = run.options | {"--probe-serial": run.details.probe_serial or described.get("probe_serial", "")}
+    for name, now in (subject | {"--probe-serial": described.get("probe_serial", "")}).items():
+        if now and now != then.get(name):
+            raise UserError(f"{name} was not {now[:60]} in the unfinished run; give the same, or --resume alone")
     run.describe(replace(run.details, **described))
     print(f"Going on with the run of {run.lead.started:%Y-%m-%d %H:%M}; points taken so far: {run.count}.")
     return run
+
+
+def _remembered(run: "Run", option: str, path: Path | None) -> Path | None:
+    """A run that is resumed writes where it was first told to."""
+    if path:
+        run.options[option] = str(path.absolute())
+    return path or (Path(run.options[option]) if option in run.options else None)
 
 
 def _begin(

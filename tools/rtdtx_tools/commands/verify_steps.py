@@ -7,6 +7,8 @@ from rtdtx_tools.commands import bath
 from rtdtx_tools.commands.terminal import ask, note
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import archive, report
+from rtdtx_tools.jobs.adjust import without_doubts
+from rtdtx_tools.jobs.bath import SET_POINT
 from rtdtx_tools.jobs.verify_run import Run
 from rtdtx_tools.metrology.record import Record
 from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, Check, Entry
@@ -19,6 +21,7 @@ class Steps:
         self._stage = ""  # of the last heading
         self._has_stages = False
         self._told: set[str] = set()
+        self._read_ahead: list[str] = []  # a script's lines, none of which holds a reading
 
     def go_through(self, entries: Sequence[Entry], recorded: Sequence[Check]) -> str:
         """Returns why it stopped early, if it did, so that the points so far are kept."""
@@ -55,7 +58,9 @@ class Steps:
         while run.to_do:
             entry = run.to_do[0]
             self._head(entry.stage)
-            bath.measure(run, entry.reference_c, run.lead.instruction(entry), self._yes)
+            is_answered = bool(self._read_ahead)
+            del self._read_ahead[:1]
+            bath.measure(run, entry.reference_c, run.lead.instruction(entry), self._yes or is_answered)
             bath.read_standard(run, self._yes)
             self._print_point()
         while not run.is_planned and (typed := self._ask_for_point()):
@@ -85,7 +90,9 @@ class Steps:
     def _refuse_unused_reading(self) -> None:
         run = self._run
         try:
-            bath.refuse_unused_reading(self._yes or not run.is_of_the_plan(run.count))
+            if not (self._yes or bath.has_person()) and run.is_of_the_plan(run.count):
+                self._read_ahead += bath.waiting_lines()
+                bath.refuse_readings(self._read_ahead)
         except UserError:
             run.remove(run.count)  # it was probably that point's, so --resume must take it again
             raise
@@ -93,10 +100,19 @@ class Steps:
     def _adjust(self) -> bool:
         """Returns whether there is anything to check as left."""
         run = self._run
+        is_script = not (self._yes or bath.has_person())
+        if is_script and any(each.source == SET_POINT for job in run.jobs for each in job.checks):
+            self._refuse_unused_reading()  # a number to come may be the reading that belongs to an empty line
         adjustments, refusals = run.adjustments(run.method)
         for sensor, why in refusals.items():
             note(f"warning: {sensor} is not adjusted: {why}")
-        for error in bath.write_all(adjustments, self._yes):
+        errors = []
+        if is_script:  # its next line is a reading, and no answer to a doubt
+            errors = [
+                UserError(f"not written without --yes: {doubt}") for each in adjustments for doubt in each.whole.doubts
+            ]
+            adjustments = without_doubts(adjustments)
+        for error in errors + bath.write_all(adjustments, self._yes):
             note(f"warning: {error}")
             for job in run.jobs:
                 job.note(f"an adjustment was not made: {error}")

@@ -17,6 +17,7 @@ from rtdtx_tools.metrology.verification import Check
 
 CURVE_POINTS = 3
 _POOR_FIT_K = 0.05
+_OUT_OF_THE_BATH_K = 20  # more than any trim can correct
 _MOST_SCATTER_K = 0.1  # of a point's mean, at k = 1
 
 
@@ -38,6 +39,12 @@ def by_unit(proposals: Mapping[Sensor, Proposal]) -> list[Adjustment]:
     return found
 
 
+def without_doubts(adjustments: Sequence[Adjustment]) -> list[Adjustment]:
+    """For when nobody can be asked."""
+    sound = ((each.device, each.sound if each.whole.doubts else each.whole) for each in adjustments)
+    return [Adjustment(device, proposal, None) for device, proposal in sound if proposal]
+
+
 def _as_one(proposals: Mapping[Sensor, Proposal]) -> Proposal:
     first, *others = parts = list(proposals.values())
     channels = ",".join(str(sensor.number) for sensor in proposals)
@@ -52,10 +59,10 @@ def _as_one(proposals: Mapping[Sensor, Proposal]) -> Proposal:
     )
 
 
-def has_points_for_a_curve(references_c: Sequence[float]) -> bool:
+def has_points_for_a_curve(references_c: Sequence[float], least_span_k: float = MIN_TRIM_SPAN_K) -> bool:
     apart: list[float] = []
     for celsius in sorted(references_c):
-        apart += [celsius] if not apart or celsius - apart[-1] >= MIN_TRIM_SPAN_K else []
+        apart += [celsius] if not apart or celsius - apart[-1] >= least_span_k else []
     return len(apart) >= CURVE_POINTS
 
 
@@ -83,6 +90,8 @@ def propose_curve(sensor: Sensor, checks: Sequence[Check]) -> Proposal:
         )
         for line, each in enumerate(checks, 1)
     ]
+    if not has_points_for_a_curve([each.reading_c or 0 for each in checks], MIN_TRIM_SPAN_K / 2):
+        raise UserError("its readings do not follow the points; is it in the bath?")
     fit = fitting.fit(points)
     for point, residual_k in zip(points, fit.residuals_k(), strict=True):
         if abs(residual_k) > max(_POOR_FIT_K, point.uncertainty_k or 0):
@@ -109,6 +118,8 @@ def propose_curve(sensor: Sensor, checks: Sequence[Check]) -> Proposal:
 def _code(check: Check) -> float:
     if check.code is None:
         raise UserError(f"it has no measured reading at {check.reference_c:z.1f} C")
+    if abs(check.error_k or 0) > _OUT_OF_THE_BATH_K:
+        raise UserError(f"it read {check.reading_c:z.1f} C at {check.reference_c:z.1f} C; is it in the bath?")
     if (check.measuring_k or 0) > _MOST_SCATTER_K:
         raise UserError(f"its reading at {check.reference_c:z.1f} C scatters too much; give it longer to settle")
     return check.code

@@ -166,16 +166,16 @@ class Trim(_Job):
         if len(self.points) == 2:
             raise UserError("a trim has two points at most")
         self.check_reading(settled)
-        self._append(settled, true_c)
+        self._append(settled, true_c, self._others_c())
 
     def add_all(self, pairs: Sequence[tuple[Settled, float]]) -> None:
         """Any number of readings, each with its true temperature. The trim is the best line through them."""
         for settled, true_c in pairs:
-            self._append(settled, true_c)
+            self._append(settled, true_c, {})  # what the other sensors read by now says nothing
 
-    def _append(self, settled: Settled, true_c: float) -> None:
+    def _append(self, settled: Settled, true_c: float, others_c: dict[int, float]) -> None:
         point = TrimPoint(settled, self._untrimmed_c(settled), true_c)
-        slip = slips.of_trim_point(self._before, self._prefix, point.untrimmed_c, true_c, self._others_c())
+        slip = slips.of_trim_point(self._before, self._prefix, point.untrimmed_c, true_c, others_c)
         changes = self._changes([*self.points, point])
         if not all(self._fits(key, changes[self._prefix + key]) for key in TRIM):
             raise UserError(

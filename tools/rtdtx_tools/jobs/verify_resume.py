@@ -31,6 +31,7 @@ def resume(device: Transmitter, path: Path | None = None) -> Run:
         run = Run.of([sensor_at(**each) for each in state["sensors"]], Criteria(**state["criteria"]), standard)
         run.restore(state)
         run.details = Details(**state["details"])
+        run.options = dict(state["options"])
     except (KeyError, TypeError, ValueError) as error:
         raise UserError(f"the unfinished run {path} is damaged; move it away") from error
     return run

@@ -34,6 +34,7 @@ class Run(BathJob):
         super().__init__(list(self.job_of), standard)
         self.is_bath, self.unit = self.lead.criteria.bath, self.lead.criteria.unit
         self.details = Details()
+        self.options: dict[str, str] = {}  # of the command that began it, for the one that resumes it
         self.method = ""  # of the adjustment that is to come
         self.to_do: list[Entry] = []
         self.is_planned = False  # otherwise points are typed until the user has had enough
@@ -67,6 +68,8 @@ class Run(BathJob):
         """For several sensors, the probes' serial numbers are a list with commas."""
         if len(self.jobs) > 1 and details.probe_serial and details.probe_serial.count(",") != len(self.jobs) - 1:
             raise UserError(f"give {len(self.jobs)} probes' serial numbers, in the sensors' order and with commas")
+        if details.tag and len({sensor.device for sensor in self.sensors}) > 1:
+            raise UserError("one tag cannot name several transmitters; give each its own with `rtdtx config set tag`")
         self.details = details
 
     def continue_from(self, path: Path) -> None:
@@ -315,6 +318,7 @@ class Run(BathJob):
             "standard_values": self._standard_values,
             "criteria": asdict(self.lead.criteria),
             "details": asdict(self.details),
+            "options": self.options,
             "jobs": [job.state() for job in self.jobs],
             "left_out": [self.left_out.get(each, "") for each in self.sensors],
             "to_do": [asdict(each) for each in self.to_do],
