@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _CRASH_LOOP = const(3)  # failures in a row
 _CRASHES_RECORDED = const(3)  # per power-on
 _RESCUE_MS = const(5000)
+_FAILURES = (Exception, KeyboardInterrupt, SystemExit)  # made here, since there may be no memory for it later
 
 
 class Supervisor:
@@ -31,7 +32,7 @@ class Supervisor:
                 yield
                 if not transmitter.in_service:
                     break
-        except (Exception, KeyboardInterrupt, SystemExit) as error:
+        except _FAILURES as error:
             self._hardware.de(0)
             self._resets.announce(resets.CRASH)
             try:
