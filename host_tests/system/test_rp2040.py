@@ -22,6 +22,7 @@ from usb_cable import plugged_into, run_mpremote
 
 pytestmark = pytest.mark.emulated
 PICO = board.load("pico")
+NO_TRIP = "ch2.alarm.low_low_c=off ch2.alarm.high_high_c=off"  # storing a trip is a change, which makes garbage
 
 
 def await_reading(plc):
@@ -91,7 +92,7 @@ def test_a_two_wire_custom_probe_survives_a_power_cut_in_the_save():
 @pytest.mark.soak
 def test_with_every_feature_on_nothing_is_allocated_and_the_heap_does_not_shrink_across_the_wrap():
     rig = InstrumentedTransmitter(
-        board.load("pico-dual"), presets.every_feature() | presets.settings("word_order=abcd")
+        board.load("pico-dual"), presets.every_feature() | presets.settings(f"word_order=abcd {NO_TRIP}")
     )
     rig.start_ticks_at(1000 * 2**30 - 1.25e6)  # both kinds of ticks wrap here
     plc = await_reading(Plc(rig))
@@ -110,7 +111,8 @@ def test_with_every_feature_on_nothing_is_allocated_and_the_heap_does_not_shrink
         for request in requests:
             assert plc.ask(request)
             assert 2005 <= plc.master.latency_us and 0 <= rig.station.de_fell_us - rig.station.sending_until_us <= 100
-    assert rig.boots == 1 and plc.health == 0 and plc["ch2.bad_samples"]
+    assert rig.boots == 1 and plc["ch2.bad_samples"]
+    assert plc.health == sized(0, 2)  # ten shorts are a bad contact, and the average goes on without that sensor
     assert json.loads(rig.usb_output.split(b"\r\n")[-2])["temperature"] == pytest.approx(77, abs=3)
     assert rig.unlock_heap() >= free_before
     print(f"free heap {free_before} bytes, and no less after {rig.clock.now_us() / 1e6:.0f} s")

@@ -71,6 +71,17 @@ def test_the_linked_program_does_on_micropython_what_its_source_does_on_cpython(
     assert linked.bytecode[:2] == b"M\6"
 
 
+@unix_port
+def test_assigning_two_or_three_at_once_allocates_nothing_as_in_the_source(tmp_path):
+    linked = build(
+        tmp_path, "def turn(a, b, c):\n    a, b, c = b, c, a + 1\n    a, b = b, a\n    return 100 * a + 10 * b + c\n"
+    )
+    locked = "import micropython\ndef main():\n    micropython.heap_lock()\n    found = turn(1, 4, 3)\n"
+    locked += "    micropython.heap_unlock()\n    return found\n"
+    (tmp_path / "linked.py").write_text(f"{bytecode.for_micropython(linked.source)}\n{locked}", encoding="utf-8")
+    assert output_of([MICROPYTHON], tmp_path, "linked") == "342\n"
+
+
 @pytest.mark.parametrize("program", programs_in("refused.txt"))
 def test_what_cannot_be_kept_is_refused_by_file_and_line(tmp_path, program):
     blamed = write(tmp_path, program)

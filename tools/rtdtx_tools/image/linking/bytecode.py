@@ -48,6 +48,10 @@ def for_micropython(source: str) -> str:
     for node in nodes:
         if isinstance(node, ast.ClassDef):
             lines[node.lineno - 1] += f"\n{' ' * node.col_offset}    {_TRIM_CLASS}"
+        elif isinstance(node, ast.Assign) and isinstance(node.value, ast.Tuple) and len(node.value.elts) in (2, 3):
+            # The compiler does `a, b = x, y` without a tuple, but not with the brackets that `ast.unparse` puts there.
+            line = lines[node.lineno - 1]
+            lines[node.lineno - 1] = line.removesuffix(text := ast.unparse(node.value)) + text[1:-1]
         elif isinstance(node, ast.Import | ast.ImportFrom) and not node.col_offset:
             line = re.sub(r"^import (\w+)$", r"import \1 as \1", lines[node.lineno - 1])
             lines[node.lineno - 1] = re.sub(rf"^(import|from) ({_EXTENSIBLE}) ", r"\1 u\2 ", line)
