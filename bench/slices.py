@@ -4,7 +4,6 @@ python bench/slices.py [--board pico-octo] [--set "NAME=VALUE ..."] [--start | -
 """
 
 import argparse
-import json
 import random
 from collections import defaultdict
 from collections.abc import Iterator
@@ -22,19 +21,15 @@ from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 
 _EXECUTE_BYTECODE = 0x1001BE68  # mp_execute_bytecode, in the one runtime that rtdtx accepts
 _LIST_FUNCTIONS = b"""
-import json
 import gc
 from rtdtx import pico
-names = {}
-for name, value in pico.__dict__.items():
-    names[id(value)] = name
-    if isinstance(value, type):
-        for member, function in getattr(value, "__dict__", {}).items():
-            names[id(function)] = name + "." + member
-with open("/names.json", "w") as file:
-    json.dump(names, file)
-names.clear()
 gc.collect()
+with open("/names.txt", "w") as file:
+    for name, value in pico.__dict__.items():
+        print(id(value), name, file=file)
+        if isinstance(value, type):
+            for member, function in getattr(value, "__dict__", {}).items():
+                print(id(function), name + "." + member, file=file)
 """
 
 
@@ -61,7 +56,7 @@ class Recorder:
         originals = {spelt: name.rpartition(":")[2] for name, spelt in (names.globals | names.attributes).items()}
         self._names = {
             address: ".".join(originals.get(part, part) for part in path.split("."))
-            for address, path in json.loads(Files(rig.filesystem()).read("/names.json")).items()
+            for address, path in map(str.split, Files(rig.filesystem()).read("/names.txt").decode().splitlines())
         }
         self._stack: list[Call] = []
         rig.core.trace(_EXECUTE_BYTECODE, self)
