@@ -106,7 +106,8 @@ class CustomCurve:
 
     def blank_nodes(self, curve: Curve) -> "array[int]":
         span = curve.w_max + 256 - curve.w_first  # 256 covers the rounding of positions
-        return array("i", bytes(4 * (2 * (span // (ONE_Q27 // curve.segments_per_r0)) + 3)))
+        # From a range, since `bytes` would leave a hole of its size beside each table.
+        return array("i", range(2 * (span // (ONE_Q27 // curve.segments_per_r0)) + 3))
 
     def fill(self, curve: Curve, nodes: "array[int]") -> "Iterator[int]":
         """Yields between slices."""
