@@ -1,5 +1,6 @@
 """Which column of a record is the standard and which the instrument under test, and in what unit."""
 
+import re
 from dataclasses import replace
 
 from rtdtx_tools.errors import UserError
@@ -16,6 +17,7 @@ ByLine = dict[int, float]
 _STAGE_ROLES = {"": Role.READING, AS_FOUND: Role.AS_FOUND, AS_LEFT: Role.AS_LEFT}
 _ROLE_STAGES = {role: stage for stage, role in _STAGE_ROLES.items()}
 _BY_WORD = {word: Role[word.name] for word in (Word.UNCERTAINTY, Word.DEVIATION, Word.CORRECTION)}
+_LIKE_A_VALUE = re.compile(r"(?!\d+-\w)[#(<>+\d-]")  # but 21-10-002 is a name
 _POINTS = (Word.STANDARD, Word.SOURCE, Word.NOMINAL, Word.QUANTITY, Word.ACTUAL)
 
 
@@ -56,9 +58,7 @@ class Roles:
             column, said = use.column, use.column.meaning
             # A column of "open" or "OL" records a failed sensor, and is no invitation to measure.
             is_needed = said.word == Word.READING or (said.word == Word.DEVICE and said.kind)
-            is_damaged = said.word != Word.ASIDE and all(
-                text[0] in "#(<>+-0123456789" for _, text in column.given().cells
-            )
+            is_damaged = said.word != Word.ASIDE and all(_LIKE_A_VALUE.match(text) for _, text in column.given().cells)
             if not column.given().cells or not (column.has_numbers or is_needed or (is_damaged and said.is_sure)):
                 use.leave_out("text")
             elif said.word in (Word.ASIDE, Word.RATIO) or said.unit in ("%", "mA"):
