@@ -16,7 +16,7 @@ import pytest
 from rtdtx.support import symbols
 from rtdtx_tools import resources
 from rtdtx_tools.image import linker, runtime
-from rtdtx_tools.image.linking import bytecode, runtime_names
+from rtdtx_tools.image.linking import bytecode, runtime_names, slots
 from rtdtx_tools.image.linking.tree import LinkError
 from rtdtx_tools.sim.instrumented import run_program
 
@@ -80,6 +80,23 @@ def test_assigning_two_or_three_at_once_allocates_nothing_as_in_the_source(tmp_p
     locked += "    micropython.heap_unlock()\n    return found\n"
     (tmp_path / "linked.py").write_text(f"{bytecode.for_micropython(linked.source)}\n{locked}", encoding="utf-8")
     assert output_of([MICROPYTHON], tmp_path, "linked") == "342\n"
+
+
+def test_classes_of_different_families_share_the_spellings_of_their_own_attributes():
+    spelling = linker.build().names.attributes
+    assert len(set(spelling.values())) < 0.8 * len(spelling)
+
+
+def test_the_firmwares_functions_and_variables_each_have_a_slot_of_their_own():
+    assert [slots.name_hash(each) for each in ("__init__", "len", "append")] == [
+        95,
+        98,
+        107,
+    ]  # as in the runtime
+    linked = linker.build()
+    classes = {each.name for each in ast.parse(linked.source).body if isinstance(each, ast.ClassDef)}
+    hashes = [slots.name_hash(each) for each in set(linked.names.globals.values()) - classes]
+    assert len(hashes) - len(set(hashes)) <= 3  # names that must stay, such as those of imports
 
 
 @pytest.mark.parametrize("program", programs_in("refused.txt"))

@@ -50,7 +50,10 @@ class Program:
             file = path.relative_to(self._package.parent) if path.is_relative_to(self._package) else Path(path.name)
             lines.append(f"in {spelt} {file.as_posix()}:{line} {name}\n")
         originals = {spelt: name.rpartition(":")[2] for name, spelt in self.names.globals.items()}
-        originals |= {spelt: name for name, spelt in self.names.attributes.items()}  # no message names a variable
+        meanings: dict[str, list[str]] = {}
+        for name, spelt in self.names.attributes.items():
+            meanings.setdefault(spelt, []).append(name)
+        originals |= {spelt: "/".join(names) for spelt, names in meanings.items()}  # no message names a variable
         lines += [f"is {spelt} {name}\n" for spelt, name in originals.items() if name != spelt]
         return "".join(lines).encode()
 

@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.image.linking.slots import QUICK_BUILTINS
 from rtdtx_tools.image.linking.tree import Comprehension, Function, bound_names, inside, walk
 
 # A file may override these, so importing one first searches the flash, for 7 ms. `uos` is the built-in `os`.
@@ -21,8 +22,7 @@ _EXTENSIBLE = "array|binascii|errno|hashlib|io|json|machine|os|select|struct|tim
 _ONE_BYTE_NAMES = 126  # of 128; the first two are the file's and the module's
 _LONGEST_INTERNED = 255
 _HEADER_SIZE = 4
-# A built-in name is found only after a search of all the globals has failed, which takes ten times the call itself.
-_QUICK_BUILTINS = "; ".join(f"{name} = {name}" for name in ("abs", "bool", "len", "max", "min", "next"))
+_QUICK_BUILTINS = "; ".join(f"{name} = {name}" for name in QUICK_BUILTINS)
 _ADDED_LINES = 2
 _TRIM_CLASS = "del __module__, __qualname__"  # no program may read these, and each takes a place in the class's table
 _SINGLETONS, _STR, _BYTES, _TUPLE = range(5), 5, 6, 10  # kinds of constant, in py/persistentcode.h

@@ -2,7 +2,7 @@
 
 Each distinct name that MicroPython must intern costs RAM, and a search of all the others at start-up. So
 names are replaced, one for one, by those that the runtime holds in flash anyway, and then by short ones.
-No two attributes share a name, so a wrong one is still an AttributeError.
+No two attributes that one object could have share a name, so a wrong one is still an AttributeError.
 """
 
 import array
@@ -15,8 +15,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from rtdtx_tools.image.linking import runtime_names
+from rtdtx_tools.image.linking import runtime_names, sharing
 from rtdtx_tools.image.linking.pruning import named_in_text
+from rtdtx_tools.image.linking.slots import QUICK_BUILTINS, Slots, is_slow
 from rtdtx_tools.image.linking.tree import (
     IMPORTED,
     Function,
@@ -33,6 +34,7 @@ from rtdtx_tools.image.linking.tree import (
     walk,
 )
 
+_MOST_CANDIDATES = 10_000
 _IN_RUNTIME = frozenset(runtime_names.NAMES)
 _IDENTIFIER_FIELDS = {"id", "attr", "arg", "name", "asname"}
 _ORDINARY_TYPES = (str, bytes, bytearray, memoryview, int, float, list, dict, set, range, slice, array.array, OSError)
@@ -54,12 +56,15 @@ def assign(tree: Tree) -> Names:
     written = _written_names(tree)
     spare = _spare_names(written)
     _rename_arguments(tree, spare)
-    names.attributes = {name: next(spare) for name in _renamable_attributes(tree)}
+    for group in sharing.groups(tree, _renamable_attributes(tree)):
+        names.attributes |= dict.fromkeys(group, next(spare))
     # A function or variable can share a name with an instance's attribute: neither is looked up where the other is.
     members = {name for each in _classes(tree) for name in bound_names(*each.body)}
-    shared = itertools.chain([spelt for name, spelt in names.attributes.items() if name not in members], spare)
-    names.globals = _name_globals(tree, spare, shared)
-    _name_functions(tree, names, shared)
+    shared = list(dict.fromkeys(spelt for name, spelt in names.attributes.items() if name not in members))
+    unused = list(itertools.islice(spare, _MOST_CANDIDATES))
+    methods = [spelt for name, spelt in names.attributes.items() if name in members]
+    names.globals = _name_globals(tree, unused, shared, methods)
+    _name_functions(tree, names, itertools.chain(shared, unused))
     _respell(tree, names)
     return names
 
@@ -85,6 +90,7 @@ def _written_names(tree: Tree) -> set[str]:
 
 def _spare_names(written: set[str]) -> Iterator[str]:
     built_in = sorted((name for name in runtime_names.NAMES if not name.startswith("_")), key=len)
+    built_in.sort(key=is_slow)  # which keeps those for the classes
     letters = string.ascii_letters
     short = ("".join(each) for length in (1, 2, 3) for each in itertools.product(letters, repeat=length))
     candidates = itertools.chain(built_in, (name for name in short if name not in _IN_RUNTIME))
@@ -143,7 +149,7 @@ def _renamable_attributes(tree: Tree) -> list[str]:
     return sorted(name for name in defined if not is_special(name))
 
 
-def _name_globals(tree: Tree, spare: Iterator[str], shared: Iterator[str]) -> dict[str, str]:
+def _name_globals(tree: Tree, spare: list[str], shared: list[str], methods: list[str]) -> dict[str, str]:
     """The entry's public names stay, and where possible those of imports and exceptions."""
     spelling = dict(tree.exported)
     plain_beside: dict[str, set[str]] = {}  # the local and built-in names that must not capture a global
@@ -154,14 +160,24 @@ def _name_globals(tree: Tree, spare: Iterator[str], shared: Iterator[str]) -> di
         for name in filter(is_global, used):
             plain_beside.setdefault(name, set()).update(used)
     exceptions = _exception_classes(tree)
-    classes = {each.name for each in _classes(tree)}  # error messages name these, as they do attributes
+    classes = {each.name for each in _classes(tree)}
+    renamed = []
     for name in sorted(plain_beside.keys() - spelling.keys()):
         own = name.rpartition(":")[2].rpartition(".")[2]
         is_free = own not in plain_beside[name] and own not in spelling.values()
         if is_free and (name.startswith(IMPORTED + ":") or name in exceptions):
             spelling[name] = own
         else:
-            spelling[name] = next(spare if name in classes else shared)
+            renamed.append(name)
+    # A variable can share a name with a method too: no traceback shows it, and only a class's body could mix them up.
+    unlike_methods = {node.name for node in in_scope(*tree.statements) if isinstance(node, ast.FunctionDef)}
+    unlike_methods |= {getattr(node, "id", "") for each in _classes(tree) for node in in_scope(*each.body)}
+    slots = Slots([*spelling.values(), *QUICK_BUILTINS])
+    for name in renamed:
+        if name in classes:  # error messages name these, as they do attributes
+            spelling[name] = slots.take_slow(spare)
+        else:
+            spelling[name] = slots.take_quick([] if name in unlike_methods else methods, shared, spare)
     return spelling
 
 
