@@ -80,6 +80,17 @@ class Alarm:
             self.active = self._past_ms >= self._delay_ms
         return self.active
 
+    def lowest_steady(self) -> int:
+        """From here to `highest_steady`, no value changes it. While its delay runs, there is no such value."""
+        if self.active:
+            return self.limit - self._hysteresis + 1 if self._direction > 0 else -BEYOND
+        return -BEYOND if self._direction > 0 else self.limit
+
+    def highest_steady(self) -> int:
+        if self.active:
+            return BEYOND if self._direction > 0 else self.limit + self._hysteresis - 1
+        return UNSET if self._past_ms >= 0 else self.limit if self._direction > 0 else BEYOND
+
 
 class Limits:
     """Low-low, low, high and high-high on one value. Only those that are set cost anything."""
@@ -89,15 +100,15 @@ class Limits:
         self.can_trip = False
         self._alarms: "list[tuple[int, Alarm]]" = []  # with the bit of each
         self._on_fault = 0
-        self._calm_low = self._calm_high = 0  # between these no limit is passed
-        self._is_calm = False  # and no alarm is active, or has its delay running
+        self._passed = 0
+        self._steady_low = self._steady_high = UNSET  # between these nothing changes
         self._awaits_first_value = follows_start
 
     def configure(self, own: "dict[str, int]", unit: "dict[str, int]", fails_low: bool) -> None:
         before = dict(self._alarms)
         self._alarms = []
         self._on_fault = 0
-        self._calm_low, self._calm_high, self._is_calm = UNSET, -UNSET, False
+        self._steady_high = UNSET
         self.can_trip = can_trip(own)
         bit = 1
         for key in LIMIT_KEYS:
@@ -105,35 +116,32 @@ class Limits:
                 alarm = before.get(bit) or Alarm(1 if bit > 2 else -1)
                 alarm.configure(own[key], unit["alarm.hysteresis_k"], unit["alarm.delay_s"])
                 self._alarms.append((bit, alarm))
-                if bit > 2:
-                    self._calm_high = min(self._calm_high, own[key])
-                else:
-                    self._calm_low = max(self._calm_low, own[key])
                 self._on_fault |= bit if fails_low == (bit <= 2) else 0
             bit <<= 1
 
     def clear(self) -> None:
+        self._steady_high = UNSET
         for _, alarm in self._alarms:
             alarm.clear()
 
     def judge(self, least: int, most: int, elapsed_ms: int, stand_in: int = UNSET) -> int:
         """The bits of the limits that are passed."""
-        is_inside = self._calm_low <= least and most <= self._calm_high
-        if is_inside and self._is_calm:  # as nearly always
-            return 0
+        if self._steady_low <= least and most <= self._steady_high:  # as nearly always
+            return self._passed
         stand_in = least if stand_in == UNSET else stand_in
         is_first = self._awaits_first_value and least == most
         self._awaits_first_value = self._awaits_first_value and not is_first
-        bits = 0
+        self._passed = 0
+        self._steady_low = -BEYOND
+        self._steady_high = UNSET if self._awaits_first_value else BEYOND
         for bit, alarm in self._alarms:
             if is_first:
                 alarm.skip_delay()
             if alarm.judge(least, most, stand_in, elapsed_ms):
-                bits |= bit
-        self._is_calm = (
-            is_inside and self._calm_low <= stand_in <= self._calm_high and not (bits or self._awaits_first_value)
-        )
-        return bits
+                self._passed |= bit
+            self._steady_low = max(self._steady_low, alarm.lowest_steady())
+            self._steady_high = min(self._steady_high, alarm.highest_steady())
+        return self._passed
 
     def on_failure(self, holds: bool, last_value: int) -> int:
         """The bits that agree with the value that on_fault shows, so that a heater which hangs on one stops."""
