@@ -105,6 +105,7 @@ class Output:
         self._raised_mc = array("i", bytes(4 * len(channels)))
         self._ordered_mc = array("i", bytes(4 * len(channels) + 4))
         self.limits = Limits(True)
+        self._values: "dict[str, int]" = {}
         self._loop_check_limits = Limits()  # apart, so that a loop check leaves the real alarms as they were
         self._drift = Alarm(1)
         self._drifting = 0  # the sensors that were compared when they were last too far apart
@@ -130,7 +131,8 @@ class Output:
 
     def configure_limits(self, values: "dict[str, int]") -> None:
         self.limits.configure(values, values, values["on_fault"] == FAULT_LOW)
-        self._loop_check_limits.configure(values, values, False)
+        self._values = values
+        self.simulate(self.simulated_mc)
 
     def forget(self) -> None:
         """The value now stands for something else. Its alarms stand until it shows that they have cleared."""
@@ -272,6 +274,8 @@ class Output:
     def simulate(self, value_mc: int) -> None:
         if self.simulated_mc == codes.UNSET:
             self._loop_check_limits.clear()
+        if value_mc != codes.UNSET:
+            self._loop_check_limits.configure(self._values, self._values, False)
         self.simulated_mc = value_mc
 
     def _measure(self) -> None:

@@ -55,9 +55,9 @@ class Protection:
         self._enter_alarms(0, passed)
         for channel in self._channels:
             standing = channel.standing
-            if standing.alarms or self._passed[channel.index + 1]:
-                passed |= standing.passed
-                alarms |= standing.alarms
+            passed |= standing.passed
+            alarms |= standing.alarms
+            if standing.passed != self._passed[channel.index + 1]:
                 self._enter_alarms(channel.index + 1, standing.passed)
         self.alarms = alarms
         if not self.has_started:

@@ -36,6 +36,8 @@ class Ranges:
         if limits is None:
             return troubles
         self.tolerance_mk = limits.at(shown_mc)
+        if limits.low_mc <= temperature_mc <= limits.high_mc and not self._samples_beyond_class:
+            return troubles
         # The ends of the range are the usual points of a check, and a sound probe there reads past them.
         excess_mk = max(limits.low_mc - temperature_mc, temperature_mc - limits.high_mc)
         if excess_mk > 0:
