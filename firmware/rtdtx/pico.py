@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _WATCHDOG_MS = const(8000)
 _ABANDONED_S = const(120)
+_OPEN_FILE_BYTES = const(1200)
 _HOLE_WORDS = const(160)  # for the frames of the deepest call
 _BLOCKS_AT_A_TIME = const(40)
 _LIST_ITEMS = const(12)  # where a list points to its items
@@ -176,16 +177,41 @@ class _NoUart:
 
 
 class _Files:
+    """An open file takes over a kilobyte in one piece, which a heap that has long been in use may not have."""
+
+    def __init__(self) -> None:
+        self._room: "bytearray | None" = bytearray(_OPEN_FILE_BYTES)  # so that much is kept back
+
+    def _open(self, path: str, mode: str) -> "Any":
+        try:
+            return open(path, mode)
+        except MemoryError:
+            self._room = None
+            return open(path, mode)
+
     def read(self, path: str) -> bytes:
-        with open(path, "rb") as file:
+        with self._open(path, "rb") as file:
             return bytes(file.read(min(os.stat(path)[6], MAX_FILE_BYTES)))
 
     def write(self, path: str, data: bytes) -> None:
-        with open(path, "wb") as file:
-            file.write(data)
+        self.write_pieces(path, [data])
+
+    def write_pieces(self, path: str, pieces: "list[bytes]") -> None:
+        with self._open(path, "wb") as file:
+            for piece in pieces:
+                file.write(piece)
+
+    def holds(self, path: str, pieces: "list[bytes]") -> bool:
+        with self._open(path, "rb") as file:
+            return all([file.read(len(piece)) == piece for piece in pieces]) and not file.read(1)
 
     def rename(self, source: str, target: str) -> None:
+        """This ends a save, so the room is taken back."""
         os.rename(source, target)
+        try:
+            self._room = self._room or bytearray(_OPEN_FILE_BYTES)
+        except MemoryError:
+            pass  # the next save tries again
 
     def mkdir(self, path: str) -> None:
         os.mkdir(path)

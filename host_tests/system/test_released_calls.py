@@ -1,5 +1,6 @@
 """Programs that build the firmware's parts by hand, as releases 1.0.0 and 1.1.0 let them."""
 
+import struct
 from types import SimpleNamespace
 
 import pytest
@@ -116,12 +117,18 @@ def test_a_board_of_1_0_0_still_runs_the_transmitter():
             self.spin_until(until_us)
 
     board = Earlier(FLAT)
+    files = board.files
+    board.files = SimpleNamespace(
+        read=files.read, write=files.contents.__setitem__, rename=files.rename, mkdir=files.mkdir
+    )
     unit = transmitter.Transmitter(board, resets.Resets(board))
     for step in range(3000):
         board.arriving = R * (step == 2000)
         unit.step()
     assert board.replies == 1 and unit.measurement.snapshot.image[1] == 0
     assert unit.keeper.defaults()["ch1.wires"] == 4 and dict(unit.keeper.values)["ch1.trim_offset_k"] == 1000
+    unit.keeper.change({"period_ms": 750}, True)
+    assert struct.pack("<Hi", 243, 750) in files.contents["/a/settings.bin"]
 
 
 def test_settings_as_flat_dicts():

@@ -193,5 +193,5 @@ class Reports:
             record = self._hardware.files.read(resets.CRASH_FILE)
         except OSError:
             return
-        for line in bytes([byte if byte < 127 else 63 for byte in record]).decode().strip().split("\n"):
-            yield "last exception: " + line
+        for line in record.strip().split(b"\n"):
+            yield "last exception: " + bytes(byte if byte < 127 else 63 for byte in line).decode()

@@ -82,6 +82,22 @@ class _EarlierHardware:
         self.wake.watch(until_us)
 
 
+class _EarlierFiles:
+    """Those of such a board take a file only whole."""
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._files, name)
+
+    def write_pieces(self, path: str, pieces: list[bytes]) -> None:
+        self._files.write(path, b"".join(pieces))
+
+    def holds(self, path: str, pieces: list[bytes]) -> bool:
+        return bool(self._files.read(path) == b"".join(pieces))
+
+
 def _completed(hardware: Any) -> Any:
     return hardware if hasattr(hardware, "wake") else _EarlierHardware(hardware)
 
@@ -283,12 +299,16 @@ def _calibration(module: Any) -> None:
 @_adapts("settings.store")
 def _store(module: Any) -> None:
     today = vars(module) | vars(module.Store)
-    module.encode = lambda values, save_number, more=b"": today["encode"](_grouped(values), save_number, more)
+    module._pieces = lambda values, *rest: today["_pieces"](_grouped(values), *rest)
 
     @_on(module)
     def decode(data: bytes, defaults: Any) -> Any:
         save_number, values = today["decode"](data, _grouped(defaults))
         return save_number, _like(defaults, values)
+
+    @_on(module.Store)
+    def __init__(self: Any, files: Any) -> None:
+        today["__init__"](self, files if hasattr(files, "holds") else _EarlierFiles(files))
 
     @_on(module.Store)
     def load(self: Any, defaults: Any, is_sound: Any) -> Any:

@@ -230,6 +230,7 @@ class Commands:
         for number, group in enumerate(self._keeper.default_values().groups):
             for declared in schema.declared_for(number):
                 is_wanted = not declared.facts & LASTING if only is None else declared.address_for(number) in only
+                is_wanted = is_wanted and group[declared.key] != self._keeper.values.groups[number][declared.key]
                 if is_wanted and (over_usb or declared not in schema.BUS):
                     wanted.append((number, declared, group[declared.key]))
         self._keeper.apply(wanted, over_usb, over_usb)

@@ -36,28 +36,35 @@ class NewerFormat(ValueError):
 
 
 def encode(values: Values, save_number: int, more_pairs: bytes = b"") -> bytes:
-    groups = values.groups
-    # One buffer, with room for every setting and the rest of each text: pieces would litter the heap.
-    data = bytearray(_HEADER_SIZE + 6 * sum([len(group) + 3 for group in groups]) + len(more_pairs) + 4)
-    at = _HEADER_SIZE
-    for number, group in enumerate(groups):
-        for declared in schema.declared_for(number):
-            value = group[declared.key]
-            address = declared.address_for(number)
-            if address >= 1000 and value == declared.default and not declared.facts & setting.FROM_BOARD:
-                continue
-            if declared.words <= 2:
-                struct.pack_into("<Hi", data, at, address, value)
-                at += 6
-                continue
-            for word in range(0, declared.words, 2):
-                struct.pack_into("<HI", data, at, address + word, value >> 16 * (declared.words - 2 - word) & _WIDE)
-                at += 6
-    data[at : at + len(more_pairs)] = more_pairs
-    at += len(more_pairs)
-    struct.pack_into(_HEADER, data, 0, _MAGIC, FORMAT_VERSION, (at - _HEADER_SIZE) // 6, save_number)
-    struct.pack_into("<I", data, at, binascii.crc32(memoryview(data)[:at]))
-    return bytes(memoryview(data)[: at + 4])
+    return b"".join(_pieces(values, save_number, more_pairs))
+
+
+def _pieces(values: Values, save_number: int, more_pairs: bytes) -> "list[bytes]":
+    """The file. No piece is large, since a heap that has been in use for years may have only small holes."""
+    pieces = [_pairs(number, group) for number, group in enumerate(values.groups)] + [more_pairs]
+    pieces.insert(0, struct.pack(_HEADER, _MAGIC, FORMAT_VERSION, sum(map(len, pieces)) // 6, save_number))
+    crc = 0
+    for piece in pieces:
+        crc = binascii.crc32(piece, crc)
+    return pieces + [struct.pack("<I", crc)]
+
+
+def _pairs(number: int, group: "dict[str, int]") -> bytes:
+    data = bytearray(6 * (len(group) + 3))  # with room for the rest of a text
+    at = 0
+    for declared in schema.declared_for(number):
+        value = group[declared.key]
+        address = declared.address_for(number)
+        if address >= 1000 and value == declared.default and not declared.facts & setting.FROM_BOARD:
+            continue
+        if declared.words <= 2:
+            struct.pack_into("<Hi", data, at, address, value)
+            at += 6
+            continue
+        for word in range(0, declared.words, 2):
+            struct.pack_into("<HI", data, at, address + word, value >> 16 * (declared.words - 2 - word) & _WIDE)
+            at += 6
+    return bytes(memoryview(data)[:at])
 
 
 @micropython.viper
@@ -151,19 +158,19 @@ class Store:
     def save_in_parts(self, values: Values) -> "Iterator[None]":
         """Pauses before each copy. Raises OSError if neither could be written: one is enough to be the newest."""
         number = self.save_number + 1
-        data = encode(values, number, struct.pack("<Hi", _SAVES_OWED, self.saves_owed) + self._unused_pairs)
+        pieces = _pieces(values, number, struct.pack("<Hi", _SAVES_OWED, self.saves_owed) + self._unused_pairs)
         written = 0
         for folder in FOLDERS:
             yield
             self.copies_agree = False
-            if self._replace(folder, data):
+            if self._replace(folder, pieces):
                 written += 1
                 self.save_number = number
         self.copies_agree = written == len(FOLDERS)
         if not written:
             raise OSError("no copy written")
 
-    def _replace(self, folder: str, data: bytes) -> bool:
+    def _replace(self, folder: str, pieces: "list[bytes]") -> bool:
         files = self._files
         draft = folder + "/draft.bin"
         try:
@@ -171,13 +178,13 @@ class Store:
         except OSError:
             pass  # it exists; any other trouble shows below
         try:
-            files.write(draft, data)
-            if files.read(draft) != data:
+            files.write_pieces(draft, pieces)
+            if not files.holds(draft, pieces):
                 return False
             if folder in self.newer:  # for the firmware that wrote it
                 files.rename(folder + FILE_NAME, folder + _NEWER_NAME)
                 self.newer.remove(folder)
             files.rename(draft, folder + FILE_NAME)
-        except OSError:
+        except (OSError, MemoryError):
             return False
         return True

@@ -44,8 +44,11 @@ class Files:
     def read(self, path):
         return self.contents[path]
 
-    def write(self, path, data):
-        self.contents[path] = data
+    def write_pieces(self, path, pieces):
+        self.contents[path] = b"".join(pieces)
+
+    def holds(self, path, pieces):
+        return self.contents[path] == b"".join(pieces)
 
     def rename(self, source, target):
         self.contents[target] = self.contents.pop(source)

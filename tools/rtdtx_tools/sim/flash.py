@@ -78,6 +78,12 @@ class Files:
         with self._as_os_errors(True), self.littlefs.open(path, "wb") as file:
             file.write(data)
 
+    def write_pieces(self, path: str, pieces: list[bytes]) -> None:
+        self.write(path, b"".join(pieces))
+
+    def holds(self, path: str, pieces: list[bytes]) -> bool:
+        return self.read(path) == b"".join(pieces)
+
     def rename(self, source: str, target: str) -> None:
         with self._as_os_errors(True):
             self.littlefs.rename(source, target)
