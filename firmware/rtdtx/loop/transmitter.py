@@ -63,7 +63,7 @@ class Transmitter:
         self.console = Console(hardware, keeper, self.commands, usb_server, reports, measurement.snapshot)
         self._hardware = hardware
         self._resets = history
-        self._has_replied = self._has_collected_to_save = False
+        self._has_replied = self._has_ticked = self._has_collected_to_save = False
         self._may_have_chores = True
         self.steps = self._run()
         keeper.listeners.append(self._configure)
@@ -98,7 +98,7 @@ class Transmitter:
         ticks_us = self._hardware.ticks_us
         garbage = self._garbage
         now_us = idle_at_us = ticks_us()
-        slice_us = 0  # the longest so far
+        slice_us = 0  # the longest since the first reading
         is_jammed = is_tidying = False
         did = _NOTHING
         while True:
@@ -106,7 +106,8 @@ class Transmitter:
             now_us = ticks_us()
             if did == _SLICE:
                 if ticks_diff(now_us, before_us) > slice_us:
-                    slice_us = housekeeping.longest_slice_us = ticks_diff(now_us, before_us)
+                    slice_us = ticks_diff(now_us, before_us)
+                    housekeeping.longest_slice_us = max(housekeeping.longest_slice_us, slice_us)
             elif did:
                 link.woke(did == _SLEEP)
             did = _NOTHING
@@ -132,19 +133,20 @@ class Transmitter:
                     did = self._wait(state, wait_us, now_us)
             elif self._may_have_chores and (is_jammed or not state) and self._do_any_chore(state, wait_us):
                 pass
-            elif (is_tidying or garbage.is_untidy) and not state and not measurement.is_about_to_act():
+            elif (is_tidying or garbage.is_untidy) and not state and self._may_tidy():
                 # From here, where no frame is borrowed that would leave a hole.
                 is_tidying = self._hardware.tidy_heap(not garbage.is_untidy)
                 garbage.is_untidy = False
             elif ticks_diff(now_us, housekeeping.due_us) >= due_us:
                 did = _SLICE
                 housekeeping.step(now_us)
-                self._may_have_chores = True
+                self._may_have_chores = self._has_ticked = True
             elif ticks_diff(now_us, measurement.due_us) >= due_us:
                 did = _SLICE
                 measurement.step(now_us)
                 if link.is_muted and measurement.has_first_samples():
                     link.is_muted = False
+                    slice_us = _ROOM_US >> 1  # those of the start are longer than any that recur
                     garbage.is_untidy = True  # the curves have been worked out
             elif not due_us and console.step(now_us):
                 did = _SLICE
@@ -164,6 +166,10 @@ class Transmitter:
         self._hardware.watch(ticks_add(now_us, wait_us if wait_us < _WATCH_US else _WATCH_US), self.link.expected_count)
         return _WATCH
 
+    def _may_tidy(self) -> bool:
+        """Not within a reply of the console, whose next line would undo it."""
+        return self.console.wants_input and not self.measurement.is_about_to_act()
+
     def _do_any_chore(self, state: int, wait_us: int) -> bool:
         """On an idle bus, or on one that is never idle."""
         if self.measurement.is_about_to_act():
@@ -179,7 +185,9 @@ class Transmitter:
         link = self.link
         has_replied = self._has_replied
         self._has_replied = False
-        self.commands.record_latches()
+        if self._has_ticked:  # often enough; after each reply of a brisk master it would cost samples
+            self._has_ticked = False
+            self.commands.record_latches()
         in_force = bus.in_force()
         is_format_on_trial = in_force is bus.on_trial and _format_differs(in_force, bus.confirmed)
         if in_force != link.settings:
@@ -221,8 +229,7 @@ class Transmitter:
         return True
 
     def _save_part(self) -> None:
-        # A collection within a part would make a waiting request too old to answer. A large file needs
-        # long buffers, which half a heap of scattered holes may not hold.
+        # A collection within a part would make a waiting request too old to answer.
         if not (self._has_collected_to_save or len(self.measurement.acquisitions) <= 2 and self._garbage.has_room()):
             self._has_collected_to_save = True
             self._garbage.collect()
