@@ -31,6 +31,7 @@ from rtdtx_tools.sim.rp2040 import EmulatedTransmitter
 
 _RAMP_K_PER_S = 2
 _WRITES = 20
+_SETTLE_S = 1  # the garbage of the start is collected once the master has been silent for half a second
 _SAVE_MET_MS = 100  # one step of a save, with its erase, and then the write: still within the scan
 _BALLAST_BYTES = 16 * 1024
 
@@ -111,7 +112,7 @@ def under_full_load(
     plc = Plc(rig, baud)
     plc.await_readings()
     rig.console("stream json")
-    rig.clock.run(0.5)
+    rig.clock.run(_SETTLE_S)
     return rig, plc
 
 
@@ -201,12 +202,9 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
     rig, plc = under_full_load("pico-octo", baud, slowdown)
     rig.collections_us.clear()  # those of the start
     order = full_load(rig.board)["word_order"]
-    figures = []
-    waits_us = []
-    met_a_save_ms = []
+    timed: list[tuple[str, float, tuple[float, float], bool]] = []  # and whether the flash was written meanwhile
     for name in ("alarm.high_c_x10", "ch8.alarm.high_c", "ch8.cable_c"):
         register = BY_NAME[name]
-        latencies_us = []
         for scan in range(_WRITES):
             words = register.encode((300 + scan) * (1 if register.words == 1 else 100), order)
             count = len(words)
@@ -214,14 +212,19 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
             operations = len(rig.flash_log)
             rig.clock.run(0.09 + scan % 10 / 1000)  # drifts across the sensors' slots
             is_answered = plc.master.ask(write, 400_000) == frame(write[:6])
-            latency_us = plc.master.latency_us if is_answered else math.inf
-            if len(rig.flash_log) != operations:
-                met_a_save_ms.append(latency_us / 1000)
-                continue
-            latencies_us.append(latency_us)
-            waits_us.append((plc.master.sent_until_us, plc.master.last_heard_us))
+            latency_ms = plc.master.latency_us / 1000 if is_answered else math.inf
+            wait_us = (plc.master.sent_until_us, plc.master.last_heard_us)
+            timed.append((name, latency_ms, wait_us, len(rig.flash_log) != operations))
+    # A save's first step puts the file together, one write before it touches the flash.
+    in_save = {at - before for at, each in enumerate(timed) if each[3] for before in (0, 1)}
+    met_a_save_ms = [each[1] for at, each in enumerate(timed) if at in in_save]
+    others = [each for at, each in enumerate(timed) if at not in in_save]
+    waits_us = [each[2] for each in others]
+    figures = []
+    for name in dict.fromkeys(each[0] for each in timed):
+        slowest_ms = max(each[1] for each in others if each[0] == name)
         title = f"Writes, {baud}: slowest of {_WRITES} to {name}"
-        figures.append(at_most(title, max(latencies_us) / 1000, "ms", target(slowdown, 10, 15), 1))
+        figures.append(at_most(title, slowest_ms, "ms", target(slowdown, 10, 15), 1))
     runs = rig.collections_us
     within = sum(start < replied and end > asked for start, end in runs for asked, replied in waits_us)
     collection_ms = max(end - start for start, end in rig.collections_us) / 1000
@@ -308,7 +311,7 @@ def growth() -> list[Figure]:
         rig = InstrumentedTransmitter(loaded, full_load(loaded) | settings("period_ms=100"))
         plc = Plc(rig, 19200)
         ready_s = plc.await_readings()
-        rig.clock.run(0.5)
+        rig.clock.run(_SETTLE_S)
         rows.append((_awake_percent(rig, plc, 1), rig.lock_heap() / 1024, ready_s))
     figures = [
         Figure(f"Growth, {count} of 8: awake, free heap, start", f"{awake:.1f} %, {free_kib:.1f} KiB, {ready_s:.2f} s")

@@ -122,6 +122,7 @@ def main() -> None:
     if not options.start:
         plc.await_readings()
         rig.console("stream off" if options.plain else "stream json")
+        rig.clock.run(1)
     recorder = Recorder(rig)
     if options.request:
         rig.clock.run(0.01)
