@@ -138,7 +138,7 @@ def _add_a_day(trend: "Trend", pattern: "Reading", step_s: float) -> None:
 def _serve_with_a_day() -> None:
     """As `rtdtx ui --sim --board pico-octo` after a day. It answers each line of input with its resident MB."""
     from rtdtx_tools.device.transmitter import Target
-    from rtdtx_tools.ui import guard, server, station, trend, virtual, workshop
+    from rtdtx_tools.ui import guard, port_worker, server, shared_state, trend, virtual
 
     def answer() -> None:
         for line in sys.stdin:
@@ -147,16 +147,20 @@ def _serve_with_a_day() -> None:
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             print(pages * os.sysconf("SC_PAGE_SIZE") / 1e6, flush=True)
 
-    with virtual.start("pico-octo", None) as simulation, station.Station() as running, guard.Door() as door:
+    with (
+        virtual.start("pico-octo", None) as simulation,
+        port_worker.PortWorker() as running,
+        guard.Listener() as listener,
+    ):
         running.begin(Target(simulation.usb)).result()
         assert running.sample
         pattern, filled = running.sample.reading, trend.Trend()
         _add_a_day(filled, pattern, 1)
         running.trend = filled
         threading.Thread(target=answer, daemon=True).start()
-        print(door.address, flush=True)
-        with workshop.Workshop(running, f"/{door.key}", Target(), simulation) as shared:
-            server.run(door, shared)
+        print(listener.address, flush=True)
+        with shared_state.SharedState(running, f"/{listener.key}", Target(), simulation) as shared:
+            server.run(listener, shared)
 
 
 if __name__ == "__main__":

@@ -549,9 +549,9 @@ def test_the_socket_needs_the_key_and_this_origin(served):
 
 
 def test_it_listens_on_loopback_alone_with_a_new_key_each_time():
-    from rtdtx_tools.ui.guard import Door
+    from rtdtx_tools.ui.guard import Listener
 
-    with Door() as first, Door() as second:
+    with Listener() as first, Listener() as second:
         assert first.socket.getsockname()[0] == "127.0.0.1"
         assert re.fullmatch(r"http://127\.0\.0\.1:\d+/\?key=\w{32}", first.address) and first.key != second.key
 

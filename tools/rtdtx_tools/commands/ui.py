@@ -42,7 +42,7 @@ def ui(
     if sim and target.port:
         raise UserError("give either --sim or --port (which RTDTX_PORT also sets)")
 
-    from rtdtx_tools.ui.guard import Door
+    from rtdtx_tools.ui.guard import Listener
 
     for ending in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, signal.default_int_handler)
@@ -53,17 +53,17 @@ def ui(
 
             simulation = stack.enter_context(virtual.start(board_name or "pico", config))
             target = replace(target, port=simulation.rs485 if target.via == "modbus" else simulation.usb)
-        door = stack.enter_context(Door(http_port))
-        # The browser starts, and waits at the door, while the server is still being imported.
-        print(door.address, flush=True)
+        listener = stack.enter_context(Listener(http_port))
+        # The browser starts, and waits at the socket, while the server is still being imported.
+        print(listener.address, flush=True)
         if simulation:
             print(f"RS-485: {simulation.rs485}", flush=True)
         note("Whoever has this address can change the transmitter. Ctrl-C ends the page.")
         if not no_browser:
-            threading.Thread(target=webbrowser.open, args=(door.address,), daemon=True).start()
+            threading.Thread(target=webbrowser.open, args=(listener.address,), daemon=True).start()
         with _importing_quickly():
             from rtdtx_tools.ui import server
-        for warning in server.serve(door, target, simulation):
+        for warning in server.serve(listener, target, simulation):
             note(f"warning: {warning}")
 
 

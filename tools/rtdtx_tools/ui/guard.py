@@ -20,7 +20,7 @@ LOOPBACK = "127.0.0.1"
 _MAX_BODY_BYTES = MAX_FILE_BYTES + 65536  # a file, and the form around it
 
 
-class Door:
+class Listener:
     """The listening socket and its key."""
 
     def __init__(self, port: int = 0) -> None:
@@ -33,7 +33,7 @@ class Door:
         self.key = secrets.token_hex(16)
         self.address = f"http://{self.host}/?key={self.key}"
 
-    def __enter__(self) -> "Door":
+    def __enter__(self) -> "Listener":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -43,12 +43,12 @@ class Door:
 class Guard:
     """Stands before the whole application, which is mounted at /KEY."""
 
-    def __init__(self, application: "ASGIApp", door: Door) -> None:
+    def __init__(self, application: "ASGIApp", listener: Listener) -> None:
         self._application = application
-        self._door = door
+        self._listener = listener
         policy = (
             "default-src 'self' data: blob:; script-src 'self' 'unsafe-inline' 'unsafe-eval'; "
-            f"style-src 'self' 'unsafe-inline'; connect-src 'self' ws://{door.host}; frame-ancestors 'none'"
+            f"style-src 'self' 'unsafe-inline'; connect-src 'self' ws://{listener.host}; frame-ancestors 'none'"
         )
         self._headers = [
             (b"content-security-policy", policy.encode()),
@@ -68,18 +68,18 @@ class Guard:
         if refusal := self._refusal(scope):
             return await _refuse(scope, send_with_headers, *refusal)
         if scope["path"] == "/":
-            scope = {**scope, "path": f"/{self._door.key}/"}
+            scope = {**scope, "path": f"/{self._listener.key}/"}
         await self._application(scope, receive, send_with_headers)
 
     def _refusal(self, scope: "Scope") -> tuple[int, str] | None:
         def given(name: bytes) -> list[str]:
             return [value.decode("latin-1") for key, value in scope["headers"] if key == name]
 
-        if given(b"host") != [self._door.host]:
+        if given(b"host") != [self._listener.host]:
             return 403, "Refused: another Host. Open the address that `rtdtx ui` printed."
-        if given(b"origin") not in ([], [f"http://{self._door.host}"]):
+        if given(b"origin") not in ([], [f"http://{self._listener.host}"]):
             return 403, "Refused: another Origin."
-        if not secrets.compare_digest(_key_of(scope).encode(errors="replace"), self._door.key.encode()):
+        if not secrets.compare_digest(_key_of(scope).encode(errors="replace"), self._listener.key.encode()):
             return 403, "Refused: the key is missing or old. Open the whole address that `rtdtx ui` printed."
         if given(b"transfer-encoding") or any(int(each) > _MAX_BODY_BYTES for each in given(b"content-length")):
             return 413, "Refused: a file may have 1 MB at most."

@@ -1,4 +1,4 @@
-"""What the page knows of a transmitter. Each is made whole on the station's thread, and never changed."""
+"""What the page knows of a transmitter. Each is made whole on the worker's thread, and never changed."""
 
 import time
 from dataclasses import dataclass

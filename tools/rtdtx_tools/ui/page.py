@@ -11,6 +11,7 @@ from rtdtx_tools.ui.parts.banners import Banners
 from rtdtx_tools.ui.parts.health import Health
 from rtdtx_tools.ui.parts.simulator import simulator_bar
 from rtdtx_tools.ui.parts.widgets import box, button, text
+from rtdtx_tools.ui.shared_state import SharedState
 from rtdtx_tools.ui.tab import Tab, View
 from rtdtx_tools.ui.views.calibrate import Calibrate
 from rtdtx_tools.ui.views.connect import Connect
@@ -18,7 +19,6 @@ from rtdtx_tools.ui.views.live import Live
 from rtdtx_tools.ui.views.selftest import SelfTest
 from rtdtx_tools.ui.views.settings import Settings
 from rtdtx_tools.ui.views.verify import Verify
-from rtdtx_tools.ui.workshop import Workshop
 
 _STATIC = Path(__file__).parent / "static"
 _TICK_S = 0.2
@@ -33,9 +33,9 @@ _VIEWS: dict[str, tuple[str, type[View]]] = {
 
 
 class Page:
-    def __init__(self, workshop: Workshop, wanted: str) -> None:
-        self._tab = Tab(workshop, self._go)
-        self._station = workshop.station
+    def __init__(self, shared: SharedState, wanted: str) -> None:
+        self._tab = Tab(shared, self._go)
+        self._worker = shared.worker
         self._wanted = wanted if wanted in _VIEWS else "live"
         self._shown: tuple[str, str] | None = None
         self._view: View | None = None
@@ -46,8 +46,8 @@ class Page:
             self._draw_bar()
             self._banners = Banners(self._tab)
         self._main = box("view")
-        if workshop.simulation:
-            simulator_bar(self._tab, workshop.simulation)
+        if shared.simulation:
+            simulator_bar(self._tab, shared.simulation)
         self._beat = text("", "beat")
         self._tick()
         ui.timer(_TICK_S, self._tick)
@@ -73,7 +73,7 @@ class Page:
 
     def _tick(self) -> None:
         """The beat comes last, so that a view that fails to draw leaves the page stale."""
-        unit, sample = self._station.unit, self._station.live()
+        unit, sample = self._worker.unit, self._worker.live()
         name = self._wanted if unit or not _VIEWS[self._wanted][1].needs_unit else "connect"
         shown = (name, f"{unit.serial} {unit.firmware} {unit.converters}" if unit and name != "connect" else "")
         if shown != self._shown or not self._view:

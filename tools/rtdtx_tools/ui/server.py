@@ -11,10 +11,10 @@ from nicegui import app, ui
 from rtdtx_tools import resources
 from rtdtx_tools.device.transmitter import Target
 from rtdtx_tools.ui import page
-from rtdtx_tools.ui.guard import Door, Guard
-from rtdtx_tools.ui.station import Station
+from rtdtx_tools.ui.guard import Guard, Listener
+from rtdtx_tools.ui.port_worker import PortWorker
+from rtdtx_tools.ui.shared_state import SharedState
 from rtdtx_tools.ui.views.verify_task import Checking
-from rtdtx_tools.ui.workshop import Workshop
 
 if TYPE_CHECKING:
     from rtdtx_tools.sim.realtime import Simulation
@@ -26,23 +26,23 @@ _ICON = (
 )
 
 
-def serve(door: Door, target: Target, simulation: "Simulation | None") -> list[str]:
+def serve(listener: Listener, target: Target, simulation: "Simulation | None") -> list[str]:
     """Until Ctrl-C. Returns warnings."""
-    with Station() as station, Workshop(station, f"/{door.key}", target, simulation) as workshop:
-        station.begin(target)
+    with PortWorker() as worker, SharedState(worker, f"/{listener.key}", target, simulation) as shared:
+        worker.begin(target)
         with suppress(KeyboardInterrupt):
-            run(door, workshop)
-    if station.sample and station.sample.is_loop_check and not simulation:
+            run(listener, shared)
+    if worker.sample and worker.sample.is_loop_check and not simulation:
         return ["a loop check is still running; `rtdtx command simulate-off` ends it before its time"]
     return []
 
 
-def run(door: Door, workshop: Workshop) -> None:
-    _add_routes(workshop)
+def run(listener: Listener, shared: SharedState) -> None:
+    _add_routes(shared)
     outer = FastAPI(openapi_url=None)
     ui.run_with(
         outer,
-        mount_path=workshop.root,
+        mount_path=shared.root,
         title="rtdtx",
         favicon=_ICON,
         language="en-US",
@@ -52,14 +52,14 @@ def run(door: Door, workshop: Workshop) -> None:
         reconnect_timeout=15,
         show_welcome_message=False,
     )
-    config = uvicorn.Config(Guard(outer, door), log_level="error", proxy_headers=False, timeout_graceful_shutdown=2)
-    uvicorn.Server(config).run([door.socket])
+    config = uvicorn.Config(Guard(outer, listener), log_level="error", proxy_headers=False, timeout_graceful_shutdown=2)
+    uvicorn.Server(config).run([listener.socket])
 
 
-def _add_routes(workshop: Workshop) -> None:
+def _add_routes(shared: SharedState) -> None:
     @ui.page("/")
     def index(view: str = "") -> None:
-        page.Page(workshop, view)
+        page.Page(shared, view)
 
     @app.get("/wiring-{wires:int}.svg")
     def wiring(wires: int) -> Response:
@@ -68,13 +68,13 @@ def _add_routes(workshop: Workshop) -> None:
 
     @app.get("/trend.csv")
     def trend() -> Response:
-        unit = workshop.station.unit
+        unit = shared.worker.unit
         if not unit:
             return PlainTextResponse("No transmitter is connected.", 404)
         headers = _NOT_KEPT | {"Content-Disposition": f'attachment; filename="trend-{unit.serial}.csv"'}
-        return StreamingResponse(workshop.station.trend.csv(unit.converters), media_type="text/csv", headers=headers)
+        return StreamingResponse(shared.worker.trend.csv(unit.converters), media_type="text/csv", headers=headers)
 
     @app.get("/record.html")
     def record() -> Response:
-        text = workshop.task(Checking).printable()
+        text = shared.task(Checking).printable()
         return HTMLResponse(text, headers=_NOT_KEPT) if text else PlainTextResponse("There is no record yet.", 404)

@@ -11,24 +11,24 @@ from nicegui import ui
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.ui import wording
-from rtdtx_tools.ui.workshop import Task, Workshop
+from rtdtx_tools.ui.shared_state import SharedState, Task
 
 _Result = TypeVar("_Result")
 
 
 class Tab:
-    def __init__(self, workshop: Workshop, go: Callable[[str], None]) -> None:
-        self.workshop = workshop
-        self.station = workshop.station
+    def __init__(self, shared: SharedState, go: Callable[[str], None]) -> None:
+        self.shared = shared
+        self.worker = shared.worker
         self.go = go  # to a view, by its name
         self.client = ui.context.client
         self.drafts: dict[str, dict[str, str]] = {}  # settings typed and not yet written, by serial number
 
     def run(self, job: Callable[[Transmitter], _Result], activity: str = "") -> Awaitable[_Result]:
-        return asyncio.wrap_future(self.station.run(job, activity))
+        return asyncio.wrap_future(self.worker.run(job, activity))
 
     def words(self, text: object) -> str:
-        return wording.sentence(self.workshop.without_folder(str(text)))
+        return wording.sentence(self.shared.without_folder(str(text)))
 
     def say(self, text: str, is_error: bool = False) -> None:
         if not self.client.is_deleted:
@@ -64,7 +64,7 @@ class View:
 
     def __init__(self, tab: Tab) -> None:
         self.tab = tab
-        self.station = tab.station
+        self.worker = tab.worker
 
     def tick(self) -> None:
         """Several times a second."""

@@ -31,7 +31,7 @@ def draw_next(view: TaskView[Any], waiting: list[Adjustment], then: Callable[[Ou
 
     with card(
         "What will change"
-        + f" in {first.device.serial}" * (len(waiting) > 1 or first.device.serial != view.station.serial)
+        + f" in {first.device.serial}" * (len(waiting) > 1 or first.device.serial != view.worker.serial)
     ):
         review.Review(view.tab, first.whole, write, view.job(cancel))
         if first.sound:

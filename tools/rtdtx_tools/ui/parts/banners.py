@@ -41,18 +41,18 @@ class Banners:
         self._place.show(self._banners)
 
     def _present(self) -> list[_Banner]:
-        station = self._tab.station
-        unit, sample, found = station.unit, station.sample, []
+        worker = self._tab.worker
+        unit, sample, found = worker.unit, worker.sample, []
         if not (unit and sample):
             return []
-        if not station.live():
-            why = self._tab.words(station.trouble or "the transmitter is slow to answer")
+        if not worker.live():
+            why = self._tab.words(worker.trouble or "the transmitter is slow to answer")
             since = f"No contact since {datetime.fromtimestamp(sample.taken_s):%H:%M:%S}."
             found.append(("contact", since, f"{why} It resumes by itself."))
         if sample.is_loop_check:
             seconds = unit.settings["simulate_timeout_s"]
             words = f"The PLC gets a simulated value, not the sensor. It ends {seconds}\u00a0s after it began."
-            found.append(("loop", "Loop check.", words if station.live() else "It was running when contact was lost."))
+            found.append(("loop", "Loop check.", words if worker.live() else "It was running when contact was lost."))
         if sample.has_lost_settings:
             words = "Import a backup, or check every setting and confirm them."
             found.append(("lost", "The stored settings were lost.", words))

@@ -10,8 +10,8 @@ from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.jobs.change import Outcome, Proposal, commit
 from rtdtx_tools.ui import form_plan, wording
 from rtdtx_tools.ui.parts.widgets import Redrawn, box, button, card, notice, table, text
+from rtdtx_tools.ui.shared_state import Task
 from rtdtx_tools.ui.tab import Tab
-from rtdtx_tools.ui.workshop import Task
 
 
 def draw_changes(before: dict[str, int], after: dict[str, int]) -> None:
@@ -129,10 +129,10 @@ async def in_dialog(
 
 async def is_agreed(tab: Tab, question: str) -> bool:
     """A yes does not count if another tab has meanwhile connected to another transmitter."""
-    asked_of = tab.station.serial
+    asked_of = tab.worker.serial
     with _dialog(tab) as dialog, card("", "dialog narrow"):
         text(question)
         with box("actions"):
             button("Yes", lambda: dialog.submit(True), "main")
             button("Cancel", lambda: dialog.submit(False), "quiet")
-    return bool(await dialog) and tab.station.serial == asked_of
+    return bool(await dialog) and tab.worker.serial == asked_of

@@ -11,8 +11,8 @@ from rtdtx_tools.files.numbers import parse_number
 from rtdtx_tools.ui import form_plan, wording
 from rtdtx_tools.ui.parts.chart import BLUE, Chart, room
 from rtdtx_tools.ui.parts.widgets import Redrawn, box, button, card, entry, notice, text
+from rtdtx_tools.ui.shared_state import Task
 from rtdtx_tools.ui.tab import Tab, View
-from rtdtx_tools.ui.workshop import Task
 
 _Task = TypeVar("_Task", bound=Task)
 _PLOTTED = 600
@@ -44,11 +44,11 @@ class TaskView(View, Generic[_Task]):
         notice(self.tab.words(self.task.error), "error")
 
     def reads_ohms(self, number: int) -> bool:
-        unit = self.station.unit
+        unit = self.worker.unit
         return bool(unit and form_plan.reads_ohms(unit.settings, number))
 
     def draw_settling(self, number: int) -> None:
-        self._settling = _Settling(self.station.cancel, "Ω" if self.reads_ohms(number) else "°C")
+        self._settling = _Settling(self.worker.cancel, "Ω" if self.reads_ohms(number) else "°C")
 
     def draw_settle_time(self) -> None:
         entry("Steady for at least", self.task.typed, "settle", "Under 10 s skips the proof").props("suffix=s")
@@ -70,14 +70,14 @@ class TaskView(View, Generic[_Task]):
         return act
 
     def job(self, work: Callable[[Transmitter], object], activity: str = "") -> Action:
-        """An action on the station's thread. One with an `activity` shows its progress."""
+        """An action on the worker's thread. One with an `activity` shows its progress."""
 
         async def act() -> None:
             task = self.task
             if not self._is_current():
                 return
             with self.tab.reporting(task):
-                self.station.check_idle()
+                self.worker.check_idle()
                 task.error, task.is_busy, task.progress = "", True, [] if activity else None
                 if activity:
                     task.touch()
@@ -93,7 +93,7 @@ class TaskView(View, Generic[_Task]):
         return not self.task.is_busy and self._place.sign == self.task.version
 
     def watcher(self) -> Watcher:
-        return Watcher(self.on_progress, self.station.is_cancelled)
+        return Watcher(self.on_progress, self.worker.is_cancelled)
 
     def on_progress(self, progress: Progress) -> None:
         if self.task.progress is not None:

@@ -24,7 +24,7 @@ def drop_zone(tab: Tab, invitation: str, take: Callable[[Path], Awaitable[None]]
 
     async def receive(event: events.UploadEventArguments) -> None:
         with tab.reporting():
-            await take(tab.workshop.keep(event.file.name, await event.file.read()))
+            await take(tab.shared.keep(event.file.name, await event.file.read()))
 
     def reject() -> None:
         tab.say("Choose one file, of 1 MB at most.", is_error=True)

@@ -33,10 +33,10 @@ _MEASURING: dict[str, type[calibrate.Leads | calibrate.Reference]] = {
 
 class Calibrate(TaskView[Calibrating]):
     def __init__(self, tab: Tab) -> None:
-        super().__init__(tab, tab.workshop.task(Calibrating))
+        super().__init__(tab, tab.shared.task(Calibrating))
 
     def draw(self) -> None:
-        task, unit = self.task, self.station.unit
+        task, unit = self.task, self.worker.unit
         if not unit:
             return
         at = 2 if task.adjustments else 3 if task.outcome else 2 if task.proposal else 1 if task.method else 0
@@ -68,7 +68,7 @@ class Calibrate(TaskView[Calibrating]):
             (CertificateStep if task.method == "certificate" else MeasureStep)(self).draw()
 
     def _draw_methods(self) -> None:
-        unit = self.station.unit
+        unit = self.worker.unit
         assert unit
         notice(unit.lock and wording.sentence(f"Locked: {unit.lock}"), "lock")
         with card("What is to be calibrated?"):
@@ -123,7 +123,7 @@ class Calibrate(TaskView[Calibrating]):
 
     def _prepare_check(self, device: Transmitter) -> None:
         """As left, if the check in hand is of what was adjusted. Any other is put aside, and can be resumed."""
-        task, checking = self.task, self.tab.workshop.task(Checking)
+        task, checking = self.task, self.tab.shared.task(Checking)
         is_trim = isinstance(task.job, TrimRun)
         adjusted = task.job.sensors if isinstance(task.job, TrimRun) else [Sensor(device, task.number)]
         needs_bath, run = task.method not in _MEASURING, checking.run

@@ -42,7 +42,7 @@ class CertificateStep:
 
         async def take() -> None:
             rows = ["Temperature (°C);Resistance (ohm)", *(each.replace("=", ";") for each in typed["points"].split())]
-            await self._take(self._view.tab.workshop.keep("typed points", "\n".join(rows).encode()))
+            await self._take(self._view.tab.shared.keep("typed points", "\n".join(rows).encode()))
 
         with box("actions"):
             entry("Or type its points", typed, "points", "°C=Ω, such as 0=100.02 100=138.53", take).classes("first")

@@ -31,7 +31,7 @@ class MeasureStep:
     def _steady(self, job: Leads | Reference, device: Transmitter) -> Settled:
         view = self._view
         steady = job.steady(view.settle_s())
-        return wait_until_steady(device, job.number, steady, view.on_progress, view.station.is_cancelled)
+        return wait_until_steady(device, job.number, steady, view.on_progress, view.worker.is_cancelled)
 
     def _draw_resistor(self, job: Leads | Reference) -> None:
         def measure(device: Transmitter) -> None:

@@ -6,7 +6,7 @@ from rtdtx_tools.jobs.change import Outcome, Proposal
 from rtdtx_tools.jobs.fit import Curve
 from rtdtx_tools.jobs.trim_run import TrimRun
 from rtdtx_tools.ui.parts.columns import Source
-from rtdtx_tools.ui.workshop import Task
+from rtdtx_tools.ui.shared_state import Task
 
 SENSOR_FIELDS = ("sensor", "channels", "reference", "addresses")
 _KEPT = (*SENSOR_FIELDS, "settle")

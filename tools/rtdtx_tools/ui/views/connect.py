@@ -17,8 +17,8 @@ from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.settings_text import parse_value
 from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.parts.widgets import Redrawn, box, button, card, entry, notice, table, text, typed_choice
+from rtdtx_tools.ui.shared_state import Task
 from rtdtx_tools.ui.tab import Tab, View
-from rtdtx_tools.ui.workshop import Task
 
 _LISTING_S = 2
 _SCAN_WAIT_S = 0.06
@@ -37,10 +37,10 @@ class Connect(View):
 
     def __init__(self, tab: Tab) -> None:
         super().__init__(tab)
-        self._task = tab.workshop.task(Searching, of_unit=False)
+        self._task = tab.shared.task(Searching, of_unit=False)
         self._ports = ports.listed()
         self._listed_s = time.monotonic()
-        target, typed = tab.workshop.target, self._task.typed
+        target, typed = tab.shared.target, self._task.typed
         if not typed:
             typed |= {name: str(value) for name, value in vars(target.bus).items()}
             typed |= {"port": target.port or next(iter(self._ports), ""), "addresses": "1-247"}
@@ -65,16 +65,16 @@ class Connect(View):
                 with box("actions"):
                     entry("Addresses to scan", typed, "addresses", on_enter=self._scan)
                     self._start = button("Scan", self._scan)
-                    self._stop = button("Stop", self.station.cancel)
+                    self._stop = button("Stop", self.worker.cancel)
                 self._bar = ui.linear_progress(show_value=False, size="6px").props("instant-feedback aria-label=Scan")
                 self._attempt = text("", "muted")
                 self._results = Redrawn(self._draw_found)
 
     def tick(self) -> None:
-        task, station = self._task, self.station
+        task, worker = self._task, self.worker
         if time.monotonic() > self._listed_s + _LISTING_S:
             self._ports, self._listed_s = ports.listed(), time.monotonic()
-        self._state.show((station.unit, station.trouble, station.activity == "connecting"))
+        self._state.show((worker.unit, worker.trouble, worker.activity == "connecting"))
         self._list.show((self._ports, task.typed["port"]))
         self._results.show((task.version, len(task.found)))
         attempt = task.attempt
@@ -86,13 +86,13 @@ class Connect(View):
             self._attempt.text = "Trying {}: {} of {}".format(*attempt)
 
     def _draw_state(self) -> None:
-        unit = self.station.unit
-        if self.station.activity == "connecting":
+        unit = self.worker.unit
+        if self.worker.activity == "connecting":
             notice("Connecting…")
         elif not unit:
-            notice(self.tab.words(self.station.trouble), "error")
+            notice(self.tab.words(self.worker.trouble), "error")
         else:
-            with card("Waiting for" if self.station.trouble else "Connected"):
+            with card("Waiting for" if self.worker.trouble else "Connected"):
                 facts = (
                     wording.text_of(unit, "tag") or "none",
                     unit.serial,
@@ -135,29 +135,29 @@ class Connect(View):
             await self._begin(self._port_name(), Bus.from_settings(values))
 
     async def _open(self, bus: Bus) -> None:
-        self.station.cancel()
+        self.worker.cancel()
         while self._task.attempt:
             await asyncio.sleep(0.05)
         with self.tab.reporting():
             await self._begin(self._task.port, bus)
 
     async def _begin(self, port: str, bus: Bus) -> None:
-        given = self.tab.workshop.target
-        begun = self.station.begin(replace(given, port=port, bus=bus, via=given.via if port == given.port else "auto"))
-        with suppress(UserError):  # the station keeps it as its trouble
+        given = self.tab.shared.target
+        begun = self.worker.begin(replace(given, port=port, bus=bus, via=given.via if port == given.port else "auto"))
+        with suppress(UserError):  # the worker keeps it as its trouble
             await asyncio.wrap_future(begun)
             if not self._port.is_deleted:  # the user may have moved on
                 self.tab.go("live")
 
     async def _disconnect(self) -> None:
         with self.tab.reporting():
-            await asyncio.wrap_future(self.station.end())
+            await asyncio.wrap_future(self.worker.end())
 
     async def _scan(self) -> None:
         task = self._task
 
         def show(place: str, done: int, total: int) -> None:
-            if self.station.is_cancelled():
+            if self.worker.is_cancelled():
                 raise Cancelled("stopped")
             task.attempt = (place, done + 1, total)
 
@@ -170,10 +170,10 @@ class Connect(View):
 
         with self.tab.reporting(task):
             port, attempts = self._port_name(), search.plan(parse_addresses(task.typed["addresses"]), [], [])
-            self.station.check_idle()
+            self.worker.check_idle()
             task.port, task.found, task.error, task.attempt = port, [], "", (port, 0, len(attempts))
             task.touch()
             try:
-                await asyncio.wrap_future(self.station.run_with_port_closed(scan, "scanning"))
+                await asyncio.wrap_future(self.worker.run_with_port_closed(scan, "scanning"))
             finally:
                 task.attempt = None

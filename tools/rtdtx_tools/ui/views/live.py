@@ -71,7 +71,7 @@ class Live(View):
             self._history = Redrawn(self._draw_history)
 
     def tick(self) -> None:
-        unit, sample = self.station.unit, self.station.live()
+        unit, sample = self.worker.unit, self.worker.live()
         if not unit:
             return
         self._titles = wording.fitted_sensors(unit)
@@ -86,9 +86,9 @@ class Live(View):
                 gauge.blank()
         self._notices = sample.reading.notices if sample else []
         self._notice_place.show(self._notices)
-        self._history.show([(each.sensor, each.fault, each.began_s // 5) for each in self.station.faults])
+        self._history.show([(each.sensor, each.fault, each.began_s // 5) for each in self.worker.faults])
         self._protection.show(sample.reading if sample else None)
-        self._events.show([(each.sensor, each.event, each.began_s // 5) for each in self.station.events])
+        self._events.show([(each.sensor, each.event, each.began_s // 5) for each in self.worker.events])
         self._trend.tick()
 
     def _draw_gauges(self) -> None:
@@ -103,7 +103,7 @@ class Live(View):
 
     def _draw_history(self) -> None:
         rows = []
-        for each in self.station.faults:
+        for each in self.worker.faults:
             name, advice = codes.FAULTS[each.fault]
             began = f"{datetime.fromtimestamp(each.began_s):%Y-%m-%d %H:%M:%S}"
             rows.append(

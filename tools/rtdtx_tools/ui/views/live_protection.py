@@ -55,7 +55,7 @@ def draw_events(tab: Tab) -> None:
             codes.EVENTS[each.event].capitalize(),
             "" if each.event == codes.EVENT_RESET else source_name(each.sensor).capitalize(),
         )
-        for each in tab.station.events
+        for each in tab.worker.events
     ]
     if rows:
         table(("When", "What", "Of"), rows)

@@ -21,7 +21,7 @@ _LEAST_SPAN = 0.5  # or a step of one code would fill the plot
 
 class TrendCard:
     def __init__(self, tab: Tab) -> None:
-        self._station = tab.station
+        self._worker = tab.worker
         self._sign: object = None
         self._offered: dict[int, str] = {}
         with card():
@@ -30,12 +30,12 @@ class TrendCard:
                 self._fits_limits = ui.checkbox("Scale to the limits", value=True).props("dense")
                 self._column = choice("Show", {ALL: "Everything"}, ALL, lambda _: self.tick())
                 self._span = choice("Over", _SPANS_S, 300, lambda _: self.tick())
-                link_button("Download CSV", f"{tab.workshop.root}/trend.csv").props("download")
+                link_button("Download CSV", f"{tab.shared.root}/trend.csv").props("download")
             self._chart = Chart("Trend of the readings; the CSV holds the same figures", "trend live")
             text("The trend is not live.", "chart muted when-stale")
 
     def tick(self) -> None:
-        unit, sample, now_s = self._station.unit, self._station.sample, time.time()
+        unit, sample, now_s = self._worker.unit, self._worker.sample, time.time()
         if not (unit and sample):
             return
         titles = {0: "Process value"} | wording.fitted_sensors(unit)
@@ -43,8 +43,8 @@ class TrendCard:
             self._offered = titles
             kept = self._column.value if self._column.value in titles else ALL
             self._column.set_options({ALL: "Everything"} | titles, value=kept)
-        chosen, span_s, is_live = self._column.value, self._span.value, bool(self._station.live())
-        beat = self._station.trend.additions if span_s <= 300 and is_live else now_s // (1 if span_s <= 300 else 5)
+        chosen, span_s, is_live = self._column.value, self._span.value, bool(self._worker.live())
+        beat = self._worker.trend.additions if span_s <= 300 and is_live else now_s // (1 if span_s <= 300 else 5)
         sign = (chosen, span_s, self._fits_limits.value, beat, is_live)
         if sign != self._sign:
             self._sign = sign
@@ -52,7 +52,7 @@ class TrendCard:
             self._draw(unit, {column: units.get(column) or sample.reading.unit for column in titles}, now_s)
 
     def _draw(self, unit: Unit, units: dict[int, str], now_s: float) -> None:
-        trend, chosen, span_s = self._station.trend, self._column.value, self._span.value
+        trend, chosen, span_s = self._worker.trend, self._column.value, self._span.value
         main = max(chosen, 0)
         # Until the span has filled, a shorter one gives a finer line.
         span_s = next((each for each in _SPANS_S if 300 <= each < span_s and each > now_s - trend.start_s()), span_s)

@@ -14,8 +14,8 @@ from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.parts.banners import give_command
 from rtdtx_tools.ui.parts.task_view import TaskView
 from rtdtx_tools.ui.parts.widgets import Cell, box, button, card, entry, table, text, verdict
+from rtdtx_tools.ui.shared_state import Task
 from rtdtx_tools.ui.tab import Tab
-from rtdtx_tools.ui.workshop import Task
 
 _KINDS = {
     selftest_findings.PASS: "good",
@@ -44,7 +44,7 @@ class Testing(Task):
 
 class SelfTest(TaskView[Testing]):
     def __init__(self, tab: Tab) -> None:
-        super().__init__(tab, tab.workshop.task(Testing))
+        super().__init__(tab, tab.shared.task(Testing))
         self._doing = text("")
 
     def tick(self) -> None:
@@ -53,7 +53,7 @@ class SelfTest(TaskView[Testing]):
             self._doing.text = wording.sentence(self.task.doing) if self.task.progress is not None else ""
 
     def draw(self) -> None:
-        relays = self.station.sample.reading.relays if self.station.sample else []
+        relays = self.worker.sample.reading.relays if self.worker.sample else []
         dropping = f" That drops the {relays_named(relays)}, and stops what is wired to them." if relays else ""
         with box("side-by-side"):
             self._draw_loop_check()
@@ -76,7 +76,7 @@ class SelfTest(TaskView[Testing]):
                 with box("actions"):
                     ui.spinner(size="24px")
                     self._doing = text("").props("role=status")
-                    button("Stop", self.station.cancel).classes("first")
+                    button("Stop", self.worker.cancel).classes("first")
                 return
             with box("actions"):
                 button("Run the self-test", self.job(self._run, "running the self-test"), "main")
@@ -89,7 +89,7 @@ class SelfTest(TaskView[Testing]):
 
     def _run(self, device: Transmitter) -> None:
         self.task.report, self.task.doing = None, "starting"
-        self.task.report = selftest.run(device, partial(setattr, self.task, "doing"), self.station.is_cancelled)
+        self.task.report = selftest.run(device, partial(setattr, self.task, "doing"), self.worker.is_cancelled)
 
     def _draw_report(self, report: selftest.Report) -> None:
         verdict(_VERDICTS[report.verdict], _KINDS[report.verdict])
@@ -127,7 +127,7 @@ class SelfTest(TaskView[Testing]):
                 celsius = parse_temperature(self.task.typed.get("simulated", ""), "the value", unit)
                 await self.tab.run(lambda device: run_command(device, commands.SIMULATE, celsius))
 
-        unit = wording.text_of(self.station.unit, "unit") if self.station.unit else "C"
+        unit = wording.text_of(self.worker.unit, "unit") if self.worker.unit else "C"
         with card("Loop check"):
             text(
                 "The PLC gets this value with health 3, and the alarms follow it. Tell the control room first.", "muted"

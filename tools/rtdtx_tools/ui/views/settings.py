@@ -19,8 +19,8 @@ _FILES, _HISTORY = -1, -2  # as sections, beside 0 for the unit and each sensor'
 class Settings(View):
     def __init__(self, tab: Tab) -> None:
         super().__init__(tab)
-        assert self.station.unit
-        self._unit = self.station.unit
+        assert self.worker.unit
+        self._unit = self.worker.unit
         self._typed = tab.drafts.setdefault(self._unit.serial, {})
         self._revealed: set[str] = set()  # fields that do not apply, but are at fault
         self._section = 0
@@ -43,7 +43,7 @@ class Settings(View):
         self._refresh()
 
     def tick(self) -> None:
-        unit = self.station.unit
+        unit = self.worker.unit
         if unit and unit != self._unit and unit.serial == self._unit.serial:
             self._unit = unit
             self._refresh()
@@ -97,7 +97,7 @@ class Settings(View):
             group.set_visibility(any([self._fill(each) for each in settings]))
         if self._picture:
             wires = draft.values[f"ch{self._section}.wires"]
-            picture = {"src": f"{self.tab.workshop.root}/wiring-{wires}.svg", "alt": f"Wiring of a {wires}-wire probe"}
+            picture = {"src": f"{self.tab.shared.root}/wiring-{wires}.svg", "alt": f"Wiring of a {wires}-wire probe"}
             self._picture.props.update(picture)
             self._picture.set_visibility(bool(draft.values[f"ch{self._section}.sensor"]))
         for section, link in self._links.items():
@@ -136,7 +136,7 @@ class Settings(View):
         self._typed.clear()
         self._revealed.clear()
         if not self._pending.is_deleted:
-            self._unit = self.station.unit or self._unit
+            self._unit = self.worker.unit or self._unit
             self._refresh()
 
     async def _review(self) -> None:

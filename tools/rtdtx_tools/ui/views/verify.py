@@ -49,10 +49,10 @@ _HINTS = {
 
 class Verify(TaskView[Checking]):
     def __init__(self, tab: Tab) -> None:
-        super().__init__(tab, tab.workshop.task(Checking))
+        super().__init__(tab, tab.shared.task(Checking))
 
     def draw(self) -> None:
-        task, unit = self.task, self.station.unit
+        task, unit = self.task, self.worker.unit
         if not unit:
             return
         run = task.run
@@ -181,7 +181,7 @@ class Verify(TaskView[Checking]):
                 for name in NAMES:
                     entry(name.replace("_", " ").capitalize(), self.task.typed, name, _HINTS.get(name, ""))
             with box("actions"):
-                path = f"{self.tab.workshop.root}/record.html"
+                path = f"{self.tab.shared.root}/record.html"
                 link_button("Open the printable record", path, "main").props("target=_blank")
                 button("Save as HTML", partial(download, report.all_to_html, "html"))
                 button("Save as JSON", partial(download, report.all_to_json, "json"))

@@ -11,7 +11,7 @@ from rtdtx_tools.metrology.record import Record
 from rtdtx_tools.metrology.verification import Entry
 from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.parts.columns import Source
-from rtdtx_tools.ui.workshop import Task
+from rtdtx_tools.ui.shared_state import Task
 
 _OF_ONE_RECORD = ("tag", "report_number", "probe_serial", "remarks", "readings_date", "point", "true")
 # A browser may print the page's address, which holds the key to the transmitter.

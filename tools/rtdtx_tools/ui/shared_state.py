@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeVar, cast
 
 from rtdtx_tools.device.settling import Progress
 from rtdtx_tools.device.transmitter import Target
-from rtdtx_tools.ui.station import Station
+from rtdtx_tools.ui.port_worker import PortWorker
 
 if TYPE_CHECKING:
     from rtdtx_tools.sim.realtime import Simulation
@@ -31,16 +31,16 @@ class Task:
 _Task = TypeVar("_Task", bound=Task)
 
 
-class Workshop:
-    def __init__(self, station: Station, root: str, target: Target, simulation: "Simulation | None" = None) -> None:
-        self.station = station
+class SharedState:
+    def __init__(self, worker: PortWorker, root: str, target: Target, simulation: "Simulation | None" = None) -> None:
+        self.worker = worker
         self.root = root  # of every path that is served
         self.target = target  # as given on the command line
         self.simulation = simulation
         self._tasks: dict[tuple[object, str], Task] = {}
         self._folder = tempfile.TemporaryDirectory(prefix="rtdtx-ui-")
 
-    def __enter__(self) -> "Workshop":
+    def __enter__(self) -> "SharedState":
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -48,7 +48,7 @@ class Workshop:
 
     def task(self, kind: Callable[[], _Task], of_unit: bool = True) -> _Task:
         """Each transmitter has its own of each kind."""
-        key = (kind, self.station.serial if of_unit else "")
+        key = (kind, self.worker.serial if of_unit else "")
         if key not in self._tasks:
             self._tasks[key] = kind()
         return cast(_Task, self._tasks[key])

@@ -24,7 +24,7 @@ _SETTINGS_S = 30  # a PLC's change that is not saved shows no other sign
 _Result = TypeVar("_Result")
 
 
-class Station:
+class PortWorker:
     """Other threads may read its public attributes."""
 
     def __init__(self) -> None:
@@ -47,7 +47,7 @@ class Station:
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, daemon=True)
 
-    def __enter__(self) -> "Station":
+    def __enter__(self) -> "PortWorker":
         self._thread.start()
         return self
 
@@ -127,7 +127,7 @@ class Station:
             self._read(self._device)
         time.sleep(max(end_s - time.monotonic(), 0))
 
-    # On the station's thread.
+    # On the worker's thread.
 
     def _work(self) -> None:
         while True:
