@@ -16,6 +16,8 @@ _TEMPERATURE_UNITS = {
     "F": ("f", "degf", "fahrenheit"),
     "K": ("k", "degk", "kelvin", "kelvins"),
 }
+_SYMBOLS = {"C": "°C", "F": "°F", "ohm": "Ω"}
+_AT_ZERO_CELSIUS = {"F": 32, "K": 273.15}
 
 
 def could_be_thousands(text: str, separator: str) -> bool:
@@ -59,12 +61,25 @@ def ohms_scale(word: str) -> Decimal | None:
     return Decimal(1) if not match[1] else Decimal(1000) if match[1][0] == "k" else Decimal("0.001")
 
 
+def symbol(unit: str) -> str:
+    return _SYMBOLS.get(unit, unit)
+
+
+def degrees_per_kelvin(unit: str) -> float:
+    return 1.8 if unit == "F" else 1
+
+
+def difference_unit(unit: str) -> str:
+    """That of an error or a tolerance, where temperatures are in `unit`."""
+    return "F" if unit == "F" else "K"
+
+
 def to_celsius(value: float, unit: str) -> float:
-    return (value - 32) / 1.8 if unit == "F" else value - 273.15 if unit == "K" else value
+    return (value - _AT_ZERO_CELSIUS.get(unit, 0)) / degrees_per_kelvin(unit)
 
 
 def from_celsius(celsius: float, unit: str) -> float:
-    return celsius * 1.8 + 32 if unit == "F" else celsius + 273.15 if unit == "K" else celsius
+    return celsius * degrees_per_kelvin(unit) + _AT_ZERO_CELSIUS.get(unit, 0)
 
 
 def parse_temperature(text: str, what: str, default_unit: str = "C") -> float:

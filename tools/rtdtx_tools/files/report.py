@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.numbers import from_celsius
+from rtdtx_tools.files.numbers import degrees_per_kelvin, difference_unit, from_celsius, symbol
 from rtdtx_tools.metrology.effect import CURVE, LEADS
 from rtdtx_tools.metrology.record import JSON_FORMAT, Record
 from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, COVERAGE_FACTOR, Check, Judge, deciding
@@ -239,7 +239,7 @@ def _small(heading: str, items: Iterable[str]) -> str:
 
 def _units(record: Record) -> tuple[str, str, float]:
     """That of a temperature, that of a difference, and how many of the latter make a kelvin."""
-    return ("°F", "°F", 1.8) if record.unit == "F" else ("K" if record.unit == "K" else "°C", "K", 1)
+    return symbol(record.unit), symbol(difference_unit(record.unit)), degrees_per_kelvin(record.unit)
 
 
 def _stage(record: Record, stage: str, footnotes: list[str] | None) -> str:

@@ -13,7 +13,14 @@ from rtdtx.settings import schema, validator
 from rtdtx.settings.setting import CALIBRATION, Choice, SensorSet, Setting, Text, Whole
 from rtdtx.support.refusal import Refused
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.numbers import ohms_scale, parse_number, split_unit, temperature_unit, to_celsius
+from rtdtx_tools.files.numbers import (
+    degrees_per_kelvin,
+    ohms_scale,
+    parse_number,
+    split_unit,
+    temperature_unit,
+    to_celsius,
+)
 from rtdtx_tools.files.text import plain
 from rtdtx_tools.files.toml import read_entries, suggestion
 
@@ -65,7 +72,7 @@ def _parse_quantity(setting: Whole, text: str) -> Exact:
     def in_setting_unit(value: Exact) -> Exact:
         if unit and suffix == "c":
             return Exact(f"{to_celsius(float(value), unit):.6f}")
-        return value / Exact("1.8") if unit == "F" else value * (scale or 1)
+        return value / Exact(str(degrees_per_kelvin(unit))) if unit else value * (scale or 1)
 
     def plausible(value: float) -> bool:
         converted = in_setting_unit(Exact(value))

@@ -217,7 +217,7 @@ class Verification:
         return sensor_state.changed_setting(self._values, present, self.channel)
 
     def describe(self, check: Check) -> str:
-        unit, scale = ("F", 1.8) if self.criteria.unit == "F" else ("K", 1)
+        unit, scale = numbers.difference_unit(self.criteria.unit), numbers.degrees_per_kelvin(self.criteria.unit)
         found = "no reading"
         if check.reading_c is not None and check.error_k is not None:
             found = f"read {self._temperature(check.reading_c)}, error {scale * check.error_k:+z.3f} {unit}"

@@ -11,7 +11,7 @@ from rtdtx_tools.metrology.curves import FORMULAS, Element
 from rtdtx_tools.metrology.verification import Judge, plain_limit
 
 _USUAL_R0_OHMS = (10, 25, 50, 100, 200, 500, 1000, 2000)
-_KELVIN_PER = {"K": 1, "C": 1, "F": 1 / 1.8, "mK": 0.001}
+_KELVIN_PER = {"K": 1, "C": 1, "F": 1 / numbers.degrees_per_kelvin("F"), "mK": 0.001}
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from rtdtx.curves import tolerance
 from rtdtx_tools.device.sensors import Sensor
 from rtdtx_tools.files.details import NAMES, Details
+from rtdtx_tools.files.numbers import degrees_per_kelvin, difference_unit
 from rtdtx_tools.jobs.sensor_state import Condition, shown
 from rtdtx_tools.jobs.verify_criteria import Criteria
 from rtdtx_tools.metrology.verification import Judge
@@ -37,7 +38,7 @@ def of_criteria(criteria: Criteria, class_code: int, own: Judge, used: Judge) ->
     if used.element != own.element:
         sensor += f", checked as a standard {used.element.name}"
     box = "Electronics, against a decade box" + (" at the terminals" if criteria.at_terminals else "")
-    unit, scale = ("F", 1.8) if criteria.unit == "F" else ("K", 1)
+    unit, scale = difference_unit(criteria.unit), degrees_per_kelvin(criteria.unit)
     name = "" if criteria.limit else tolerance.NAMES[class_code]
     return {
         "Check": "Probe in a bath" if criteria.bath else box,

@@ -12,6 +12,7 @@ from rtdtx.registers.addresses import UNIT_NAMES
 from rtdtx.sampling import codes
 from rtdtx.settings import schema
 from rtdtx_tools.device.reading import Reading
+from rtdtx_tools.files.numbers import degrees_per_kelvin
 
 DAY_ROWS = 86_400
 BUCKETS = 300
@@ -90,7 +91,7 @@ class Trend:
                 values[rows["state"][:, 0] == codes.FUNCTION_CHECK] = math.nan
             if edge:
                 tolerances_k = rows["tolerance_k"][:, column]
-                values += np.where(tolerances_k > 0, edge * (1.8 if unit == "F" else 1) * tolerances_k, math.nan)
+                values += np.where(tolerances_k > 0, edge * degrees_per_kelvin(unit) * tolerances_k, math.nan)
         return _thinned(times_s, values, span_s / BUCKETS) if len(values) else []
 
     def csv(self, converters: int) -> Iterator[str]:

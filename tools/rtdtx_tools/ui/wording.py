@@ -3,9 +3,9 @@
 import re
 
 from rtdtx.settings import schema
+from rtdtx_tools.files.numbers import symbol as symbol
 from rtdtx_tools.ui.observation import Unit
 
-_SYMBOLS = {"C": "°C", "F": "°F", "ohm": "Ω"}
 # The jobs name commands and options; these are their places on the page.
 _PLACES = (
     (r"(try )?`rtdtx scan`", "scan under Connect"),
@@ -48,10 +48,6 @@ def sentence(text: str) -> str:
     if re.match(r"(?!rtdtx)[a-z']+[ ,;]|refused:|[a-z]+$", text):
         text = text[0].upper() + text[1:]
     return text if not text or text.endswith((".", "?")) else text + "."
-
-
-def symbol(unit: str) -> str:
-    return _SYMBOLS.get(unit, unit)
 
 
 def figure(value: float, places: int = 2, sign: str = "-") -> str:

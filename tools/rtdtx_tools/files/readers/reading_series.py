@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.files.numbers import degrees_per_kelvin
 from rtdtx_tools.files.readers.headings import OHMS_UNITS, Word
 from rtdtx_tools.files.readers.layout import Role, Use
 from rtdtx_tools.files.readers.reading_roles import READINGS, ByLine, Roles
@@ -113,6 +114,6 @@ class Series(Roles):
         for use in self._with(Role.REFERENCE, *READINGS):  # such as 150.95 ± 0.02
             for line, text in use.column.cells:
                 if own := re.search(r"\d.*(?:±|\+/-) ?(\d*[.,]?\d+)$", text):
-                    per_k = {"F": 1.8, "ohm": self._judge.element.ohms_per_k(0)}.get(use.unit, 1)
+                    per_k = self._judge.element.ohms_per_k(0) if use.unit == "ohm" else degrees_per_kelvin(use.unit)
                     found[line] = max(found.get(line, 0), float(own[1].replace(",", ".")) / per_k)
         return found

@@ -18,7 +18,7 @@ from rtdtx_tools.metrology.its90 import fixed_point_c
 _NO_VALUE = re.compile(r"[-/.\s]*|n\.?/?a\.?|s\.?o\.?|entf.*", re.IGNORECASE)
 _NOT_A_MEASUREMENT = (Word.ASIDE, Word.UNCERTAINTY, Word.DEVIATION, Word.CORRECTION, Word.OF_STANDARD)
 _POINT = re.compile(r"(?<!set)(?<!set )point|punkt")
-_SIZES = {"C": 1, "K": 1, "F": 1 / 1.8, "mK": 0.001, "ohm": 1, "kohm": 1000, "mohm": 0.001}
+_SIZES = {"C": 1, "K": 1, "F": 1 / numbers.degrees_per_kelvin("F"), "mK": 0.001, "ohm": 1, "kohm": 1000, "mohm": 0.001}
 
 
 @dataclass(frozen=True)

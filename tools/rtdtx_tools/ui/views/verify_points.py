@@ -7,7 +7,7 @@ from pathlib import Path
 from rtdtx_tools.device.sensors import Sensor
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.numbers import from_celsius
+from rtdtx_tools.files.numbers import degrees_per_kelvin, from_celsius
 from rtdtx_tools.files.readers.layout import Choices
 from rtdtx_tools.files.readers.readings import ROLES
 from rtdtx_tools.jobs import adjust
@@ -163,7 +163,7 @@ class PointsStep:
 
     def _row(self, sensor: Sensor, check: Check) -> list[Cell]:
         unit = self._job.criteria.unit
-        scale = 1.8 if unit == "F" else 1
+        scale = degrees_per_kelvin(unit)
         cells: list[Cell] = [
             check.stage,
             str(sensor),
