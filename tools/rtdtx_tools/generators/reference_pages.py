@@ -217,7 +217,7 @@ def settings_page() -> str:
         formula = curves.FORMULAS.get("iec" if each.formula == "custom" else each.formula)
         span = f"{formula.low_c:g} to {formula.high_c:g}{' ohm' if each.name == 'ohms' else ' C'}" if formula else ""
         r0 = "" if each.name in ("none", "ohms") else f"{each.r0_ohms:.10g}" if each.r0_ohms else "`r0_ohms`"
-        sensors.append((code, f"`{each.name}`", r0, span, each.description))
+        sensors.append((code, f"`{each.name}`", r0, span, "; ".join(filter(None, (each.description, each.remark)))))
     return f"""{_NOTICE}
 # Settings
 

@@ -99,38 +99,39 @@ class SensorType:
     name: str
     formula: str
     r0_ohms: float  # 0: given by the setting r0_ohms
-    description: str
+    description: str  # what people call it
     platinum: bool = False  # may have an IEC or ASTM tolerance class
     pad_ohms: float = 0
+    remark: str = ""
 
 
 # A sensor's place in this list is its code in registers and in flash: add at the end.
 SENSORS = (
-    SensorType("none", "", 0, "The input is not used; not for sensor 1"),
-    SensorType("pt100", "iec", 100, "IEC 60751", True),
-    SensorType("pt500", "iec", 500, "IEC 60751", True),
-    SensorType("pt1000", "iec", 1000, "IEC 60751", True),
-    SensorType("pt", "iec", 0, "IEC 60751 with any R0", True),
-    SensorType("custom", "custom", 0, "A probe's own R0, A, B and C", True),
-    SensorType("ohms", "ohms", 1600, "Plain resistance, shown in the temperature registers"),
-    SensorType("sama-pt100", "sama-pt", 98.129, "1966 US platinum, alpha 0.003923", True),
-    SensorType("sama-pt100-padded", "sama-pt", 98.129, "The same with 1.871 ohm in series", True, 1.871),
-    SensorType("sama-pt10", "sama-pt", 10, "1966 US platinum", True),
-    SensorType("sama-ni-1", "sama-ni-1", 100, "1966 US nickel, type I"),
-    SensorType("sama-ni-2", "sama-ni-2", 235.1163, "1966 US nickel, type II"),
-    SensorType("sama-cu", "sama-cu", 9.042, "1966 US copper"),
-    SensorType("jpt100", "jpt", 100, "Japanese platinum, alpha 0.003916", True),
-    SensorType("us-pt100", "us", 100, "US platinum, alpha 0.003920", True),
-    SensorType("gost-pt50", "gost-pt", 50, "GOST platinum, alpha 0.00391", True),
-    SensorType("gost-pt100", "gost-pt", 100, "GOST platinum, alpha 0.00391", True),
-    SensorType("gost-cu50", "gost-cu", 50, "GOST copper, alpha 0.00428"),
-    SensorType("gost-cu100", "gost-cu", 100, "GOST copper, alpha 0.00428"),
-    SensorType("gost-ni100", "gost-ni", 100, "GOST nickel, alpha 0.00617"),
-    SensorType("ni100", "din-ni", 100, "DIN 43760 nickel"),
-    SensorType("ni1000", "din-ni", 1000, "DIN 43760 nickel"),
-    SensorType("ni1000-tk5000", "tk5000", 1000, "Nickel TK5000 (LG-Ni)"),
-    SensorType("ni120", "ni120", 120, "Edison 7 nickel"),
-    SensorType("cu10", "cu10", 9.035, "Edison 15 copper, 10 ohm at 25 C; its linear range"),
+    SensorType("none", "", 0, "Not in use", remark="not for sensor 1"),
+    SensorType("pt100", "iec", 100, "Pt100, IEC 60751, alpha 0.00385", True),
+    SensorType("pt500", "iec", 500, "Pt500, IEC 60751, alpha 0.00385", True),
+    SensorType("pt1000", "iec", 1000, "Pt1000, IEC 60751, alpha 0.00385", True),
+    SensorType("pt", "iec", 0, "Platinum with another R0, IEC 60751", True),
+    SensorType("custom", "custom", 0, "Platinum with its own R0, A, B and C", True),
+    SensorType("ohms", "ohms", 1600, "Plain resistance, in ohms", remark="shown in the temperature registers"),
+    SensorType("sama-pt100", "sama-pt", 98.129, "Pt100, SAMA 1966, alpha 0.003923", True),
+    SensorType("sama-pt100-padded", "sama-pt", 98.129, "Pt100, SAMA 1966, padded with 1.871 ohm", True, 1.871),
+    SensorType("sama-pt10", "sama-pt", 10, "Pt10, SAMA 1966, alpha 0.003923", True),
+    SensorType("sama-ni-1", "sama-ni-1", 100, "Nickel, SAMA 1966 type I"),
+    SensorType("sama-ni-2", "sama-ni-2", 235.1163, "Nickel, SAMA 1966 type II"),
+    SensorType("sama-cu", "sama-cu", 9.042, "Copper, SAMA 1966"),
+    SensorType("jpt100", "jpt", 100, "JPt100, Japanese, alpha 0.003916", True),
+    SensorType("us-pt100", "us", 100, "Pt100, US, alpha 0.003920", True),
+    SensorType("gost-pt50", "gost-pt", 50, "Pt50, GOST, alpha 0.00391", True),
+    SensorType("gost-pt100", "gost-pt", 100, "Pt100, GOST, alpha 0.00391", True),
+    SensorType("gost-cu50", "gost-cu", 50, "Cu50, GOST, alpha 0.00428"),
+    SensorType("gost-cu100", "gost-cu", 100, "Cu100, GOST, alpha 0.00428"),
+    SensorType("gost-ni100", "gost-ni", 100, "Ni100, GOST, alpha 0.00617"),
+    SensorType("ni100", "din-ni", 100, "Ni100, DIN 43760"),
+    SensorType("ni1000", "din-ni", 1000, "Ni1000, DIN 43760"),
+    SensorType("ni1000-tk5000", "tk5000", 1000, "Ni1000, TK5000 (LG-Ni)"),
+    SensorType("ni120", "ni120", 120, "Ni120, Edison 7"),
+    SensorType("cu10", "cu10", 9.035, "Cu10, Edison 15", remark="10 ohm at 25 C; its linear range"),
 )
 
 
