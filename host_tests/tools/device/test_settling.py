@@ -46,6 +46,7 @@ def test_a_bath_that_keeps_moving_is_never_steady_and_its_slope_is_shown(window_
     with pytest.raises(UserError, match=r"does not settle, but moves \+0.60 K a minute"):
         wait_until_steady(desk.device, 1, Steady(window_s), seen.append)
     assert seen[-1].slope_k_per_min == pytest.approx(0.6, abs=0.02) and "K/min" in str(seen[-1])
+    assert seen[-1].is_moving
     assert seen[-1].celsius == pytest.approx(25 + 0.01 * seen[-1].elapsed_s, abs=0.05)
 
 
@@ -112,3 +113,14 @@ def test_a_wait_ends_on_request_and_on_a_fault():
     desk.control("break")
     with pytest.raises(SensorFault, match="open"):
         wait_until_steady(desk.device, 1, Steady())
+
+
+@pytest.mark.parametrize(
+    ("steady", "noise_lsb", "slack"), [(Steady(), 0, 0.05), (Steady(), 1, 0.5), (Steady(30, is_probe=False), 0, 0.1)]
+)
+def test_the_time_left_foretells_the_end_of_the_wait(steady, noise_lsb, slack):
+    desk, seen = Desk(), []
+    desk.chip.noise_lsb = noise_lsb
+    wait_until_steady(desk.device, 1, steady, seen.append)
+    for each in (seen[0], seen[len(seen) // 2], seen[-1]):
+        assert each.elapsed_s + each.left_s == pytest.approx(seen[-1].elapsed_s, rel=slack) and not each.is_moving

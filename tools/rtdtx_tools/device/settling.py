@@ -94,6 +94,8 @@ class Progress:
     code: int = 0
     sensor: str = ""  # in a wait for several: which one this is of
     tally: str = ""  # and how many are steady
+    left_s: float = 0  # about how long the wait still takes; while it `is_moving`, at least
+    is_moving: bool = False
 
     def __str__(self) -> str:
         return f"{self.tally}; {self.sensor}, {self._figures()}" if self.sensor else self._figures()
@@ -226,7 +228,23 @@ class Settler:
             limit * k_per_code,
             self._held,
             sensor.code,
+            left_s=self._left_s(shown, limit),
+            is_moving=bool(shown and shown.is_surely_beyond(limit)),
         )
+
+    def _left_s(self, line: Line | None, limit: float) -> float:
+        if self._held:
+            return 0
+        steady, series = self._steady, self._series
+        least_s = max(steady.window_s + self._lag_s - series.seconds, (MIN_SAMPLES - len(series)) * self._period_s, 1)
+        one_code_s = 60 / limit  # no slope is proved sooner than this, unless noise dithers the steps
+        if line and line.is_surely_beyond(limit):
+            return max(least_s, one_code_s)
+        if not steady.is_probe or steady.window_s < DEFAULT_WINDOW_S:
+            return least_s
+        if not line:
+            return max(least_s, one_code_s - series.seconds)
+        return max(least_s, 60 * line.minutes_to_prove(max(limit - abs(line.slope), limit / 2)))
 
     def _is_steady(self, line: Line, limit: float) -> bool:
         steady = self._steady

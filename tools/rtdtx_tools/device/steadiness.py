@@ -32,7 +32,18 @@ class Line:
     @property
     def hidden_slope(self) -> float:
         """How much steeper the truth may be. Noise of half a code or more dithers the steps away."""
-        return _COVERAGE * self.slope_error + math.exp(-2 * (math.pi * self.noise) ** 2) / self.minutes
+        return self._hidden_slope_after(1)
+
+    def _hidden_slope_after(self, times_as_long: float) -> float:
+        by_steps = math.exp(-2 * (math.pi * self.noise) ** 2) / self.minutes
+        return (_COVERAGE * self.slope_error / math.sqrt(times_as_long) + by_steps) / times_as_long
+
+    def minutes_to_prove(self, limit: float) -> float:
+        """How much longer it must grow until it hides no more than `limit`, if the readings go on as they are."""
+        times_as_long = 1.0
+        while self._hidden_slope_after(times_as_long) > limit:
+            times_as_long *= 1.01
+        return self.minutes * (times_as_long - 1)
 
     def is_surely_within(self, limit: float) -> bool:
         return abs(self.slope) + self.hidden_slope <= limit

@@ -77,10 +77,20 @@ class _Wait:
     def shown(self) -> Progress:
         moving = [sensor for sensor, progress in self._latest.items() if not progress.settled]
         sensor = (moving or list(self._latest))[0]
+        progress = replace(self._latest[sensor], left_s=self._left_s())
         if len(self._codes) == 1:
-            return self._latest[sensor]
+            return progress
         tally = f"{len(self._latest) - len(moving)} of {len(self.settlers)} steady"
-        return replace(self._latest[sensor], sensor=str(sensor), tally=tally)
+        return replace(progress, sensor=str(sensor), tally=tally)
+
+    def _left_s(self) -> float:
+        """A few samples will do, if they agree with the earlier ones."""
+        if self._earlier:
+            needed = _UNDER_WAY + max(self._earlier.settled[each].samples_to_compare for each in self._latest)
+            taken = min(len(self._codes[each]) for each in self._latest)
+            if taken < needed:
+                return (needed / taken - 1) * max(each.elapsed_s for each in self._latest.values())
+        return max(each.left_s for each in self._latest.values())
 
     def result(self) -> Moment | None:
         if self._earlier:
