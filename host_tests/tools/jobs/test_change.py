@@ -1,5 +1,7 @@
 """Proposing a change, and committing it."""
 
+from contextlib import nullcontext
+
 import pytest
 
 from desk import Desk
@@ -72,3 +74,26 @@ def test_a_setting_that_reads_back_differently_is_an_error():
     desk = Desk(via="rs485")
     desk.on_request = lambda request: desk.plc.write(240, 0)
     assert "unit reads back differently" in desk.run("config", "set", "unit", "F").error
+
+
+@pytest.mark.parametrize(
+    ("theirs", "is_refused"), [("alarm.high_c 70", True), ("alarm.high_c 80", False), ("unit F", False)]
+)
+def test_a_setting_is_not_overwritten_unseen(theirs, is_refused):
+    desk = Desk()
+    proposal = propose(desk.device, settings("alarm.high_c=80"), "test")
+    desk.plc.set(theirs)
+    with pytest.raises(UserError, match="alarm.high_c was changed meanwhile") if is_refused else nullcontext():
+        commit(desk.device, proposal)
+    assert desk.values["alarm.high_c"] == (70_000 if is_refused else 80_000)
+
+
+@pytest.mark.parametrize("sensor", ["pt100", "pt1000", "ni120", "ni1000"])
+def test_a_range_that_the_reference_cuts_short_is_foreseen_as_the_transmitter_then_finds_it(sensor):
+    desk = Desk("ch1.rref_ohms=1000" if sensor == "ni1000" else "")
+    proposal = propose(desk.device, settings(f"ch1.sensor={sensor}"), "test")
+    foreseen = [float(each.split()[-2]) for each in proposal.warnings()]
+    commit(desk.device, proposal, confirmed=True)
+    span = desk.device.shortened_range(1)
+    assert foreseen == ([pytest.approx(span[1], abs=0.6)] if span else [])
+    assert bool(span) == sensor.endswith("1000")

@@ -10,7 +10,7 @@ from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import settings_text
 from rtdtx_tools.jobs import journalling, slips
-from rtdtx_tools.metrology.effect import TRIM, Effect, effect
+from rtdtx_tools.metrology.effect import TRIM, Effect, Response, effect
 
 
 class Unconfirmed(UserError):
@@ -39,6 +39,23 @@ class Proposal:
     def lines(self) -> list[str]:
         moves = [line for each in self.effects for line in each.lines()]
         return settings_text.differences(self.before, self.changes) + moves
+
+    def warnings(self) -> list[str]:
+        """What is allowed but will hardly do what is hoped, as far as that is known before the write."""
+        after, found = self.after, []
+        for number in _touched_sensors(after, self.changes):
+            response = Response(after, f"ch{number}.")
+            element, top_ohms = response.element, response.ohms(1)
+            if after[f"ch{number}.sensor"] != sensors.OHMS and top_ohms < element.ohms(element.formula.high_c):
+                found.append(
+                    f"with its reference resistor of {response.rref_ohms:g} ohm, sensor {number} can measure "
+                    f"only up to {element.celsius(top_ohms):z.0f} C"
+                )
+        return _validator_warnings(after, self.changes) + found
+
+    def missing_from(self, present: Mapping[str, int]) -> list[str]:
+        """The changes that are not in force."""
+        return [name for name, value in self.changes.items() if self.before[name] != value != present[name]]
 
     def allowing(self, *doubts: str) -> "Proposal":
         return replace(self, may_be_meant=(*self.may_be_meant, *doubts))
@@ -128,28 +145,36 @@ def _check_still_true(device: Transmitter, proposal: Proposal, present: dict[str
     prefixes = tuple(f"ch{each.number}." for each in proposal.effects)
     for name, value in proposal.before.items():
         shapes = settings_text.is_calibration(name, present) or name.endswith((".sensor", ".wires", ".r0_ohms"))
-        if name.startswith(prefixes) and shapes and present[name] != value:
+        is_overwritten = proposal.changes.get(name, present[name]) != present[name]
+        is_plcs_own = name.endswith(".cable_c")  # which is there for a PLC to keep writing
+        if present[name] != value and ((name.startswith(prefixes) and shapes) or (is_overwritten and not is_plcs_own)):
             raise UserError(f"nothing was changed: {name} was changed meanwhile, so start again")
 
 
 def _warnings(device: Transmitter, values: dict[str, int], changes: Mapping[str, int]) -> list[str]:
     if device.has_lost_settings():
         return ["its stored settings were lost; check them all, then run `rtdtx command confirm`"]
-    found = validator.warnings(grouped(values), "") if changes.keys() & {"output", "drift_k", "trip.votes"} else []
+    found = _validator_warnings(values, changes)
     if cables := [schema.BY_NAME[name] for name in changes if name.endswith(".cable_c")]:
         now = device.registers.read_settings(filter(device.has, cables))
         overwritten = [each.name for each in cables if now.get(each.name, values[each.name]) != values[each.name]]
         found += [f"{name} reads back differently, so a PLC also writes it" for name in overwritten]
-    for number in sensor_numbers(values):
-        prefix = f"ch{number}."
-        if values[prefix + "sensor"] != sensors.NONE and any(name.startswith(prefix) for name in changes):
-            found += validator.warnings(grouped(values), prefix)
-            if span := device.shortened_range(number):
-                unit = schema.UNITS[values["unit"]]
-                found.append(
-                    f"the reference resistor leaves sensor {number} only {span[0]:.1f} to {span[1]:.1f} {unit}"
-                )
+    for number in _touched_sensors(values, changes):
+        if span := device.shortened_range(number):
+            unit = schema.UNITS[values["unit"]]
+            found.append(f"the reference resistor leaves sensor {number} only {span[0]:.1f} to {span[1]:.1f} {unit}")
     return found
+
+
+def _validator_warnings(values: dict[str, int], changes: Mapping[str, int]) -> list[str]:
+    prefixes = [""] if changes.keys() & {"output", "drift_k", "trip.votes"} else []
+    prefixes += [f"ch{number}." for number in _touched_sensors(values, changes)]
+    return [warning for prefix in prefixes for warning in validator.warnings(grouped(values), prefix)]
+
+
+def _touched_sensors(values: Mapping[str, int], changes: Mapping[str, int]) -> list[int]:
+    named = {schema.BY_NAME[name].sensor for name in changes}
+    return [each for each in sensor_numbers(values) if each in named and values[f"ch{each}.sensor"] != sensors.NONE]
 
 
 def _how_to_reach(device: Transmitter, before: dict[str, int], after: dict[str, int]) -> list[str]:
