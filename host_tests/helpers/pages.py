@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
+from pathlib import Path
 from urllib.parse import urlsplit
 
 PATIENCE_MS = 90_000  # only a test that fails waits this long
@@ -28,11 +29,11 @@ class Served:
 
 @contextlib.contextmanager
 def running_ui(folder, *options, **more_env):
-    """Anything that it logs is an error."""
+    """It sees no real drive or port. Anything that it logs is an error."""
     env = {name: value for name, value in os.environ.items() if not name.startswith(("PYTEST", "RTDTX"))}
     env["RTDTX_ANSWERS"] = str(folder / "answers")
     env |= {"RTDTX_JOURNAL": str(folder / "journal"), "RTDTX_SIMULATIONS": str(folder / "simulations"), **more_env}
-    command = [sys.executable, "-m", "rtdtx_tools", "ui", "--no-browser", *map(str, options)]
+    command = [sys.executable, Path(__file__).with_name("ui_on_mocks.py"), "ui", "--no-browser", *map(str, options)]
     with (
         (folder / "stderr").open("w") as log,
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True, env=env, cwd=folder) as process,
@@ -82,8 +83,11 @@ class Person:
         for name in names:
             self.button(name).click()
 
+    def press_in(self, place, name):
+        self.page.locator(place).get_by_role("button", name=name, exact=True).click()
+
     def open(self, view):
-        self.press(view)
+        self.press_in("header", view)
         self.page.locator("header [aria-current=page]", has_text=view).wait_for()
 
     def tile(self, words):
@@ -93,12 +97,25 @@ class Person:
         return self.page.locator(".q-field", has=self.page.get_by_text(label, exact=True))
 
     def type(self, label, text, then="Tab"):
+        self.page.locator(".q-dialog__backdrop").wait_for(state="detached")  # a dialog that closes moves the focus
         entry = self.field(label).locator("input")
         entry.fill(text)
         entry.press(then)
 
+    def typed(self, label):
+        return self.field(label).locator("input").input_value()
+
+    def cell(self, label):
+        return self.page.locator(".q-field", has=self.page.get_by_label(label, exact=True))
+
     def choose(self, label, option):
-        self.field(label).click()
+        self._pick(self.field(label), option)
+
+    def choose_cell(self, label, option):
+        self._pick(self.cell(label), option)
+
+    def _pick(self, field, option):
+        field.click()
         self.page.get_by_role("option", name=option, exact=True).click()
         self.page.get_by_role("listbox").wait_for(state="detached")
 

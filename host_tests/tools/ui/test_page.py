@@ -18,7 +18,7 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect as open_socket
 
 from buses import await_true, obey, running_bus
-from pages import Person, chromium, running_ui
+from pages import Person, running_ui
 from programs import rtdtx
 from rtdtx.settings import commands
 from rtdtx_tools.device.links import Bus, RtuLink
@@ -44,12 +44,6 @@ def served(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
-
-
-@pytest.fixture(scope="module")
 def visitor(browser, served):
     return Person(browser, served.address)
 
@@ -64,6 +58,8 @@ def person(visitor, served):
     visitor.sees(tag, ".identity")
     visitor.sees(ROOM, ".process")
     yield visitor
+    visitor.open("Settings")
+    visitor.press("Transmitter")
     assert not visitor.errors
     assert all(url.removeprefix("blob:").startswith(f"http://{served.host}/") for url in visitor.requests)
 
@@ -107,21 +103,21 @@ def test_a_broken_wire_shows_as_a_failure_with_advice_and_leaves_a_gap(person):
 @browser_test
 def test_a_setting_is_checked_shown_written_and_taken_back(person, served):
     person.open("Settings")
-    person.type("Alarm high", "hot")
-    person.page.locator(".q-field--error", has_text="Alarm high").get_by_text("hot").wait_for()
-    person.type("Alarm high", "176F")
-    person.type("Alarm high-high", "70")
-    person.page.locator(".q-field--error", has_text="Alarm high-high").get_by_text("must rise").wait_for()
-    person.type("Alarm high-high", "off")
+    person.type("High limit", "hot")
+    person.page.locator(".q-field--error", has_text="High limit").get_by_text("hot").wait_for()
+    person.type("High limit", "176F")
+    person.type("High-high limit", "70")
+    person.page.locator(".q-field--error", has_text="High-high limit").get_by_text("must rise").wait_for()
+    person.type("High-high limit", "off")
 
-    person.press("Sensor 1")
+    person.press("Sensors", "More settings of sensor 1")
     for wires, expectation in (("2", person.sees), ("4", person.sees_no)):
         person.choose("Wires", wires)
         person.page.wait_for_function(f"document.querySelector('img[alt*=\"{wires}-wire\"]')?.naturalWidth > 0")
         expectation("Lead resistance")
     person.choose("Class", "A")
     person.press("Review the changes")
-    person.sees(re.compile(r"Alarm high\s+off\s+80 °C\s+Sensor 1: Class\s+none\s+A"), ".dialog")
+    person.sees(re.compile(r"High limit\s+off\s+80 °C\s+Sensor 1: Class\s+No class\s+A"), ".dialog")
     assert int32_at(served, 274) == -1_000_000_000
     person.write()
     assert int32_at(served, 274) == 80_000
@@ -132,7 +128,7 @@ def test_a_setting_is_checked_shown_written_and_taken_back(person, served):
 
     person.open("Settings")
     person.press("History and undo")
-    person.sees("alarm.high_c: off → 80")
+    person.sees("High limit: off → 80 °C")
     person.press("Undo the latest")
     person.write()
     assert int32_at(served, 274) == -1_000_000_000
@@ -201,6 +197,7 @@ def test_a_probe_is_chosen_the_answers_are_saved_and_points_can_be_typed(person,
     person.sees("R0 = 100.1000")
     person.type("Or type its points", "0=100.02 100=138.53", then="Enter")
     person.sees("R0 = 100.0200")
+    person.press("Start again", "Yes")
 
 
 @browser_test
@@ -211,6 +208,7 @@ def test_a_trim_beyond_reason_needs_a_yes_and_a_wait_can_be_stopped(person, serv
     person.type("Steady for at least", "3600")
     person.press("Measure")
     person.sees(ROOM, ".settling")
+    person.sees("About 60 min left", ".progress")
     person.page.locator(".chart canvas").wait_for()
     person.press("Stop")
     person.sees("Stopped by the user")
@@ -240,7 +238,7 @@ def test_a_sensor_that_reads_ohms_is_trimmed_in_ohms(person, served):
     person.type("True resistance", "0.11 kohm", then="Enter")
     person.press("Review the trim")
     person.sees(re.compile(r"Trim offset\s+0 Ω\s+0\.2\d+ Ω"))
-    person.press("Start again")
+    person.press("Start again", "Yes")
     person.sees("What is to be calibrated?")
 
 
@@ -319,7 +317,7 @@ def test_a_calibration_after_the_last_point_leaves_the_check_unfinished(person, 
         device.change(settings("ch1.rref_ohms=435 tag=adjusted"))
     person.sees("adjusted", ".identity")
     person.press("Finish with the record")
-    person.sees("This check is out of date: ch1.rref_ohms")
+    person.sees("This check is out of date: “Reference resistor” of sensor 1")
     person.sees("Incomplete")
     person.press("Start again", "Yes")
     person.sees("What to judge by")
@@ -410,9 +408,11 @@ def test_the_self_test_reports_and_a_loop_check_keeps_its_banner_by_keyboard_alo
     tab_to("Run the self-test")
     keyboard.press("Enter")
     person.sees(re.compile(r"SPI read-back\s+check_circle\s+Pass"))
-    tab_to("Value to show")
+    tab_to("Loop check")
+    keyboard.press("Enter")
+    person.sees("Value to send")
+    tab_to("Value to send")
     keyboard.type("80")
-    tab_to("Start the loop check")
     keyboard.press("Enter")
     person.sees("Loop check.", ".top")
     assert int32_at(served, 4) == 80_000
@@ -488,8 +488,8 @@ def test_a_scan_through_a_gateway_finds_units_and_a_locked_one_says_why(browser,
         person.sees(re.compile(r"59\.9|60\.0"), ".process")
         person.open("Settings")
         person.sees("Locked: Modbus may write only limits")
-        assert person.field("Period").locator("input").is_disabled()
-        assert person.field("Alarm high").locator("input").is_enabled()
+        assert person.field("Sample period").locator("input").is_disabled()
+        assert person.field("High limit").locator("input").is_enabled()
 
         served.process.kill()
         served.process.wait()
@@ -576,11 +576,87 @@ def test_a_trip_shows_with_its_relay_and_the_current_and_is_reset_on_the_page(br
             with on_the_bus(served) as device:
                 device.change({"ch2.alarm.high_high_c": limit_mc})
             person.sees(words)
-        person.sees("Last trip: high-high limit of sensor 2, peak 24.990 C")
+        person.sees("Last trip: High-high limit of sensor 2, peak 24.99 °C")
         person.sees("High-high alarm")
+        person.open("Settings")
+        person.sees(re.compile(r"TRIP\s+High-high limit of sensor 2"), ".top")
         person.press("Reset the trip", "Yes")
+        person.sees_no("TRIP", ".top")
+        person.open("Live")
         person.sees("No trip: relay energised")
         person.open("Self-test")
         person.press("Restart")
         person.sees("That drops the alarm, trip and fault relays")
+        person.page.close()
+
+
+@browser_test
+def test_an_alarm_is_on_every_view_and_nothing_beside_it_says_good(person, served):
+    with on_the_bus(served) as device:
+        device.change(settings("ch2.alarm.high_c=20 ch2.name=Oil"))
+    person.sees("High alarm", ".sensor-2")
+    for place in (".sensor-2", ".glance"):
+        person.sees_no("Good", place)
+    person.sees("Good", ".sensor-1")
+    backgrounds = "places => places.map(each => getComputedStyle(document.querySelector(each)).backgroundColor)"
+    assert person.page.evaluate(backgrounds, [".sensor-2", ".banner.alarm"]) == ["rgb(179, 18, 27)"] * 2
+    person.open("Self-test")
+    person.sees(re.compile(r"ALARM\s+Sensor 2 \(Oil\): high alarm"), ".top")
+
+
+@browser_test
+def test_in_fahrenheit_limits_trims_and_records_are_typed_and_shown_in_it(person, served):
+    person.open("Settings")
+    person.choose("Unit", "Fahrenheit, °F")
+    person.sees("°F", ".q-field:has-text('High limit') >> nth=0")
+    person.type("High limit", "180")
+    person.press("Review the changes")
+    person.sees(re.compile(r"High limit\s+off\s+180 °F"), ".dialog")
+    person.write()
+    assert (int32_at(served, 274), person.typed("High limit")) == (82_222, "180")
+
+    person.open("Calibrate")
+    person.choose("Sensor", "Sensor 1")
+    person.tile("Trim in a bath")
+    person.type("Steady for at least", "0")
+    person.press("Measure")
+    person.sees("Steady at 76.982 °F")
+    person.type("True temperature", "77.5", then="Enter")
+    person.press("Review the trim")
+    person.sees(re.compile(r"Trim offset\s+0 °F\s+0\.518 °F.*will move by, °F\s+\+0\.518", re.S))
+    person.write()
+    assert int32_at(served, 4) == pytest.approx(77_500, abs=3)
+
+    person.press("Go on to verify")
+    person.choose("Tolerance class", "A")
+    person.type("Steady for at least", "0")
+    person.press("Begin")
+    person.type("The bath", "77.5", then="Enter")
+    person.press("Take this point", "Finish with the record")
+    record = json.loads(person.download("Save as JSON"))
+    assert (record["unit"], record["points"][0]["reference_c"]) == ("F", pytest.approx(25.278, abs=0.001))
+    person.press("Start again", "Yes")
+    person.choose("Check", "The electronics, against a decade box")
+
+
+@browser_test
+def test_wires_class_and_a_limit_for_eight_sensors_take_ten_clicks_at_most(browser, tmp_path):
+    with running_ui(tmp_path, "--sim", "--board", "pico-octo") as served:
+        person = Person(browser, served.address)
+        person.sees(ROOM, ".sensor-8")
+        person.page.evaluate("window.clicks = 0; addEventListener('pointerdown', () => clicks++, true)")
+        person.open("Settings")
+        person.press("Sensors")
+        person.choose_cell("Wires of all sensors", "3")
+        person.choose_cell("Class of all sensors", "B")
+        person.cell("High limit of all sensors").click()
+        person.page.keyboard.type("120")
+        person.sees("24 changes waiting")
+        person.press("Review the changes")
+        person.sees(re.compile(r"Sensors 1 to 8: High limit\s+off\s+120 °C"), ".dialog")
+        person.write()
+        assert 0 < person.page.evaluate("clicks") <= 10
+        wanted = settings(" ".join(f"ch{n}.wires=3 ch{n}.class=B ch{n}.alarm.high_c=120" for n in range(1, 9)))
+        with on_the_bus(served) as device:
+            assert device.settings().items() >= wanted.items()
         person.page.close()

@@ -63,6 +63,13 @@ def run(
     return Report(judge(evidence), _facts(device, values, last))
 
 
+def expected_s(values: dict[str, int]) -> float:
+    """About how long it takes with these settings."""
+    period_s = values["period_ms"] / 1000
+    sampling_s = 0 if period_s * FEWEST_SAMPLES > _LONGEST_S else min(max(_SAMPLES[0] * period_s, _BRIEF_S), _LONGEST_S)
+    return 2 * _SAVE_S + sampling_s
+
+
 def _everything(device: Transmitter) -> dict[str, Any]:
     found = device.readings() | device.registers.named(addresses.VERSION, addresses.SAVES + 2)
     return found | (device.registers.named(addresses.OUTVOTED, addresses.IN_FORCE) if device.has_blocks else {})

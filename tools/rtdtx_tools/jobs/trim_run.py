@@ -28,7 +28,7 @@ class TrimRun(BathJob):
     def parse(self, typed: str) -> float:
         if self.reads_ohms:
             return parse_ohms(typed, "the true resistance")
-        return parse_temperature(typed, "the true temperature")
+        return parse_temperature(typed, "the true temperature", self.unit)
 
     def propose(self) -> list[adjust.Adjustment]:
         proposals: dict[Sensor, Proposal] = {}

@@ -4,7 +4,6 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from rtdtx.process import output
 from rtdtx.process.alarms import LIMIT_KEYS
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes, history
@@ -12,8 +11,8 @@ from rtdtx.settings import schema
 from rtdtx_tools.device import links, ports
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.device.transmitter import Transmitter
-from rtdtx_tools.files.numbers import from_celsius
 from rtdtx_tools.jobs.journalling import saved_calibration_note
+from rtdtx_tools.ui import scales
 
 FRESH_S = 3
 
@@ -51,11 +50,11 @@ class Unit:
             bool(saved_calibration_note(device, values)),
         )
 
-    def limits(self, number: int, shown_in: str) -> dict[str, float]:
-        """Those set for a sensor, or with 0 for the process value. A difference has no zero point to move."""
-        zero = from_celsius(0, shown_in) if not number and self.settings["output"] == output.DIFFERENCE else 0
+    def limits(self, number: int) -> dict[str, float]:
+        """Those set for a sensor, or with 0 for the process value, as they are shown."""
+        scale = scales.of_reading(self.settings, number)
         return {
-            name.replace("_", "-"): round(from_celsius(value / 1000, shown_in) - zero, 3)
+            name.replace("_", "-"): round(scale.shown(value / 1000), 2)
             for name, key in zip(codes.ALARMS, LIMIT_KEYS, strict=True)
             if (value := self.settings[schema.prefix_of(number) + key]) != codes.UNSET
         }

@@ -1,98 +1,142 @@
-"""The frame around every view: the bar, the banners, and the beat that tells the browser that it is live."""
+"""The frame around every view: the bar, the banners, the report, and the beat that tells the browser it is live."""
 
 import time
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from nicegui import ui
 
-from rtdtx_tools.ui import wording
+from rtdtx_tools.ui import scales, wording
 from rtdtx_tools.ui.parts.banners import Banners
 from rtdtx_tools.ui.parts.health import Health
 from rtdtx_tools.ui.parts.simulator import simulator_bar
-from rtdtx_tools.ui.parts.widgets import box, button, text
+from rtdtx_tools.ui.parts.widgets import Redrawn, box, button, notice, text
 from rtdtx_tools.ui.shared_state import SharedState
 from rtdtx_tools.ui.tab import Tab, View
 from rtdtx_tools.ui.views.calibrate import Calibrate
 from rtdtx_tools.ui.views.connect import Connect
 from rtdtx_tools.ui.views.live import Live
-from rtdtx_tools.ui.views.selftest import SelfTest
+from rtdtx_tools.ui.views.loop_check import LoopCheck
+from rtdtx_tools.ui.views.selftest import SelfTestAndCommands
 from rtdtx_tools.ui.views.settings import Settings
 from rtdtx_tools.ui.views.verify import Verify
 
 _STATIC = Path(__file__).parent / "static"
 _TICK_S = 0.2
-_VIEWS: dict[str, tuple[str, type[View]]] = {
-    "connect": ("Connect", Connect),
-    "live": ("Live", Live),
-    "settings": ("Settings", Settings),
-    "calibrate": ("Calibrate", Calibrate),
-    "verify": ("Verify", Verify),
-    "selftest": ("Self-test", SelfTest),
+
+
+class _Entry(NamedTuple):
+    title: str
+    view: type[View]
+
+
+_VIEWS = {
+    "connect": _Entry("Connect", Connect),
+    "live": _Entry("Live", Live),
+    "settings": _Entry("Settings", Settings),
+    "calibrate": _Entry("Calibrate", Calibrate),
+    "verify": _Entry("Verify", Verify),
+    "selftest": _Entry("Self-test", SelfTestAndCommands),
+    "loop": _Entry("Loop check", LoopCheck),
 }
 
 
 class Page:
-    def __init__(self, shared: SharedState, wanted: str) -> None:
-        self._tab = Tab(shared, self._go)
+    def __init__(self, shared: SharedState, wanted: str, earlier_tab: str) -> None:
+        self._tab = tab = Tab(shared, shared.new_memory(earlier_tab), self._go, self._refresh)
         self._worker = shared.worker
         self._wanted = wanted if wanted in _VIEWS else "live"
-        self._shown: tuple[str, str] | None = None
+        self._shown: object = None
         self._view: View | None = None
         style, script = ((_STATIC / name).read_text(encoding="utf-8") for name in ("page.css", "page.js"))
-        ui.add_head_html(f"<style>{style}</style><script>{script}</script>")
+        ui.add_head_html(f"<style>{style}</style><script>{script}rtdtx.begin('{tab.memory.id}');</script>")
         ui.colors(primary="#17608f", negative="#b3121b", positive="#14692e")
         with box("top"):
             self._draw_bar()
-            self._banners = Banners(self._tab)
+            self._banners = Banners(tab)
         self._main = box("view")
-        if shared.simulation:
-            simulator_bar(self._tab, shared.simulation)
+        with box("bottom") as bottom:
+            self._report = Redrawn(self._draw_report, "report")
+            tab.footer.move(bottom)
+            self._tick_simulator = simulator_bar(tab, shared.simulation) if shared.simulation else lambda: None
         self._beat = text("", "beat")
         self._tick()
         ui.timer(_TICK_S, self._tick)
+        ui.on("went-back", lambda event: self._show(event.args))
 
     def _draw_bar(self) -> None:
         with box("bar", "header"):
             text("rtdtx", "brand", "h1")
-            with box("", "nav"):
+            with box("", "nav").props("aria-label=Views"):
                 self._links = {
-                    name: button(title, partial(self._go, name), "quiet").props("color=white")
-                    for name, (title, _) in _VIEWS.items()
+                    name: button(each.title, partial(self._leave_for, name), "quiet", is_free=True).props("color=white")
+                    for name, each in _VIEWS.items()
                 }
             self._identity = text("", "identity")
             with box("glance live"):
                 self._glance = text("")
                 self._health = Health()
 
+    def _draw_report(self) -> None:
+        memory = self._tab.memory
+        if memory.reports:
+            with box("stack grows"):
+                for each in memory.reports:
+                    notice(*each)
+            button("Close", memory.report, "quiet", is_free=True)
+
+    def _leave_for(self, name: str) -> None:
+        self._tab.memory.report()
+        self._go(name)
+
     def _go(self, name: str) -> None:
-        self._wanted = name
         if not self._tab.client.is_deleted:
             self._tab.client.run_javascript(f"rtdtx.remember('{name}')")
-            self._tick()
+            self._show(name)
+
+    def _show(self, name: object) -> None:
+        self._wanted = name if isinstance(name, str) and name in _VIEWS else "live"
 
     def _tick(self) -> None:
         """The beat comes last, so that a view that fails to draw leaves the page stale."""
-        unit, sample = self._worker.unit, self._worker.live()
-        name = self._wanted if unit or not _VIEWS[self._wanted][1].needs_unit else "connect"
-        shown = (name, f"{unit.serial} {unit.firmware} {unit.converters}" if unit and name != "connect" else "")
+        self._refresh()
+        self._beat.text = str(int(time.monotonic()))
+
+    def _refresh(self) -> None:
+        view = self._present_view()
+        self._show_glance()
+        self._banners.tick()
+        self._report.show(self._tab.memory.reports)
+        self._tick_simulator()
+        view.tick()
+
+    def _present_view(self) -> View:
+        """Nothing that was drawn for one transmitter, or in one unit, stays for another: not even an open question."""
+        unit = self._worker.unit
+        name = self._wanted if unit or not _VIEWS[self._wanted].view.needs_unit else "connect"
+        of_unit = unit and (unit.serial, unit.firmware, unit.converters, scales.of_reading(unit.settings, 0))
+        shown = (name, of_unit, self._tab.degrees)
         if shown != self._shown or not self._view:
+            if self._tab.dialog.value and not self._tab.memory.is_awaiting_report:
+                self._tab.say("the question was closed, because it was out of date; nothing was done", "warning")
+            self._tab.close_dialog()
             self._view = None
             self._main.clear()
+            self._tab.footer.clear()
             with self._main:
-                self._view = _VIEWS[name][1](self._tab)
+                self._view = _VIEWS[name].view(self._tab)
             self._shown = shown
-            for each, link in self._links.items():
-                link.props(f"aria-current={'page' if each == name else 'false'}")
         for each, link in self._links.items():
-            link.set_enabled(bool(unit) or not _VIEWS[each][1].needs_unit)
+            link.props["aria-current"] = "page" if each == name else "false"
+            link.set_enabled(bool(unit) or not _VIEWS[each].view.needs_unit)
+        return self._view
+
+    def _show_glance(self) -> None:
+        unit, sample = self._worker.unit, self._worker.live()
         self._identity.text = (wording.text_of(unit, "tag") or unit.serial) if unit else "Not connected"
         reading = sample.reading if sample else None
-        value = reading.temperature if reading else None
-        self._glance.text = (
-            f"{wording.figure(value)} {wording.symbol(reading.unit)}" if reading and value is not None else ""
-        )
-        self._health.show(reading.health if reading else None)
-        self._banners.tick()
-        self._view.tick()
-        self._beat.text = str(int(time.monotonic()))
+        self._glance.text = wording.value(reading.temperature, reading.unit) if reading else ""
+        has_alarm = reading and (reading.alarms or any(each.alarms for each in reading.sensors))
+        alarm = "Trip" if reading and "trip" in reading.acting else "Alarm" if has_alarm else ""
+        self._health.show(reading.health if reading else None, alarm=alarm)

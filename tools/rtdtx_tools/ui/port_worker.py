@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -16,12 +16,19 @@ from rtdtx_tools.device import links
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.device.transmitter import Target, Transmitter, connect
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.jobs import change
 from rtdtx_tools.ui.observation import PastEvent, PastFault, Sample, Unit, read_events, read_faults
 from rtdtx_tools.ui.trend import Trend
 
 _POLL_S = 1
 _SETTINGS_S = 30  # a PLC's change that is not saved shows no other sign
 _Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class UnansweredWrite:
+    proposal: change.Proposal
+    missing: list[str] | None = None  # the changes that are not in force, once its transmitter has answered again
 
 
 class PortWorker:
@@ -35,6 +42,9 @@ class PortWorker:
         self.trouble = ""  # why there is no contact
         self.activity = ""  # of a long job
         self.trend = Trend()
+        self.unanswered: UnansweredWrite | None = None
+        self.loop_check_began_s: float | None = None  # None if it ran before this could see it
+        self.last_target: Target | None = None  # where the latest transmitter was, with the bus settings it has now
         self._target: Target | None = None
         self._device: Transmitter | None = None
         self._devices: dict[tuple[str, str, int], Transmitter] = {}
@@ -110,6 +120,9 @@ class PortWorker:
         if activity := self.activity:
             raise UserError(f"rtdtx is {activity}; wait for that, or stop it")
 
+    def note_loop_check(self) -> None:
+        self.loop_check_began_s = time.monotonic()
+
     def cancel(self) -> None:
         self._cancelled.set()
 
@@ -128,6 +141,16 @@ class PortWorker:
         time.sleep(max(end_s - time.monotonic(), 0))
 
     # On the worker's thread.
+
+    def commit(self, device: Transmitter, proposal: change.Proposal, confirmed: bool) -> change.Outcome:
+        """Within a job. A write that gets no answer may still have landed, so the next reading is asked."""
+        try:
+            return change.commit(device, proposal, confirmed)
+        except (links.NoReply, links.LostPort) as error:
+            self.unanswered = UnansweredWrite(proposal)
+            raise UserError(
+                "contact was lost during the write; the banner at the top says what became of it"
+            ) from error
 
     def _work(self) -> None:
         while True:
@@ -154,7 +177,7 @@ class PortWorker:
 
     def _end(self) -> None:
         self._lose("")
-        self._target = self._device = self.unit = self.sample = None
+        self._target = self._device = self.unit = self.sample = self.loop_check_began_s = None
 
     def _adopt(self, fresh: Transmitter) -> Transmitter:
         """A job in hand holds its Transmitter, so a unit that comes back gets its old one, on the new link."""
@@ -208,11 +231,23 @@ class PortWorker:
         if not unit or sign != self._settings_sign or time.monotonic() > self._settings_due_s:
             unit = Unit.read(device)
             self._settings_sign, self._settings_due_s = sign, time.monotonic() + _SETTINGS_S
+            self._note_settings(device, unit)
         self._note_faults(device, registers)
         names = {name: value for name, value in unit.settings.items() if name == "tag" or name.endswith(".name")}
         sample = Sample(Reading.from_registers(registers | names), registers, began_s, took_s)
         self.trend.add(began_s, sample.reading, sample.life_s)
+        if not sample.is_loop_check:
+            self.loop_check_began_s = None
+        elif (last := self.live()) and not last.is_loop_check:
+            self.note_loop_check()
         self.sample, self.unit, self.trouble = sample, unit, ""
+
+    def _note_settings(self, device: Transmitter, unit: Unit) -> None:
+        link, write = device.link, self.unanswered
+        bus = link.bus if isinstance(link, links.RtuLink) else links.Bus.from_settings(unit.settings)
+        self.last_target = Target(link.name, bus=bus)
+        if write and write.missing is None and write.proposal.serial == unit.serial:
+            self.unanswered = replace(write, missing=write.proposal.missing_from(unit.settings))
 
     def _note_faults(self, device: Transmitter, registers: dict[str, Any]) -> None:
         news = (".fault", ".bad_samples", ".spikes", "alarms", "acting")

@@ -58,8 +58,8 @@ def run(listener: Listener, shared: SharedState) -> None:
 
 def _add_routes(shared: SharedState) -> None:
     @ui.page("/")
-    def index(view: str = "") -> None:
-        page.Page(shared, view)
+    def index(view: str = "", tab: str = "") -> None:
+        page.Page(shared, view, tab)
 
     @app.get("/wiring-{wires:int}.svg")
     def wiring(wires: int) -> Response:
@@ -75,6 +75,6 @@ def _add_routes(shared: SharedState) -> None:
         return StreamingResponse(shared.worker.trend.csv(unit.converters), media_type="text/csv", headers=headers)
 
     @app.get("/record.html")
-    def record() -> Response:
-        text = shared.task(Checking).printable()
+    def record(tab: str = "") -> Response:
+        text = shared.task(Checking).printable(shared.memory(tab))
         return HTMLResponse(text, headers=_NOT_KEPT) if text else PlainTextResponse("There is no record yet.", 404)

@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, TypeVar, cast
 from rtdtx_tools.device.settling import Progress
 from rtdtx_tools.device.transmitter import Target
 from rtdtx_tools.ui.port_worker import PortWorker
+from rtdtx_tools.ui.tab_memory import TabMemory
 
 if TYPE_CHECKING:
     from rtdtx_tools.sim.realtime import Simulation
+
+_KEPT_MEMORIES = 1000
 
 
 class Task:
@@ -21,8 +24,8 @@ class Task:
         self.version = 0
         self.error = ""
         self.is_busy = False
-        self.typed: dict[str, str] = {}
-        self.progress: list[Progress] | None = None  # while it waits for a steady reading
+        self.progress: list[Progress] | None = None  # a list while a long step runs
+        self.began_s = 0.0  # of that step
 
     def touch(self) -> None:
         self.version += 1
@@ -37,6 +40,8 @@ class SharedState:
         self.root = root  # of every path that is served
         self.target = target  # as given on the command line
         self.simulation = simulation
+        self.declined_restores: set[str] = set()  # by serial number
+        self._memories: dict[str, TabMemory] = {}
         self._tasks: dict[tuple[object, str], Task] = {}
         self._folder = tempfile.TemporaryDirectory(prefix="rtdtx-ui-")
 
@@ -52,6 +57,17 @@ class SharedState:
         if key not in self._tasks:
             self._tasks[key] = kind()
         return cast(_Task, self._tasks[key])
+
+    def new_memory(self, earlier_id: str) -> TabMemory:
+        memory = self.memory(earlier_id).copy()
+        self._memories[memory.id] = memory
+        if len(self._memories) > _KEPT_MEMORIES:
+            del self._memories[next(iter(self._memories))]
+        return memory
+
+    def memory(self, tab_id: str) -> TabMemory:
+        """An empty one, if that tab is not known."""
+        return self._memories.get(tab_id) or TabMemory()
 
     def keep(self, name: str, content: bytes) -> Path:
         """An uploaded file, under as much of its name as any file system takes."""

@@ -2,10 +2,14 @@
 
 import re
 
+from rtdtx.sampling import codes
 from rtdtx.settings import schema
+from rtdtx_tools.device.reading import LastTrip, source_name
 from rtdtx_tools.files.numbers import symbol as symbol
 from rtdtx_tools.ui.observation import Unit
+from rtdtx_tools.ui.scales import Scale
 
+_NUMBER = r"[+-]?\d+(?:\.\d+)?"
 # The jobs name commands and options; these are their places on the page.
 _PLACES = (
     (r"(try )?`rtdtx scan`", "scan under Connect"),
@@ -36,22 +40,86 @@ _PLACES = (
     (r"(with|use) --column( \S+=\S+)?", "at the head of its column"),
     (r"^--(column|table):? ?", ""),
     (r"`rtdtx calibrate reference`", "Correct the reference under Calibrate"),
+    (r"commands over RS-485 need no --address.*", "it answers over RS-485 with the default address and baud rate"),
+    (r"commands over RS-485 need", "it answers over RS-485 with"),
+    (r"--(address|baud|parity|stop-bits) (\d+|none|even|odd)(?= --)", r"\1 \2,"),
+    (r"--(address|baud|parity|stop-bits) (\d+|none|even|odd)", r"\1 \2"),
+    (r"until `rtdtx command simulate-off`", "until the loop check ends"),
+    (r"give clear-latches", "choose Clear class latches under Self-test"),
+    (r"(update (it|firmware \S+)|repair it) with `rtdtx deploy`", r"\1 under Install"),
+    (r"run `rtdtx calibrate leads`|Run `rtdtx calibrate leads`", "choose Zero the leads"),
+    (r"with `rtdtx calibrate untrim[^`]*`", "here"),
+    (r"; add --channel \d", ""),
+    (r"A bare number is in C; write", "Write"),
+    (r"(has since been changed) to \S+", r"\1"),
     (r"--bath\b", "a bath"),
     (r"(?<![\w`-])--(range|limit|unit|uncertainty|table|alpha|delta|r0|rtpw|a|b)\b", r"\1"),
 )
 
 
-def sentence(text: str) -> str:
-    """A capital is not put on a setting's name, a file's or a port's."""
+def sentence(text: str, unit: str = "C") -> str:
+    """With temperatures in `unit`. A capital is not put on a file's name or a port's."""
+    if not re.search(r"\bline \d", text):  # what is said of a file stays in the file's own terms
+        parts = re.split(r"((?<!\w)'[^']*'(?!\w))", text)  # and what the user typed stays as typed
+        parts[::2] = [_in_unit(_in_words(each), unit) for each in parts[::2]]
+        text = "".join(parts)
     for pattern, place in _PLACES:
         text = re.sub(pattern, place, text)
-    if re.match(r"(?!rtdtx)[a-z']+[ ,;]|refused:|[a-z]+$", text):
+    if re.match(r"(?!rtdtx)[a-z']+[ ,;]|(refused|locked):|[a-z]+$", text):
         text = text[0].upper() + text[1:]
     return text if not text or text.endswith((".", "?")) else text + "."
 
 
+def _in_words(text: str) -> str:
+    def setting(match: re.Match[str]) -> str:
+        number, key = match["number"], match["key"]
+        if key not in schema.LABELS or not (number or "_" in key or "." in key):
+            return match[0]
+        return f"“{schema.LABELS[key]}”" + f" of sensor {number}" * bool(number)
+
+    text = re.sub(r"(?<![\w./\\-])(ch(?P<number>[1-8])\.)?(?P<key>\w+(\.\w+)*)", setting, text)
+    text = re.sub(r"\bhealth ([0-4])\b", lambda match: f"“{codes.HEALTH_NAMES[int(match[1])].capitalize()}”", text)
+    return re.sub(r"(?<=\d) (ohm|F)\b", lambda match: " " + symbol(match[1]), text)
+
+
+def _in_unit(text: str, unit: str) -> str:
+    """The jobs give temperatures in C, and differences in K or mK."""
+
+    def convert(match: re.Match[str]) -> str:
+        scale = Scale(unit, is_difference=match["unit"] != "C")
+        if scale.symbol == "K" and scale.is_difference:
+            return match[0]
+        is_milli = match["unit"] == "mK"
+
+        def number(found: re.Match[str]) -> str:
+            value = scale.shown(float(found[0]) / (1000 if is_milli else 1))
+            places = len(found[0].partition(".")[2]) + 3 * is_milli
+            return f"{value:{'+' if found[0][0] == '+' else '-'}z.{places or (abs(value - round(value)) > 0.05):d}f}"
+
+        return f"{re.sub(_NUMBER, number, match['numbers'])} {scale.symbol}"
+
+    return re.sub(rf"(?<![\w.])(?P<numbers>(?:{_NUMBER} to )?{_NUMBER}) (?P<unit>C|K|mK)\b(?!, not)", convert, text)
+
+
 def figure(value: float, places: int = 2, sign: str = "-") -> str:
     return f"{value:{sign}z.{places}f}".replace("-", "−")
+
+
+def value(number: float | None, unit: str, places: int = 2) -> str:
+    """Empty without a number."""
+    return "" if number is None else f"{figure(number, places)} {symbol(unit)}"
+
+
+def alarms(names: list[str]) -> str:
+    """The furthest of those that act."""
+    name = max(names, key=len, default="")
+    return name and f"{name.replace('_', '-').capitalize()} alarm"
+
+
+def trip_cause(trip: LastTrip) -> str:
+    word = "last value" if trip.cause == codes.TRIP_CAUSES[codes.TRIPPED_FAILURE] else "peak"
+    peak = "" if trip.peak is None else f", {word} {value(trip.peak, trip.unit)}"
+    return f"{trip.cause.capitalize()} of {source_name(trip.sensor)}{peak}."
 
 
 def text_of(unit: Unit, name: str) -> str:
@@ -61,6 +129,12 @@ def text_of(unit: Unit, name: str) -> str:
 def sensor_title(unit: Unit, number: int) -> str:
     name = text_of(unit, f"ch{number}.name")
     return f"{number} · {name}" if name else f"Sensor {number}"
+
+
+def sensor_name(unit: Unit, number: int) -> str:
+    """Within a sentence."""
+    name = text_of(unit, f"ch{number}.name")
+    return f"Sensor {number} ({name})" if name else f"Sensor {number}"
 
 
 def fitted_sensors(unit: Unit) -> dict[int, str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.jobs.adjust import Adjustment
-from rtdtx_tools.jobs.change import Outcome, Proposal, commit
+from rtdtx_tools.jobs.change import Outcome, Proposal
 from rtdtx_tools.ui.parts import review
 from rtdtx_tools.ui.parts.task_view import TaskView
 from rtdtx_tools.ui.parts.widgets import box, button, card
@@ -21,7 +21,7 @@ def draw_next(view: TaskView[Any], waiting: list[Adjustment], then: Callable[[Ou
         then(outcome)
 
     async def write(proposal: Proposal, confirmed: bool) -> None:
-        await view.job(lambda _: end(commit(first.device, proposal, confirmed)))()
+        await view.job(lambda _: end(view.worker.commit(first.device, proposal, confirmed)))()
 
     def cancel(_: Transmitter) -> None:
         end(None)

@@ -13,7 +13,7 @@ from rtdtx_tools.files import saved_answers
 from rtdtx_tools.files.readers.headings import OHMS_UNITS, TEMPERATURE_UNITS
 from rtdtx_tools.files.readers.layout import Choices, Layout, Question, Role, Use
 from rtdtx_tools.files.readers.table import read_document
-from rtdtx_tools.ui.parts.widgets import box, button, choice, entry, notice, table, text, typed_choice
+from rtdtx_tools.ui.parts.widgets import acting_choice, box, button, entry, notice, table, text, typed_choice
 from rtdtx_tools.ui.tab import Tab
 
 _SHOWN_ROWS = 4
@@ -76,23 +76,21 @@ def draw_corrections(tab: Tab, source: Source, choose: Callable[[Choices], objec
     typed = {"exclude": " ".join(map(str, choices.exclude)), "table": choices.table, "unit": choices.unit}
     typed |= {"constants": " ".join(choices.constants), "span": source.span, "probe": choices.probe}
 
-    def apply() -> None:
-        with tab.reporting():
-            lines = re.findall(r"[^\s,;]+", typed["exclude"])
-            if not all(re.fullmatch(r"[0-9]{1,7}", each) for each in lines):
-                raise UserError("give the lines to leave out by their numbers, such as 3 7")
-            constants = tuple(re.sub(r"\s*=\s*", "=", typed["constants"]).split())
-            source.span = typed["span"].strip()
-            texts = typed["table"].strip(), tuple(map(int, lines)), typed["unit"], constants, typed["probe"].strip()
-            choose(Choices(choices.columns, *texts, choices.recorded_on))
+    def apply() -> object:
+        lines = re.findall(r"[^\s,;]+", typed["exclude"])
+        if not all(re.fullmatch(r"[0-9]{1,7}", each) for each in lines):
+            raise UserError("give the lines to leave out by their numbers, such as 3 7")
+        constants = tuple(re.sub(r"\s*=\s*", "=", typed["constants"]).split())
+        source.span = typed["span"].strip()
+        texts = typed["table"].strip(), tuple(map(int, lines)), typed["unit"], constants, typed["probe"].strip()
+        return choose(Choices(choices.columns, *texts, choices.recorded_on))
 
     def save() -> None:
-        with tab.reporting():
-            tab.say(saved_answers.save(source.layout))
+        tab.say(saved_answers.save(source.layout))
 
-    def undo() -> None:
+    def undo() -> object:
         source.span = ""
-        choose(Choices())
+        return choose(Choices())
 
     with box("", "details") as more:
         more.props["open"] = any(typed.values())
@@ -123,11 +121,13 @@ def _draw_heading(use: Use, roles: Sequence[Role], choices: Choices, choose: Cal
         text(use.column.title or f"Column {number}", "", "strong")
         names = {str(role): _role_name(role) for role in (*roles, Role.NONE, *filter(None, [use.role]))}
         present = use.role and str(use.role)
-        choice(f"Column {number} is", names, present, lambda role: choose(choices.with_role(number, role)))
+        acting_choice(f"Column {number} is", names, present, lambda role: choose(choices.with_role(number, role)))
         if present and use.role not in (Role.NONE, Role.W):
             units = OHMS_UNITS if use.role == Role.RESISTANCE else TEMPERATURE_UNITS
             offered = {each: each for each in (*units, use.unit) if each}
-            choice("in", offered, use.unit or None, lambda unit: choose(choices.with_role(number, present, unit)))
+            acting_choice(
+                "in", offered, use.unit or None, lambda unit: choose(choices.with_role(number, present, unit))
+            )
         text(use.remark, "muted")
 
 

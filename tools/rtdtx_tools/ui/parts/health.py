@@ -24,6 +24,10 @@ _SYMBOLS = {
     f'<path d="m7.5 7.5 9 9m0-9-9 9" stroke="#fff" stroke-width="2.6" {_LINE}/>',
     None: f'<circle cx="12" cy="12" r="10" stroke="#7b8894" stroke-width="2" stroke-dasharray="3 4" {_LINE}/>',
 }
+_BELL = (
+    '<rect x="1" y="1" width="22" height="22" rx="3" fill="#fff"/>'
+    '<path d="M12 4c-3.5 0-5 2.5-5 6v4l-2 3h14l-2-3v-4c0-3.5-1.5-6-5-6zM10 18a2 2 0 0 0 4 0z" fill="#b3121b"/>'
+)
 
 
 class Health:
@@ -32,6 +36,11 @@ class Health:
             self._symbol = ui.html("", sanitize=False)
             self._words = text("")
 
-    def show(self, health: int | None, unknown: str = "No reading") -> None:
-        self._symbol.content = f'<svg viewBox="0 0 24 24" aria-hidden="true">{_SYMBOLS[health]}</svg>'
-        self._words.text = unknown if health is None else codes.HEALTH_NAMES[health].capitalize()
+    def show(self, health: int | None, unknown: str = "No reading", alarm: str = "") -> None:
+        """An `alarm` takes the place of "Good", which says only that the measurement is sound."""
+        if alarm and not health:
+            symbol, words = _BELL, alarm
+        else:
+            symbol, words = _SYMBOLS[health], unknown if health is None else codes.HEALTH_NAMES[health].capitalize()
+        self._symbol.content = f'<svg viewBox="0 0 24 24" aria-hidden="true">{symbol}</svg>'
+        self._words.text = words

@@ -1,70 +1,65 @@
-"""Shows a proposal before it is written, and the outcome after."""
+"""Shows a proposal before it is written, and the outcome after. Also asks plain questions."""
 
-from collections.abc import Awaitable, Callable
-from functools import partial
+import inspect
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
 
 from nicegui import ui
 
-from rtdtx.settings import schema
 from rtdtx_tools.device.transmitter import Transmitter
-from rtdtx_tools.jobs.change import Outcome, Proposal, commit
-from rtdtx_tools.ui import form_plan, wording
+from rtdtx_tools.jobs.change import Outcome, Proposal
+from rtdtx_tools.ui import scales, setting_words, wording
 from rtdtx_tools.ui.parts.widgets import Redrawn, box, button, card, notice, table, text
-from rtdtx_tools.ui.shared_state import Task
-from rtdtx_tools.ui.tab import Tab
-
-
-def draw_changes(before: dict[str, int], after: dict[str, int]) -> None:
-    changed = [each for each in schema.SETTINGS if after.get(each.name) != before.get(each.name)]
-    rows = [
-        (form_plan.full_label(each), *(form_plan.shown(each, values) for values in (before, after))) for each in changed
-    ]
-    if rows:
-        table(("Setting", "Now", "New"), rows)
-    else:
-        notice("No setting changes.")
+from rtdtx_tools.ui.tab import Action, Tab
+from rtdtx_tools.ui.tab_memory import Report
 
 
 class Review:
     """`write` gets the proposal as last shown, and whether the user has said yes to its doubts."""
 
     def __init__(
-        self,
-        tab: Tab,
-        proposal: Proposal,
-        write: Callable[[Proposal, bool], Awaitable[None]],
-        cancel: Callable[[], object],
+        self, tab: Tab, proposal: Proposal, write: Callable[[Proposal, bool], Awaitable[None]], cancel: Action
     ) -> None:
         self._tab = tab
         self._proposal = proposal
         self._write = write
         self._cancel = cancel
-        self._is_confirmed = self._is_writing = False
+        self._is_confirmed = False
         self._place = Redrawn(self._draw, "stack first")
         self._place.element.props("tabindex=-1")  # not the button, or an Enter held too long would write
         self._place.show(proposal)
 
     def _draw(self) -> None:
         proposal = self._proposal
-        draw_changes(proposal.before, proposal.after)
-        for effect in proposal.effects:
-            moves = (
-                "no value" if each.shift_k is None else wording.figure(each.shift_k, 3, "+") for each in effect.shifts
-            )
-            places = (f"{wording.figure(each.before_c, 0)} °C" for each in effect.shifts)
-            table((f"Sensor {effect.number} at", *places), [("will move by, K", *moves)], range(1, 20))
+        if rows := setting_words.changes(proposal.before, proposal.after):
+            table(("Setting", "Now", "New"), rows)
+        else:
+            notice("No setting changes.")
+        self._draw_effects()
         for each in proposal.notes:
             notice(self._tab.words(each))
-        for each in proposal.doubts:
+        for each in dict.fromkeys((*proposal.warnings(), *proposal.doubts)):
             notice(self._tab.words(each), "warning")
         if proposal.doubts:
             ui.checkbox("I have checked this, and it is meant", on_change=lambda event: self._confirm(event.value))
         with box("actions"):
             self._button = button("Write to the transmitter", self._press, "main")
-            if proposal.stale_trims:
-                button("Remove the old trim too", self._untrim)
-            button("Cancel", self._cancel, "quiet")
+            with box("actions") as self._other_buttons:
+                if proposal.stale_trims:
+                    button("Remove the old trim too", self._untrim)
+                button("Cancel", self._cancel, "quiet")
         self._confirm(False)
+
+    def _draw_effects(self) -> None:
+        for effect in self._proposal.effects:
+            scale = scales.of_reading(self._proposal.after, effect.number)
+            steps = scale.differences()
+            places = (f"{wording.figure(scale.shown(each.before_c), 0)} {scale.symbol}" for each in effect.shifts)
+            moves = (
+                "no value" if each.shift_k is None else wording.figure(steps.shown(each.shift_k), 3, "+")
+                for each in effect.shifts
+            )
+            table((f"Sensor {effect.number} at", *places), [(f"will move by, {steps.symbol}", *moves)], range(1, 20))
 
     def _confirm(self, is_confirmed: bool | None) -> None:
         self._is_confirmed = bool(is_confirmed)
@@ -75,64 +70,59 @@ class Review:
         self._place.show(self._proposal)
 
     async def _press(self) -> None:
-        if not self._is_writing:  # a double click must not commit twice
-            self._is_writing = True
-            self._button.props("loading")
+        self._other_buttons.clear()
+        with self._other_buttons:
+            text("Writing. It cannot be cancelled now.").props("role=status")
+        try:
             await self._write(self._proposal, self._is_confirmed)
+        finally:
+            if not self._button.is_deleted:
+                self._place.redraw()
 
 
-def draw_outcome(tab: Tab, outcome: Outcome) -> None:
-    notice("Written, saved and read back." if outcome.changed else "Nothing changed.", "good")
-    for each in outcome.notes:
-        notice(tab.words(each))
-    for each in outcome.warnings:
-        notice(tab.words(each), "warning")
+def reports_of(tab: Tab, outcome: Outcome) -> list[Report]:
+    return [
+        Report("Written, saved and read back." if outcome.changed else "Nothing changed.", "good"),
+        *(Report(tab.words(each), "info") for each in outcome.notes),
+        *(Report(tab.words(each), "warning") for each in outcome.warnings),
+    ]
 
 
-def _dialog(tab: Tab) -> ui.dialog:
-    """It belongs to the tab, so that no view that is drawn anew takes it away."""
-    with tab.client:
-        dialog = ui.dialog().props("no-backdrop-dismiss")
-    return dialog.on("hide", dialog.delete, [])
+@contextmanager
+def _dialog(tab: Tab, title: str, classes: str = "") -> Iterator[None]:
+    tab.dialog.clear()
+    tab.dialog.props["aria-label"] = title
+    with tab.dialog, card(title, f"dialog {classes}"):
+        yield
+    tab.dialog.open()
 
 
-async def in_dialog(
-    tab: Tab, title: str, propose: Callable[[Transmitter], Proposal], on_written: Callable[[], object] = lambda: None
-) -> None:
+async def in_dialog(tab: Tab, title: str, propose: Callable[[Transmitter], Proposal]) -> None:
     async def write(proposal: Proposal, confirmed: bool) -> None:
-        attempt, outcome = Task(), None
-        dialog.props("persistent")
-        with tab.reporting(attempt):
-            outcome = await tab.run(partial(commit, proposal=proposal, confirmed=confirmed))
-            on_written()
-        if dialog.is_deleted:
-            return
-        dialog.props(remove="persistent")
-        if outcome and not (outcome.notes or outcome.warnings):
-            dialog.close()
-            return tab.say("Written, saved and read back." if outcome.changed else "Nothing changed.")
-        body.clear()
-        with body:
-            if outcome:
-                draw_outcome(tab, outcome)
-            notice(tab.words(attempt.error), "error")
-            with box("actions"):
-                button("Close", dialog.close, "main")
+        try:
+            outcome = await tab.run(lambda device: tab.worker.commit(device, proposal, confirmed))
+        finally:
+            tab.close_dialog()
+        tab.memory.report(*reports_of(tab, outcome))
 
-    with tab.reporting():
-        proposal = await tab.run(propose)
-        if not tab.client.is_deleted:
-            with _dialog(tab) as dialog, card(title, "dialog"), box("stack") as body:
-                Review(tab, proposal, write, dialog.close)
-            dialog.open()
+    def cancel() -> None:
+        tab.close_dialog()
+        tab.say("cancelled, so nothing was written", "info")
+
+    proposal = await tab.run(propose)
+    if not tab.client.is_deleted:
+        with _dialog(tab, title):
+            Review(tab, proposal, write, cancel)
 
 
-async def is_agreed(tab: Tab, question: str) -> bool:
-    """A yes does not count if another tab has meanwhile connected to another transmitter."""
-    asked_of = tab.worker.serial
-    with _dialog(tab) as dialog, card("", "dialog narrow"):
+def ask(tab: Tab, question: str, then: Action) -> None:
+    async def agree() -> None:
+        tab.close_dialog()
+        if inspect.isawaitable(result := then()):
+            await result
+
+    with _dialog(tab, "Are you sure?", "narrow"):
         text(question)
         with box("actions"):
-            button("Yes", lambda: dialog.submit(True), "main")
-            button("Cancel", lambda: dialog.submit(False), "quiet")
-    return bool(await dialog) and tab.worker.serial == asked_of
+            button("Yes", agree, "main")
+            button("Cancel", tab.close_dialog, "quiet")

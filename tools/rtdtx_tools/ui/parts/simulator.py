@@ -1,13 +1,16 @@
 """The controls of the virtual transmitter, along the bottom of every view."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
 from nicegui import ui
 
+from rtdtx_tools.errors import UserError
+from rtdtx_tools.files.numbers import parse_temperature, symbol
 from rtdtx_tools.ui.parts.widgets import box, button, choice, entry, text
-from rtdtx_tools.ui.tab import Tab
+from rtdtx_tools.ui.tab import Action, Tab
 
 if TYPE_CHECKING:
     from rtdtx_tools.sim.realtime import Simulation
@@ -31,7 +34,8 @@ _OF_A_SENSOR = {
 }
 
 
-def simulator_bar(tab: Tab, simulation: "Simulation") -> None:
+def simulator_bar(tab: Tab, simulation: "Simulation") -> Callable[[], None]:
+    """Returns what keeps it up to date."""
     from rtdtx_tools.sim.faults import single_faults
 
     typed = {"sensor": "1"}
@@ -41,29 +45,43 @@ def simulator_bar(tab: Tab, simulation: "Simulation") -> None:
         answer = await asyncio.to_thread(simulation.control, line)
         status.text = f"{line}: done" if answer == "ok" else ""
         if answer != "ok":
-            tab.say(answer.removeprefix("error: "), is_error=True)
+            raise UserError(answer.removeprefix("error: "))
+
+    def set_temperature() -> Awaitable[None]:
+        return control(f"temp {parse_temperature(typed.get('temp', ''), 'the temperature', tab.degrees):.6f}")
+
+    def item(label: str, action: Action) -> None:
+        element = ui.menu_item(label).props("dense")
+        element.on("click", partial(tab.press, element, action, is_free=True), [])
 
     def list_faults() -> None:
         faults.clear()
         with faults:
             for name in single_faults(simulation.rig.probes[int(typed["sensor"]) - 1].wires):
-                ui.menu_item(name, partial(control, f"fault {name}")).props("dense")
+                item(name, partial(control, f"fault {name}"))
 
     with box("simulator", "aside").props("aria-label=Simulator"):
         text("Simulator", "", "strong")
         if (count := len(simulation.rig.probes)) > 1:
             numbers = {str(number): str(number) for number in range(1, count + 1)}
             choice("Probe", numbers, "1", lambda number: typed.update(sensor=number)).classes("tiny")
-        for label, key in (("Set °C", "temp"), ("Set Ω", "ohms")):
-            apply = partial(lambda key: control(f"{key} {typed.get(key, '')}"), key)
-            with entry(label, typed, key, on_enter=apply).classes("short").add_slot("append"):
-                ui.button(icon="keyboard_return", on_click=apply).props(f"flat dense size=sm aria-label='Apply {key}'")
-        button("Break a wire", partial(control, "break"))
+        actions: dict[str, Action] = {"temp": set_temperature, "ohms": lambda: control(f"ohms {typed.get('ohms', '')}")}
+        fields = {key: entry("Set Ω", typed, key, on_enter=act).classes("short") for key, act in actions.items()}
+        for key, field in fields.items():
+            with field.add_slot("append"):
+                apply = button("", actions[key], "quiet", is_free=True)
+                apply.props(f"icon=keyboard_return dense size=sm aria-label='Apply {key}'")
+        button("Break a wire", partial(control, "break"), is_free=True)
         with button("Fault", None).props("icon-right=arrow_drop_up"):
             faults = ui.menu().on("before-show", list_faults, [])
-        button("Mend", partial(control, "fix"))
+        button("Mend", partial(control, "fix"), is_free=True)
         with button("More", None).props("icon-right=arrow_drop_up"), ui.menu():
             of_loop = _OF_THE_LOOP if simulation.rig.loop else {}
             for label, line in (_OF_A_SENSOR | _OF_THE_UNIT | of_loop).items():
-                ui.menu_item(label, partial(control, line, label in _OF_A_SENSOR)).props("dense")
+                item(label, partial(control, line, label in _OF_A_SENSOR))
         status = text("", "muted status").props("role=status")
+
+    def tick() -> None:
+        fields["temp"].label = f"Set {symbol(tab.degrees)}"
+
+    return tick

@@ -1,6 +1,5 @@
 """The steps of `jobs.bath` that a trim and a verification share: which sensors, and the standard's reading."""
 
-from collections.abc import Callable
 from typing import Any
 
 from rtdtx_tools.commands.scan import parse_addresses
@@ -47,19 +46,18 @@ def draw_left_out(view: TaskView[Any], job: BathJob) -> None:
 
 def draw_question(view: TaskView[Any], job: BathJob, activity: str, in_ohms: bool = False) -> None:
     """For the point that is pending."""
-    point, typed = job.pending, view.task.typed
+    point = job.pending
     assert point
+    typed = view.tab.form("the standard's reading", about=(point, job.unit))
     symbol = "Ω" if in_ohms else wording.symbol(job.unit)
     offer = "" if point.reference_c is None else f"{from_celsius(point.reference_c, job.unit):z.3f}"
     typed.setdefault("true", offer)
 
     def give(_: Transmitter) -> None:
         job.give("" if typed["true"].strip() == offer else typed["true"], view.watcher())
-        del typed["true"]
 
     def give_up() -> None:
         job.pending = None
-        del typed["true"]
 
     if point.is_measured_again:
         notice("The bath was moving, and has been measured again. Read the standard again too.", "warning")
@@ -69,7 +67,7 @@ def draw_question(view: TaskView[Any], job: BathJob, activity: str, in_ohms: boo
     figures = dict.fromkeys(wording.figure(end(steady), 3) for end in (min, max) if steady)
     state = f"Steady at {' to '.join(figures)} {symbol}." if steady else "There is no reading."
     text(f"{state} {'What is the true resistance?' if in_ohms else 'What does the standard show now?'}")
-    act: Callable[[], object] = view.job(give, activity)
+    act = view.job(give, activity)
     with box("fields"):
         label, hint = (
             ("True resistance", "In Ω")

@@ -12,9 +12,8 @@ _FACE = """
 <div class="drop">
   <q-icon name="upload_file" size="28px" />
   <div class="grows">%s</div>
-  <q-btn outline no-caps color="primary" label="Choose a file" @click="props.pickFiles">
-    <q-uploader-add-trigger />
-  </q-btn>
+  <q-btn outline no-caps color="primary" label="Choose a file" @click="props.pickFiles" />
+  <div hidden><q-uploader-add-trigger /></div>
 </div>
 """
 
@@ -23,14 +22,14 @@ def drop_zone(tab: Tab, invitation: str, take: Callable[[Path], Awaitable[None]]
     """`invitation` is markup, so never a user's text."""
 
     async def receive(event: events.UploadEventArguments) -> None:
-        with tab.reporting():
-            await take(tab.shared.keep(event.file.name, await event.file.read()))
+        content = await event.file.read()
+        await tab.press(upload, lambda: take(tab.shared.keep(event.file.name, content)))
 
     def reject() -> None:
-        tab.say("Choose one file, of 1 MB at most.", is_error=True)
+        tab.say("Choose one file, of 1 MB at most.", "error")
 
     upload = ui.upload(auto_upload=True, max_file_size=MAX_FILE_BYTES, on_upload=receive, on_rejected=reject)
     upload.props("flat").add_slot("header", _FACE % invitation)
     # Or the same file could not be chosen again. Any sooner, it would abort the upload that has just arrived.
     upload.on("finish", upload.reset, [])
-    upload.on("failed", lambda: tab.say("The file did not arrive; try again.", is_error=True), [])
+    upload.on("failed", lambda: tab.say("The file did not arrive; try again.", "error"), [])

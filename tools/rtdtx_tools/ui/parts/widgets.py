@@ -1,10 +1,13 @@
-"""The page's plain elements. Whatever is passed to them is shown as text."""
+"""The page's plain elements. Whatever is passed to them is shown as text, and every action goes through `Tab.press`."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from nicegui import ui
 from nicegui.elements.mixins.text_element import TextElement
+
+from rtdtx_tools.ui.tab import Action, Tab
 
 _BUTTONS = {"main": "unelevated", "plain": "outline", "quiet": "flat"}
 _ICONS = {"info": "info", "good": "check_circle", "warning": "warning", "error": "error", "lock": "lock"}
@@ -27,8 +30,23 @@ def card(title: str = "", classes: str = "") -> ui.element:
     return element
 
 
-def button(label: str, action: Callable[[], object] | None, kind: str = "plain") -> ui.button:
-    return ui.button(label, on_click=action).props(f"{_BUTTONS[kind]} no-caps")
+def _act_on(event: str, control: ui.element, action: Action, is_free: bool = False) -> None:
+    control.on(event, partial(Tab.current().press, control, action, is_free=is_free), [])
+
+
+def button(label: str, action: Action | None, kind: str = "plain", is_free: bool = False) -> ui.button:
+    element = ui.button(label).props(f"{_BUTTONS[kind]} no-caps")
+    if action:
+        _act_on("click", element, action, is_free)
+    return element
+
+
+def tile(title: str, description: str, action: Action) -> ui.element:
+    with box("tile", "button") as element:
+        text(title, "", "strong")
+        text(description, "muted")
+    _act_on("click", element, action)
+    return element
 
 
 def link_button(label: str, path: str, kind: str = "plain") -> ui.button:
@@ -44,22 +62,26 @@ def notice(content: str, kind: str = "info") -> None:
             text(content)
 
 
-def entry(
-    label: str, typed: dict[str, str], key: str, hint: str = "", on_enter: Callable[[], object] | None = None
-) -> ui.input:
+def entry(label: str, typed: dict[str, str], key: str, hint: str = "", on_enter: Action | None = None) -> ui.input:
     """It keeps its text in `typed`."""
     field = ui.input(label, value=typed.get(key, ""), on_change=lambda event: typed.update({key: event.value or ""}))
     field.props(f"{FIELD} autocomplete=off")
     if hint:
         field.props["hint"] = hint
     if on_enter:
-        field.on("keydown.enter", on_enter, [])
+        _act_on("keydown.enter", field, on_enter)
     return field
 
 
 def choice(label: str, options: Mapping[Any, str], value: object, on_change: Callable[[Any], object]) -> ui.select:
     field = ui.select(dict(options), label=label or None, value=value, on_change=lambda event: on_change(event.value))
     return field.props(f"{FIELD} options-dense")
+
+
+def acting_choice(label: str, options: Mapping[str, str], value: str | None, act: Callable[[str], object]) -> None:
+    """To choose is to press."""
+    tab = Tab.current()
+    field: ui.select = choice(label, options, value, lambda chosen: tab.press(field, partial(act, chosen)))
 
 
 def typed_choice(label: str, options: Mapping[str, str], typed: dict[str, str], key: str) -> ui.select:
@@ -84,7 +106,7 @@ def table(headings: Sequence[Cell], rows: Iterable[Sequence[Cell]], numeric: Ite
                     if not isinstance(cell, str):
                         cell()
 
-    with box("scrolls"), box("", "table"):
+    with box("scrolls").props("tabindex=0"), box("", "table"):
         with box("", "thead"):
             draw(headings, "th")
         with box("", "tbody"):
@@ -117,8 +139,11 @@ class Redrawn:
     def show(self, sign: object) -> bool:
         if sign == self.sign:
             return False
+        self.redraw()
+        self.sign = sign
+        return True
+
+    def redraw(self) -> None:
         self.element.clear()
         with self.element:
             self._draw()
-        self.sign = sign
-        return True

@@ -1,10 +1,23 @@
 // The server can say nothing once it has died or hung, so the browser itself decides when the values are stale.
 window.rtdtx = {
+  // The address names this tab's memory, so that a reload finds what was typed.
+  begin(tab) {
+    const claim = () => history.replaceState(null, "", rtdtx.addressWith("tab", tab));
+    claim();
+    addEventListener("popstate", () => {
+      claim();
+      emitEvent("went-back", new URL(location).searchParams.get("view"));
+    });
+  },
   remember(view) {
-    const address = new URL(location);
-    address.searchParams.set("view", view);
-    history.replaceState(null, "", address);
+    const address = rtdtx.addressWith("view", view);
+    if (address.href !== location.href) history.pushState(null, "", address);
     scrollTo(0, 0);
+  },
+  addressWith(name, value) {
+    const address = new URL(location);
+    address.searchParams.set(name, value);
+    return address;
   },
   // A step that is drawn anew takes the focused element with it.
   focusStep() {

@@ -6,12 +6,12 @@ from rtdtx_tools.device.sensors import Sensor
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.jobs import calibrate
-from rtdtx_tools.jobs.change import Outcome, Proposal, commit
+from rtdtx_tools.jobs.change import Outcome, Proposal
 from rtdtx_tools.jobs.trim_run import TrimRun
 from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.parts import adjustments, review, standard
 from rtdtx_tools.ui.parts.task_view import TaskView
-from rtdtx_tools.ui.parts.widgets import box, button, card, notice, steps, text, typed_choice
+from rtdtx_tools.ui.parts.widgets import box, button, card, notice, steps, text, tile, typed_choice
 from rtdtx_tools.ui.tab import Tab
 from rtdtx_tools.ui.views.calibrate_certificate import CertificateStep
 from rtdtx_tools.ui.views.calibrate_measure import MeasureStep
@@ -51,7 +51,7 @@ class Calibrate(TaskView[Calibrating]):
             )
             text(f"{_METHODS[task.method][0]}: {of}", "grows", "h2")
             if task.progress is None and not task.outcome:
-                button("Start again", self.step(task.reset), "quiet")
+                button("Start again", self._start_again, "quiet")
         self.draw_error()
         if isinstance(task.job, TrimRun):
             standard.draw_left_out(self, task.job)
@@ -67,29 +67,34 @@ class Calibrate(TaskView[Calibrating]):
         else:
             (CertificateStep if task.method == "certificate" else MeasureStep)(self).draw()
 
+    def _start_again(self) -> object:
+        if not self.task.has_work():
+            return self.step(self.task.reset)()
+        question = "Start again? What you have measured or loaded for this calibration will be lost."
+        review.ask(self.tab, question, self.step_as_shown(self.task.reset))
+        return None
+
     def _draw_methods(self) -> None:
         unit = self.worker.unit
         assert unit
-        notice(unit.lock and wording.sentence(f"Locked: {unit.lock}"), "lock")
+        notice(unit.lock and self.tab.words(f"locked: {unit.lock}"), "lock")
         with card("What is to be calibrated?"):
             with box("fields"):
                 titles = {str(number): title for number, title in wording.fitted_sensors(unit).items()}
-                typed_choice("Sensor", titles, self.task.typed, "sensor")
-                standard.draw_more_sensors(unit, self.task.typed)
+                typed_choice("Sensor", titles, self.typed, "sensor")
+                standard.draw_more_sensors(unit, self.typed)
             with box("tiles"):
                 for method, (title, description) in _METHODS.items():
-                    with box("tile", "button").on("click", self.job(partial(self._begin, method)), []):
-                        text(title, "", "strong")
-                        text(description, "muted")
+                    tile(title, description, self.job(partial(self._begin, method)))
             self.draw_error()
 
     def _begin(self, method: str, device: Transmitter) -> None:
         task = self.task
-        task.number = int(task.typed["sensor"])
+        task.number = int(self.typed["sensor"])
         if method == "trim":
-            task.job = TrimRun(*standard.chosen(device, task.typed))
+            task.job = TrimRun(*standard.chosen(device, self.typed))
             task.number = task.job.sensors[0].number
-        elif any(task.typed.get(key, "").strip() for key in ("channels", "addresses")):
+        elif any(self.typed.get(key, "").strip() for key in ("channels", "addresses")):
             raise UserError("only a trim takes several sensors at once; empty those fields, and choose one sensor")
         elif method in _MEASURING:
             task.job = _MEASURING[method](device, task.number)
@@ -99,7 +104,7 @@ class Calibrate(TaskView[Calibrating]):
 
     async def _write(self, proposal: Proposal, confirmed: bool) -> None:
         def write(device: Transmitter) -> None:
-            self.task.outcome, self.task.proposal = commit(device, proposal, confirmed), proposal
+            self.task.outcome, self.task.proposal = self.worker.commit(device, proposal, confirmed), proposal
 
         await self.job(write)()
 
@@ -110,7 +115,8 @@ class Calibrate(TaskView[Calibrating]):
         task = self.task
         assert task.outcome
         with card():
-            review.draw_outcome(self.tab, task.outcome)
+            for each in review.reports_of(self.tab, task.outcome):
+                notice(*each)
             text("Settings has its history and undo. A verification ends in a record that you can print.", "muted")
             with box("actions"):
                 button("Go on to verify", self._go_on, "main").classes("first")
@@ -130,9 +136,10 @@ class Calibrate(TaskView[Calibrating]):
         places = {(each.device.serial, each.number) for each in run.sensors} if run else set()
         is_covered = all((each.device.serial, each.number) in places for each in adjusted)
         if not (run and is_covered and (run.is_bath or not needs_bath) and run.follow_adjustment()):
-            checking.keep()
+            checking.keep(self.tab.memory)
             checking.reset()
-            checking.typed |= {key: task.typed.get(key, "") if is_trim else "" for key in SENSOR_FIELDS}
-            checking.typed |= {"sensor": str(task.number), "kind": "bath" if needs_bath else "box"}
+            typed = self.tab.form(Checking.__name__)
+            typed |= {key: self.typed.get(key, "") if is_trim else "" for key in SENSOR_FIELDS}
+            typed |= {"sensor": str(task.number), "kind": "bath" if needs_bath else "box"}
         checking.touch()
         task.reset()

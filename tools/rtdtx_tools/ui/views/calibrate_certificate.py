@@ -14,15 +14,18 @@ from rtdtx_tools.ui.parts.columns import Source, draw_corrections, draw_source
 from rtdtx_tools.ui.parts.task_view import TaskView
 from rtdtx_tools.ui.parts.upload import drop_zone
 from rtdtx_tools.ui.parts.widgets import Cell, box, button, card, entry, notice, table, text
+from rtdtx_tools.ui.scales import Scale
 from rtdtx_tools.ui.views.calibrate_task import Calibrating
 
 _LISTED_POINTS = 40
+_PLOTTED_POINTS = 500
 
 
 class CertificateStep:
     def __init__(self, view: TaskView[Calibrating]) -> None:
         self._view = view
         self._task = view.task
+        self._scale = Scale(view.degrees)
 
     def draw(self) -> None:
         task, view = self._task, self._view
@@ -38,28 +41,30 @@ class CertificateStep:
 
     def _draw_typed_points(self) -> None:
         """For a certificate on paper, or in a PDF."""
-        typed = {"points": ""}
+        typed, symbol = self._view.tab.form("typed points", about=self._task.attempt), self._scale.symbol
 
         async def take() -> None:
-            rows = ["Temperature (°C);Resistance (ohm)", *(each.replace("=", ";") for each in typed["points"].split())]
+            rows = [f"Temperature ({symbol});Resistance (ohm)", *typed.get("points", "").replace("=", ";").split()]
             await self._take(self._view.tab.shared.keep("typed points", "\n".join(rows).encode()))
 
         with box("actions"):
-            entry("Or type its points", typed, "points", "°C=Ω, such as 0=100.02 100=138.53", take).classes("first")
+            hint = f"{symbol}=Ω, such as {self._scale.shown(0):g}=100.02 {self._scale.shown(100):g}=138.53"
+            entry("Or type its points", typed, "points", hint, take).classes("first grows")
             button("Fit these", take)
 
     async def _take(self, path: Path) -> None:
-        self._task.source = Source(path)
-        self._choose(Choices())
+        await self._view.step(partial(self._read, Source(path), Choices()))()
 
-    def _choose(self, choices: Choices) -> None:
+    async def _choose(self, choices: Choices) -> None:
+        assert self._task.source
+        await self._view.step(partial(self._read, self._task.source, choices))()
+
+    def _read(self, source: Source, choices: Choices) -> None:
         task = self._task
-        with self._view.tab.reporting(task):
-            if task.source:
-                task.source.choices, task.curve = choices, None
-                task.curve = task.source.read(partial(find_curve, span=task.source.span))
-                if task.curve:
-                    task.source.layout = task.curve.layout
+        task.source, source.choices, task.curve = source, choices, None
+        task.curve = source.read(partial(find_curve, span=source.span))
+        if task.curve:
+            source.layout = task.curve.layout
 
     def _draw_other_basis(self, curve: Curve, source: Source) -> None:
         """For a file with both points and coefficients, which disagree."""
@@ -73,7 +78,7 @@ class CertificateStep:
 
         with card(f"The curve of probe {curve.probe}" if curve.probe else "The curve"):
             text("\n".join(curve.coefficient_lines()), "lines coefficients")
-            text(" ".join(curve.range_lines()))
+            text(self._view.tab.words(" ".join(curve.range_lines())))
             for each in curve.warnings:
                 notice(self._view.tab.words(each), "error" if each in curve.objections else "warning")
             if curve.fit.points:
@@ -87,24 +92,32 @@ class CertificateStep:
     def _draw_residuals(self, curve: Curve) -> None:
         fit, source = curve.fit, self._task.source
         assert source
-        pairs = [(point, round(1000 * each, 1)) for point, each in zip(fit.points, fit.residuals_k(), strict=True)]
-        reach_mk = max(1, *(abs(each) for _, each in pairs))
+        scale, steps = self._scale, self._scale.differences()
+        residual = f"Residual, {'mK' if steps.symbol == 'K' else '0.001 ' + steps.symbol}"
+        residuals = (round(1000 * steps.shown(each), 1) for each in fit.residuals_k())
+        pairs = list(zip(fit.points, residuals, strict=True))
+        worst = sorted(pairs, key=lambda pair: (pair[0] != fit.outlier, -abs(pair[1])))[:_LISTED_POINTS]
+        reach = max(1, *(abs(each) for _, each in pairs))
         outlier = {"symbol": "triangle", "symbolSize": 14, "itemStyle": {"color": RED}}
-        data = [{"value": [point.celsius, each]} | (outlier if point == fit.outlier else {}) for point, each in pairs]
+        data = [
+            {"value": [scale.shown(point.celsius), each]} | (outlier if point == fit.outlier else {})
+            for point, each in (pairs[:: len(pairs) // _PLOTTED_POINTS] + worst if pairs[_PLOTTED_POINTS:] else pairs)
+        ]
         zero = {"symbol": "none", "label": {"show": False}, "lineStyle": {"color": GREY}, "data": [{"yAxis": 0}]}
         Chart("Residuals of the fit, as in the table beside it").draw(
-            {"type": "value", "name": "°C", "scale": True},
-            {"name": "Residual, mK"},
+            {"type": "value", "name": scale.symbol, "scale": True},
+            {"name": residual},
             [
                 {"type": "scatter", "data": data, "color": BLUE, "markLine": zero},
-                room(pairs[0][0].celsius, -reach_mk, reach_mk),
+                room(scale.shown(pairs[0][0].celsius), -reach, reach),
             ],
         )
-        worst = sorted(pairs, key=lambda pair: (pair[0] != fit.outlier, -abs(pair[1])))[:_LISTED_POINTS]
         rows: list[list[Cell]] = []
-        for point, residual_mk in sorted(worst, key=lambda pair: pair[0].line):
+        for point, thousandths in sorted(worst, key=lambda pair: pair[0].line):
             without = partial(self._choose, replace(source.choices, exclude=(*source.choices.exclude, point.line)))
             line = f"{point.line}{' (outlier)' * (point == fit.outlier)}"
-            figures = wording.figure(point.celsius, 3), f"{point.ohms:.4f}", wording.figure(residual_mk, 1)
+            figures = wording.figure(scale.shown(point.celsius), 3), f"{point.ohms:.4f}", wording.figure(thousandths, 1)
             rows.append([line, *figures, partial(button, "Leave out", without, "quiet")])
-        table(("Line" if len(worst) == len(pairs) else "Worst lines", "°C", "Ω", "Residual, mK", ""), rows, range(1, 5))
+        table(
+            ("Line" if len(worst) == len(pairs) else "Worst lines", scale.symbol, "Ω", residual, ""), rows, range(1, 5)
+        )

@@ -18,6 +18,7 @@ class MeasureStep:
     def __init__(self, view: TaskView[Calibrating]) -> None:
         self._view = view
         self._task = view.task
+        self._typed = view.tab.form("measuring", about=view.task.attempt)
 
     def draw(self) -> None:
         job = self._task.job
@@ -35,7 +36,7 @@ class MeasureStep:
 
     def _draw_resistor(self, job: Leads | Reference) -> None:
         def measure(device: Transmitter) -> None:
-            ohms = job.check_ohms(parse_ohms(self._task.typed.get("ohms", ""), "the resistor"))
+            ohms = job.check_ohms(parse_ohms(self._typed.get("ohms", ""), "the resistor"))
             self._task.proposal = job.propose(ohms, self._steady(job, device))
 
         act = self._view.job(measure, WAITING)
@@ -45,13 +46,13 @@ class MeasureStep:
             else:
                 text("Connect a precision resistor in place of the probe.")
             with box("fields"):
-                entry("The resistor", self._task.typed, "ohms", on_enter=act).props("suffix=Ω").classes("first")
+                entry("The resistor", self._typed, "ohms", on_enter=act).props("suffix=Ω").classes("first")
                 self._view.draw_settle_time()
             with box("actions"):
                 button("Measure", act, "main")
 
     def _draw_cable(self, job: Leads) -> None:
-        typed = self._task.typed
+        typed = self._typed
 
         def calculate(_: Transmitter) -> None:
             length_m = parse_number(typed.get("length", ""), "the length")
@@ -66,25 +67,27 @@ class MeasureStep:
                 button("Calculate", self._view.job(calculate))
 
     def _draw_trim(self, job: TrimRun) -> None:
-        task, view = self._task, self._view
+        task, view, scale = self._task, self._view, self._view.scale(self._task.number)
+        job.unit = "C" if job.reads_ohms else scale.unit
 
         def measure(_: Transmitter) -> None:
-            task.typed.pop("true", None)
             job.settle_s = view.settle_s()
             job.measure(None, "", view.watcher())
 
         def propose(_: Transmitter) -> None:
             task.adjustments = job.propose()
 
+        def figure(celsius: float) -> str:
+            return wording.figure(scale.shown(celsius), 3)
+
         with card():
             if job.points:
                 rows = [
-                    (str(number), str(sensor), *(wording.figure(each, 3) for each in (point.untrimmed_c, point.true_c)))
+                    (str(number), str(sensor), *map(figure, (point.untrimmed_c, point.true_c)))
                     for sensor in job.in_use()
                     for number, point in enumerate(job.trims[sensor].points, 1)
                 ]
-                unit = "Ω" if job.reads_ohms else "°C"
-                table(("Point", "Of", f"Read without a trim, {unit}", f"True, {unit}"), rows, (2, 3))
+                table(("Point", "Of", f"Read without a trim, {scale.symbol}", f"True, {scale.symbol}"), rows, (2, 3))
             if job.pending:
                 return standard.draw_question(view, job, WAITING, job.reads_ohms)
             if len(job.points) < 2:
@@ -93,7 +96,7 @@ class MeasureStep:
                 if job.reads_ohms:
                     first = "Connect a known resistance."
                     second = f"For a second point, connect one at least {MIN_TRIM_SPAN_K} Ω away."
-                text(second if job.points else first)
+                text(view.tab.words(second) if job.points else first)
                 with box("fields"):
                     view.draw_settle_time()
             with box("actions"):

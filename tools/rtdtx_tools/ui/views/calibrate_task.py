@@ -9,12 +9,12 @@ from rtdtx_tools.ui.parts.columns import Source
 from rtdtx_tools.ui.shared_state import Task
 
 SENSOR_FIELDS = ("sensor", "channels", "reference", "addresses")
-_KEPT = (*SENSOR_FIELDS, "settle")
 
 
 class Calibrating(Task):
     def __init__(self) -> None:
         super().__init__()
+        self.attempt = 0
         self.reset()
 
     def reset(self) -> None:
@@ -26,8 +26,12 @@ class Calibrating(Task):
         self.curve: Curve | None = None
         self.proposal: Proposal | None = None
         self.outcome: Outcome | None = None
-        # A value typed for one probe must not be waiting for the next.
-        self.typed = {key: text for key, text in self.typed.items() if key in _KEPT}
+        self.attempt += 1
+
+    def has_work(self) -> bool:
+        """That starting again would lose."""
+        has_points = isinstance(self.job, TrimRun) and bool(self.job.points or self.job.pending)
+        return has_points or bool(self.source or (self.proposal and self.job))
 
     def step_back(self) -> None:
         self.proposal = None

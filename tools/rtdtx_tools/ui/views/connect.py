@@ -2,11 +2,12 @@
 
 import asyncio
 import time
+from collections.abc import Awaitable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from nicegui import ui
+from nicegui import background_tasks
 
 from rtdtx.settings import schema
 from rtdtx_tools.commands.scan import parse_addresses
@@ -15,10 +16,11 @@ from rtdtx_tools.device.links import Bus
 from rtdtx_tools.device.settling import Cancelled
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.settings_text import parse_value
-from rtdtx_tools.ui import wording
-from rtdtx_tools.ui.parts.widgets import Redrawn, box, button, card, entry, notice, table, text, typed_choice
+from rtdtx_tools.ui import setting_words, wording
+from rtdtx_tools.ui.parts.progress import ProgressBar
+from rtdtx_tools.ui.parts.widgets import Redrawn, box, button, card, entry, notice, table, text, tile, typed_choice
 from rtdtx_tools.ui.shared_state import Task
-from rtdtx_tools.ui.tab import Tab, View
+from rtdtx_tools.ui.tab import Tab, View, failure_of
 
 _LISTING_S = 2
 _SCAN_WAIT_S = 0.06
@@ -40,7 +42,8 @@ class Connect(View):
         self._task = tab.shared.task(Searching, of_unit=False)
         self._ports = ports.listed()
         self._listed_s = time.monotonic()
-        target, typed = tab.shared.target, self._task.typed
+        target = tab.worker.last_target or tab.shared.target
+        self._typed = typed = tab.memory.form("connect", about=target)
         if not typed:
             typed |= {name: str(value) for name, value in vars(target.bus).items()}
             typed |= {"port": target.port or next(iter(self._ports), ""), "addresses": "1-247"}
@@ -56,8 +59,7 @@ class Connect(View):
                 with box("fields four"):
                     entry("Address", typed, "address", on_enter=self._connect)
                     for setting in schema.BUS[1:4]:
-                        names = {name: name for name in getattr(setting, "names", ())}
-                        typed_choice(setting.name.replace("_", " ").capitalize(), names, typed, setting.name)
+                        typed_choice(setting_words.label(setting), setting_words.options(setting), typed, setting.name)
                 with box("actions"):
                     button("Connect", self._connect, "main")
             with card("Units on the bus"):
@@ -65,9 +67,8 @@ class Connect(View):
                 with box("actions"):
                     entry("Addresses to scan", typed, "addresses", on_enter=self._scan)
                     self._start = button("Scan", self._scan)
-                    self._stop = button("Stop", self.worker.cancel)
-                self._bar = ui.linear_progress(show_value=False, size="6px").props("instant-feedback aria-label=Scan")
-                self._attempt = text("", "muted")
+                    self._stop = button("Stop", self.worker.cancel, is_free=True)
+                self._bar = ProgressBar("The scan")
                 self._results = Redrawn(self._draw_found)
 
     def tick(self) -> None:
@@ -75,15 +76,14 @@ class Connect(View):
         if time.monotonic() > self._listed_s + _LISTING_S:
             self._ports, self._listed_s = ports.listed(), time.monotonic()
         self._state.show((worker.unit, worker.trouble, worker.activity == "connecting"))
-        self._list.show((self._ports, task.typed["port"]))
+        self._list.show((self._ports, self._typed["port"]))
         self._results.show((task.version, len(task.found)))
         attempt = task.attempt
-        for element in (self._bar, self._attempt, self._stop):
+        for element in (self._bar.element, self._stop):
             element.set_visibility(bool(attempt))
         self._start.set_enabled(not attempt)
         if attempt:
-            self._bar.value = attempt[1] / attempt[2]
-            self._attempt.text = "Trying {}: {} of {}".format(*attempt)
+            self._bar.show_part(f"Trying {attempt[0]}.", time.monotonic() - task.began_s, attempt[1] / attempt[2])
 
     def _draw_state(self) -> None:
         unit = self.worker.unit
@@ -108,11 +108,11 @@ class Connect(View):
         if not self._ports:
             notice("No port is found. Plug in the transmitter or its RS-485 adapter, or type a gateway's address.")
         for name, description in self._ports.items():
-            is_chosen = name == self._task.typed["port"]
-            with box("tile", "button").on("click", partial(self._port.set_value, name), []) as tile:
-                tile.props(f"aria-pressed={str(is_chosen).lower()}")
-                text(description, "", "strong")
-                text(name, "muted")
+            element = tile(description, name, partial(self._choose_port, name))
+            element.props["aria-pressed"] = str(name == self._typed["port"]).lower()
+
+    def _choose_port(self, name: str) -> None:
+        self._port.value = name
 
     def _draw_found(self) -> None:
         task = self._task
@@ -125,35 +125,32 @@ class Connect(View):
             table((f"On {task.port}", "Serial number", "Firmware", ""), rows, [3])
 
     def _port_name(self) -> str:
-        if name := self._task.typed["port"].strip():
+        if name := self._typed["port"].strip():
             return name
         raise UserError("choose a port first")
 
     async def _connect(self) -> None:
-        with self.tab.reporting():
-            values = {each.name: parse_value(each, self._task.typed[each.name]) for each in schema.BUS[:4]}
-            await self._begin(self._port_name(), Bus.from_settings(values))
+        values = {each.name: parse_value(each, self._typed[each.name]) for each in schema.BUS[:4]}
+        await self._begin(self._port_name(), Bus.from_settings(values))
 
     async def _open(self, bus: Bus) -> None:
         self.worker.cancel()
         while self._task.attempt:
             await asyncio.sleep(0.05)
-        with self.tab.reporting():
-            await self._begin(self._task.port, bus)
+        await self._begin(self._task.port, bus)
 
     async def _begin(self, port: str, bus: Bus) -> None:
         given = self.tab.shared.target
         begun = self.worker.begin(replace(given, port=port, bus=bus, via=given.via if port == given.port else "auto"))
         with suppress(UserError):  # the worker keeps it as its trouble
             await asyncio.wrap_future(begun)
-            if not self._port.is_deleted:  # the user may have moved on
-                self.tab.go("live")
+            self.tab.go("live")
 
     async def _disconnect(self) -> None:
-        with self.tab.reporting():
-            await asyncio.wrap_future(self.worker.end())
+        await asyncio.wrap_future(self.worker.end())
+        self.tab.say("disconnected, so the port is free for other programs")
 
-    async def _scan(self) -> None:
+    def _scan(self) -> None:
         task = self._task
 
         def show(place: str, done: int, total: int) -> None:
@@ -168,12 +165,13 @@ class Connect(View):
                 if not task.found:
                     raise UserError(f"no transmitter found on {port}; check the power, or swap D0 and D1")
 
-        with self.tab.reporting(task):
-            port, attempts = self._port_name(), search.plan(parse_addresses(task.typed["addresses"]), [], [])
-            self.worker.check_idle()
-            task.port, task.found, task.error, task.attempt = port, [], "", (port, 0, len(attempts))
+        async def finish(scanning: Awaitable[None]) -> None:
+            task.error, task.attempt = await failure_of(lambda: scanning), None
             task.touch()
-            try:
-                await asyncio.wrap_future(self.worker.run_with_port_closed(scan, "scanning"))
-            finally:
-                task.attempt = None
+
+        port, attempts = self._port_name(), search.plan(parse_addresses(self._typed["addresses"]), [], [])
+        self.worker.check_idle()
+        task.port, task.found, task.error, task.attempt = port, [], "", (port, 0, len(attempts))
+        task.began_s = time.monotonic()
+        task.touch()
+        background_tasks.create(finish(asyncio.wrap_future(self.worker.run_with_port_closed(scan, "scanning"))))

@@ -1,22 +1,36 @@
 """Live: the process value, each sensor, the trend and the fault history."""
 
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
 
 from rtdtx.registers import addresses
 from rtdtx.sampling import codes
+from rtdtx.settings import schema
 from rtdtx_tools.device.reading import Reading, SensorReading
-from rtdtx_tools.ui import wording
-from rtdtx_tools.ui.observation import Sample
+from rtdtx_tools.ui import setting_words, wording
+from rtdtx_tools.ui.observation import Sample, Unit
 from rtdtx_tools.ui.parts.health import Health
 from rtdtx_tools.ui.parts.widgets import Redrawn, box, card, notice, table, text
+from rtdtx_tools.ui.scales import Scale
 from rtdtx_tools.ui.tab import Tab, View
 from rtdtx_tools.ui.views.live_protection import ProtectionCard, draw_events
 from rtdtx_tools.ui.views.live_trend import TrendCard
 
 _FURTHER = codes.DIAGNOSTICS[codes.FURTHER_SENSOR.bit_length() - 1]
 _NO_VALUE = "– – –"
-_SHOWN_ON_FAULT = {"high": "upscale", "low": "downscale", "nan": "NaN", "hold": "the last good value"}
+
+
+@dataclass(frozen=True)
+class _Face:
+    """What a gauge shows."""
+
+    value: float | None = None
+    unit: str = ""
+    health: int | None = None
+    alarms: list[str] = field(default_factory=list)
+    reasons: list[str] = field(default_factory=list)
+    details: list[str] = field(default_factory=list)
 
 
 class _Gauge:
@@ -30,29 +44,20 @@ class _Gauge:
                     self._value = text("", "figure", "span")
                     self._unit = text("", "unit", "span")
                 self._health = Health()
-                self._alarms = text("", "alarm")
+                self._alarms = text("", "alarm-name")
                 self._reasons = text("", "reasons")
                 self._details = text("", "muted details")
 
-    def show(
-        self,
-        value: float | None,
-        unit: str,
-        health: int | None,
-        alarms: list[str],
-        reasons: list[str],
-        details: list[str],
-    ) -> None:
+    def show(self, face: _Face) -> None:
+        value, health = face.value, face.health
+        alarm = wording.alarms(face.alarms)
         self._value.text = _NO_VALUE if value is None else wording.figure(value)
-        self._unit.text = "" if value is None else wording.symbol(unit)
-        self._health.show(health, "No reading" if value is None else "No fault")
-        self._card.props(f"data-health={health}")
-        self._alarms.text = "Alarm: " + ", ".join(alarms).replace("_", "-") if alarms else ""
-        self._reasons.text = "\n".join(map(wording.sentence, reasons))
-        self._details.text = "\n".join(filter(None, details))
-
-    def blank(self) -> None:
-        self.show(None, "", None, [], [], [])
+        self._unit.text = "" if value is None else wording.symbol(face.unit)
+        self._health.show(health, "No reading" if value is None else "No fault", alarm)
+        self._card.props(f"data-health={health} data-alarm={'yes' if alarm else 'no'}")
+        self._alarms.text = alarm if health else ""  # otherwise it stands in the health's place
+        self._reasons.text = "\n".join(map(wording.sentence, face.reasons))
+        self._details.text = "\n".join(filter(None, face.details))
 
 
 class Live(View):
@@ -61,7 +66,7 @@ class Live(View):
         self._titles: dict[int, str] = {}
         self._gauges: dict[int, _Gauge] = {}
         self._notices: list[str] = []
-        self._protection = ProtectionCard(tab)
+        self._protection = ProtectionCard()
         self._place = Redrawn(self._draw_gauges, "")
         self._trend = TrendCard(tab)
         self._notice_place = Redrawn(self._draw_notices)
@@ -76,14 +81,16 @@ class Live(View):
             return
         self._titles = wording.fitted_sensors(unit)
         self._place.show(self._titles)
+        is_alone = len(self._titles) == 1
         sensors = {each.number: each for each in sample.reading.sensors} if sample else {}
         for number, gauge in self._gauges.items():
             if sample and not number:
-                _show_process_value(gauge, sample, wording.text_of(unit, "output"), wording.text_of(unit, "on_fault"))
+                alone = next(iter(sensors.values()), None) if is_alone else None
+                gauge.show(_with_its_sensor(sample, unit, alone) if alone else _of_process_value(sample, unit))
             elif sample and number in sensors:
-                _show_sensor(gauge, sensors[number], sample)
+                gauge.show(_of_sensor(sensors[number], sample))
             else:
-                gauge.blank()
+                gauge.show(_Face())
         self._notices = sample.reading.notices if sample else []
         self._notice_place.show(self._notices)
         self._history.show([(each.sensor, each.fault, each.began_s // 5) for each in self.worker.faults])
@@ -93,6 +100,9 @@ class Live(View):
 
     def _draw_gauges(self) -> None:
         with box(f"gauges of-{len(self._titles)}"):
+            if len(self._titles) == 1:  # whose value is the process value
+                self._gauges = {0: _Gauge(self._titles[1], "process sensor-1")}
+                return
             self._gauges = {0: _Gauge("Process value", "process")}
             with box("sensors"):
                 self._gauges |= {number: _Gauge(title, f"sensor-{number}") for number, title in self._titles.items()}
@@ -115,25 +125,43 @@ class Live(View):
             text("No fault since the transmitter started.", "muted")
 
 
-def _tolerance(tolerance_k: float | None) -> str:
-    return f"±{tolerance_k:.2f} K" if tolerance_k else ""
+def _tolerance(tolerance_k: float | None, unit: str) -> str:
+    steps = Scale(unit).differences()
+    return f"±{steps.shown(tolerance_k):.2f} {steps.symbol}" if tolerance_k else ""
 
 
-def _show_process_value(gauge: _Gauge, sample: Sample, mode: str, on_fault: str) -> None:
+def _of_process_value(sample: Sample, unit: Unit) -> _Face:
     reading = sample.reading
-    sources = [str(each.number) for each in reading.sensors if sample.registers["sources"] >> each.number - 1 & 1]
-    details = [f"The PLC reads {_SHOWN_ON_FAULT[on_fault]}."]
     if sample.is_loop_check:
         details = []
-    elif reading.temperature is not None:
-        origin = f"From sensor{'s' * (len(sources) > 1)} {', '.join(sources)}"
-        tolerance = _tolerance(reading.tolerance_k)
+    elif reading.temperature is None:
+        details = [f"The PLC reads: {setting_words.shown(schema.BY_NAME['on_fault'], unit.settings)}."]
+    else:
+        sources = [each.number for each in reading.sensors if sample.registers["sources"] >> each.number - 1 & 1]
+        origin = f"From {setting_words.sensors_named(sources)}" if sources else ""
+        is_plain = wording.text_of(unit, "output").startswith("ch")
+        tolerance = _tolerance(reading.tolerance_k, reading.unit)
         details = [
-            origin if mode.startswith("ch") else f"{origin} ({mode})",
+            "" if is_plain else setting_words.shown(schema.BY_NAME["output"], unit.settings),
+            origin,
             tolerance and f"Class tolerance {tolerance}",
+            _age(reading),
         ]
-        details.append(f"Sampled {reading.age_ms // 1000} s ago" if reading.age_ms >= 3000 else "")
-    gauge.show(reading.temperature, reading.unit, reading.health, reading.alarms, _reasons(reading), details)
+    return _Face(reading.temperature, reading.unit, reading.health, reading.alarms, _reasons(reading), details)
+
+
+def _with_its_sensor(sample: Sample, unit: Unit, sensor: SensorReading) -> _Face:
+    """The process value of a transmitter that has one sensor."""
+    process, own = _of_process_value(sample, unit), _of_sensor(sensor, sample)
+    details = [*own.details, _age(sample.reading)] if process.value is not None else process.details
+    if sample.is_loop_check and own.value is not None:
+        details = [f"The sensor measures {wording.value(own.value, own.unit)}."]
+    reasons = (own.reasons if sensor.fault else []) + [each for each in process.reasons if each != codes.DIAGNOSTICS[0]]
+    return replace(process, alarms=process.alarms + own.alarms, reasons=reasons, details=details)
+
+
+def _age(reading: Reading) -> str:
+    return f"Sampled {reading.age_ms // 1000} s ago" if reading.age_ms >= 3000 else ""
 
 
 def _reasons(reading: Reading) -> list[str]:
@@ -147,7 +175,8 @@ def _reasons(reading: Reading) -> list[str]:
     return [line for why in reading.diagnostics for line in (further if why == _FURTHER and further else [why])]
 
 
-def _show_sensor(gauge: _Gauge, sensor: SensorReading, sample: Sample) -> None:
+def _of_sensor(sensor: SensorReading, sample: Sample) -> _Face:
+    unit = sensor.unit or sample.reading.unit
     reasons, details, health = sensor.diagnostics, [], sensor.health
     if sensor.fault:
         advice = sensor.advice
@@ -156,7 +185,7 @@ def _show_sensor(gauge: _Gauge, sensor: SensorReading, sample: Sample) -> None:
         reasons, health = [f"{sensor.fault_name.capitalize()}: {advice}"], codes.FAILURE
     else:
         lead = f"lead {sensor.lead_ohms:.2f} Ω" if sensor.lead_ohms else ""
-        details = [" · ".join(filter(None, (f"{sensor.ohms:.3f} Ω", _tolerance(sensor.tolerance_k), lead)))]
+        details = [" · ".join(filter(None, (f"{sensor.ohms:.3f} Ω", _tolerance(sensor.tolerance_k, unit), lead)))]
         if sensor.minimum is not None and sensor.maximum is not None:
             details.append(f"min {wording.figure(sensor.minimum)} · max {wording.figure(sensor.maximum)}")
-    gauge.show(sensor.temperature, sensor.unit or sample.reading.unit, health, sensor.alarms, reasons, details)
+    return _Face(sensor.temperature, unit, health, sensor.alarms, reasons, details)

@@ -3,37 +3,32 @@
 from datetime import datetime
 
 from rtdtx.sampling import codes
-from rtdtx.settings import commands
 from rtdtx_tools.device.reading import Reading, source_name
 from rtdtx_tools.ui import wording
-from rtdtx_tools.ui.parts.banners import give_command
-from rtdtx_tools.ui.parts.widgets import Redrawn, box, button, card, table, text
+from rtdtx_tools.ui.parts.widgets import Redrawn, box, card, table, text
 from rtdtx_tools.ui.tab import Tab
 
 
 class ProtectionCard:
     """On a board without outputs it shows only once there is something to tell."""
 
-    def __init__(self, tab: Tab) -> None:
-        self._tab = tab
+    def __init__(self) -> None:
         self._reading: Reading | None = None
         with card("", "protection") as self._card, box("card-head"):
             self._states = Redrawn(self._draw_states, "actions")
             self._current = text("", "loop-current")
             self._trip = text("")
-            self._reset = button("Reset the trip", self._reset_trip)
 
     def show(self, reading: Reading | None) -> None:
         self._reading = reading
-        has_news = reading and (reading.acting or reading.last_trip or reading.relays or reading.loop_ma is not None)
+        has_news = reading and (reading.last_trip or reading.relays or reading.loop_ma is not None)
         self._card.set_visibility(bool(has_news))
         if not reading:
             return
         self._states.show((reading.acting, reading.relays))
         current = f"Loop current {reading.loop_ma:.2f} mA" if reading.loop_ma else "The current loop has failed"
         self._current.text = "" if reading.loop_ma is None else current
-        self._trip.text = wording.sentence(f"last trip: {reading.last_trip}") if reading.last_trip else ""
-        self._reset.set_visibility(bool(reading.last_trip and reading.last_trip.is_latched))
+        self._trip.text = f"Last trip: {wording.trip_cause(reading.last_trip)}" if reading.last_trip else ""
 
     def _draw_states(self) -> None:
         for name in codes.PROTECTIONS if self._reading else ():
@@ -42,10 +37,6 @@ class ProtectionCard:
             words = name.upper() if acts else f"No {name}"
             relay = (": relay dropped" if acts else ": relay energised") if has_relay else ""
             text(words + relay, "state acts" if acts else "state")
-
-    async def _reset_trip(self) -> None:
-        question = "Reset the trip? What it has stopped may start again."
-        await give_command(self._tab, commands.RESET_TRIP, "The trip is reset.", question)
 
 
 def draw_events(tab: Tab) -> None:

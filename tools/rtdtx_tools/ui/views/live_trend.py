@@ -62,7 +62,7 @@ class TrendCard:
         edges = [trend.line(main, units[main], now_s, span_s, edge) for edge in (-1, 1)]
         if any(value is not None for _, value in edges[0]):
             series += [_band_edge(points) | {"id": f"edge {index}"} for index, points in enumerate(edges)]
-        limits = unit.limits(main, units[main])
+        limits = unit.limits(main)
         self._fits_limits.set_visibility(bool(limits))
         values = [value for points in lines.values() for _, value in points if value is not None]
         values += limits.values() if self._fits_limits.value else ()

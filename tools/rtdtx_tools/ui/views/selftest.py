@@ -1,19 +1,18 @@
-"""Self-test, the loop check, and the transmitter's own commands."""
+"""The self-test, and the transmitter's own commands."""
 
 import json
+import time
 from functools import partial
-
-from nicegui import ui
 
 from rtdtx.settings import commands
 from rtdtx_tools.device.transmitter import Transmitter
-from rtdtx_tools.files.numbers import parse_temperature
 from rtdtx_tools.jobs import selftest, selftest_findings
-from rtdtx_tools.jobs.operate import relays_named, run_command
+from rtdtx_tools.jobs.operate import relays_named
 from rtdtx_tools.ui import wording
-from rtdtx_tools.ui.parts.banners import give_command
+from rtdtx_tools.ui.parts.commands import command
+from rtdtx_tools.ui.parts.progress import ProgressBar
 from rtdtx_tools.ui.parts.task_view import TaskView
-from rtdtx_tools.ui.parts.widgets import Cell, box, button, card, entry, table, text, verdict
+from rtdtx_tools.ui.parts.widgets import Cell, box, button, card, table, text, verdict
 from rtdtx_tools.ui.shared_state import Task
 from rtdtx_tools.ui.tab import Tab
 
@@ -29,8 +28,13 @@ _VERDICTS = {
     selftest_findings.FAIL: "Fail",
 }
 _COMMANDS = (
-    ("Clear min and max", commands.CLEAR_MINMAX, "Cleared.", ""),
-    ("Clear class latches", commands.CLEAR_LATCHES, "Cleared.", "Declare that every sensor holds its class again?"),
+    ("Clear min and max", commands.CLEAR_MINMAX, "Min and max are cleared.", ""),
+    (
+        "Clear class latches",
+        commands.CLEAR_LATCHES,
+        "The latches are cleared.",
+        "Declare that every sensor holds its class again?",
+    ),
     ("Restart", commands.RESTART, "It restarts.", "Restart it? The PLC gets no answer for a moment."),
 )
 
@@ -45,45 +49,30 @@ class Testing(Task):
 class SelfTest(TaskView[Testing]):
     def __init__(self, tab: Tab) -> None:
         super().__init__(tab, tab.shared.task(Testing))
-        self._doing = text("")
+        self._bar: ProgressBar | None = None
 
     def tick(self) -> None:
         super().tick()
-        if not self._doing.is_deleted:
-            self._doing.text = wording.sentence(self.task.doing) if self.task.progress is not None else ""
+        if self._bar and self.worker.unit:
+            elapsed_s = time.monotonic() - self.task.began_s
+            left_s = selftest.expected_s(self.worker.unit.settings) - elapsed_s
+            self._bar.show(wording.sentence(self.task.doing), elapsed_s, left_s if left_s > 0 else None)
 
     def draw(self) -> None:
-        relays = self.worker.sample.reading.relays if self.worker.sample else []
-        dropping = f" That drops the {relays_named(relays)}, and stops what is wired to them." if relays else ""
-        with box("side-by-side"):
-            self._draw_loop_check()
-            with card("Commands"):
-                text("A sensor that has been outside its class's range stays marked until you clear it.", "muted")
-                with box("actions"):
-                    for label, code, done, question in _COMMANDS:
-                        question += dropping if code == commands.RESTART else ""
-                        button(label, partial(give_command, self.tab, code, done, question))
-                    if relays:
-                        question = f"Test each relay in turn, for 2 s?{dropping}"
-                        button(
-                            "Test the relays",
-                            partial(give_command, self.tab, commands.TEST_RELAYS, "The test runs.", question),
-                        )
+        self._bar = None
         with card("Self-test"):
-            text("Checks a newly built unit, and changes no setting. Keep the probes at a steady temperature.", "muted")
+            text("It checks a newly built unit, and changes no setting. Keep the probes at a steady temperature.")
             self.draw_error()
             if self.task.progress is not None:
+                self._bar = ProgressBar("The self-test")
                 with box("actions"):
-                    ui.spinner(size="24px")
-                    self._doing = text("").props("role=status")
-                    button("Stop", self.worker.cancel).classes("first")
+                    button("Stop", self.worker.cancel, is_free=True).classes("first")
                 return
             with box("actions"):
                 button("Run the self-test", self.job(self._run, "running the self-test"), "main")
                 if report := self.task.report:
-                    content = json.dumps(report.as_dict(), indent=2).encode()
                     name = f"selftest-{report.facts['serial']}.json"
-                    button("Save as JSON", partial(self.tab.client.download, content, name))
+                    button("Save as JSON", partial(self.tab.download, json.dumps(report.as_dict(), indent=2), name))
             if report:
                 self._draw_report(report)
 
@@ -121,19 +110,17 @@ class SelfTest(TaskView[Testing]):
         check = finding.check[0].upper() + finding.check[1:]
         return [check, result, "\n".join(map(self.tab.words, filter(None, (finding.found, finding.advice))))]
 
-    def _draw_loop_check(self) -> None:
-        async def start() -> None:
-            with self.tab.reporting():
-                celsius = parse_temperature(self.task.typed.get("simulated", ""), "the value", unit)
-                await self.tab.run(lambda device: run_command(device, commands.SIMULATE, celsius))
 
-        unit = wording.text_of(self.worker.unit, "unit") if self.worker.unit else "C"
-        with card("Loop check"):
-            text(
-                "The PLC gets this value with health 3, and the alarms follow it. Tell the control room first.", "muted"
-            )
+class SelfTestAndCommands(SelfTest):
+    def __init__(self, tab: Tab) -> None:
+        super().__init__(tab)
+        relays = self.worker.sample.reading.relays if self.worker.sample else []
+        dropping = f" That drops the {relays_named(relays)}, and stops what is wired to them." if relays else ""
+        with box("column-view"), card("Commands"):
+            text("A sensor that has been outside its class's range stays marked until you clear it.", "muted")
             with box("actions"):
-                entry("Value to show", self.task.typed, "simulated").props(f"suffix={wording.symbol(unit)}").classes(
-                    "short"
-                )
-                button("Start the loop check", start)
+                for label, code, done, question in _COMMANDS:
+                    button(label, command(tab, code, done, question + dropping * (code == commands.RESTART)))
+                if relays:
+                    question = f"Test each relay in turn, for 2 s?{dropping}"
+                    button("Test the relays", command(tab, commands.TEST_RELAYS, "The test runs.", question))

@@ -1,5 +1,6 @@
 """Settings as a whole: export, import, the history and undo."""
 
+import asyncio
 from functools import partial
 from pathlib import Path
 
@@ -9,8 +10,9 @@ from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import settings_text
 from rtdtx_tools.jobs import history
 from rtdtx_tools.jobs.importing import propose_import
+from rtdtx_tools.ui import setting_words
 from rtdtx_tools.ui.parts import review
-from rtdtx_tools.ui.parts.banners import give_command
+from rtdtx_tools.ui.parts.commands import command
 from rtdtx_tools.ui.parts.upload import drop_zone
 from rtdtx_tools.ui.parts.widgets import box, button, card, notice, table, text, typed_tick
 from rtdtx_tools.ui.tab import Tab
@@ -22,12 +24,11 @@ def draw_files(tab: Tab) -> None:
     ticks: dict[str, str] = {}
 
     async def export() -> None:
-        with tab.reporting():
-            name, content = await tab.run(_exported)
-            tab.client.download(content.encode(), name, "application/toml")
+        name, content = await tab.run(_exported)
+        tab.download(content, name)
 
     async def take(path: Path) -> None:
-        values, serial = settings_text.read_file(path)
+        values, serial = await asyncio.to_thread(settings_text.read_file, path)
         address, calibration = bool(ticks.get("address")), bool(ticks.get("calibration"))
         await review.in_dialog(
             tab,
@@ -49,7 +50,7 @@ def draw_files(tab: Tab) -> None:
         text("This erases the calibration too. Undo takes it back.", "muted")
         question = "Erase every setting and the calibration?"
         with box("actions"):
-            button("Return to the defaults", partial(give_command, tab, commands.DEFAULTS, "Done.", question))
+            button("Return to the defaults", command(tab, commands.DEFAULTS, "The defaults are in force.", question))
 
 
 def _exported(device: Transmitter) -> tuple[str, str]:
@@ -71,11 +72,19 @@ def draw_history(tab: Tab, serial: str) -> None:
         rows = []
         for entry in reversed(entries[-_SHOWN_ENTRIES:]):
             remark = " (taken back)" if entry.number in undone else "" if entry.is_confirmed else " (contact was lost)"
-            changes = "\n".join(settings_text.differences(entry.before, entry.after)).replace(" -> ", " → ")
-            rows.append((str(entry.number), f"{entry.time:%Y-%m-%d %H:%M}", entry.action + remark, changes))
+            changes = "\n".join(
+                "{}: {} → {}".format(*each) for each in setting_words.changes(entry.before, entry.after)
+            )
+            rows.append((str(entry.number), f"{entry.time:%Y-%m-%d %H:%M}", _action(entry.action) + remark, changes))
         if rows:
             table(("No.", "When", "What", "Changes"), rows)
         else:
             text("None yet.", "muted")
         if len(entries) > _SHOWN_ENTRIES:
             text(f"These are the latest {_SHOWN_ENTRIES}; `rtdtx config history` lists all.", "muted")
+
+
+def _action(command_line: str) -> str:
+    """The journal has each change as a command, whose options are in Celsius."""
+    words = command_line.partition(" --")[0].removeprefix("command ").removeprefix("config ")
+    return "Change of settings" if words == "set" else words[:1].upper() + words[1:]

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -34,6 +33,7 @@ from rtdtx_tools.ui.parts.widgets import (
     typed_tick,
     verdict,
 )
+from rtdtx_tools.ui.scales import Scale
 from rtdtx_tools.ui.tab import Tab
 from rtdtx_tools.ui.views.verify_points import PointsStep
 from rtdtx_tools.ui.views.verify_task import Checking
@@ -69,14 +69,16 @@ class Verify(TaskView[Checking]):
             self._draw_records(run, run.records())
         else:
             PointsStep(self, run).draw()
-        self._draw_for_each(run, lambda job: job.notices(task.details()), "warning")  # last, as there may be many
+        details = task.details(self.tab.memory)
+        self._draw_for_each(run, lambda job: job.notices(details), "warning")  # last, as there may be many
 
     def _draw_troubles(self, run: Run, unit: Unit) -> None:
         own = [job for sensor, job in run.job_of.items() if sensor.device.serial == unit.serial]
         changed = [name for job in own if (name := job.changed_setting(unit.settings))]
         if changed and not self.task.adjustments:
             advice = "Go on as left from the points, or start again" if run.can_begin_as_left() else "Start again"
-            notice(f"This check is out of date: {', '.join(changed)} has changed since it began. {advice}.", "warning")
+            why = f"{', '.join(changed)} has changed since it began"
+            notice(self.tab.words(f"This check is out of date: {why}. {advice}"), "warning")
         standard.draw_left_out(self, run)
         notice(self.tab.words(run.warning), "warning")
         is_open = bool(run.to_do) and not run.is_finished
@@ -92,7 +94,7 @@ class Verify(TaskView[Checking]):
             notice(self.tab.words(f"{', '.join(sensors)}: " * (len(sensors) < len(run.jobs)) + line), kind)
 
     def _draw_set_up(self, unit: Unit) -> None:
-        typed, sensors = self.task.typed, wording.fitted_sensors(unit)
+        typed, sensors = self.typed, wording.fitted_sensors(unit)
         if unfinished := archive.unfinished_runs(unit.serial):
             with card("Unfinished runs"), box("actions"):
                 for path in unfinished:
@@ -110,9 +112,9 @@ class Verify(TaskView[Checking]):
             with box("fields"):
                 classes = {"": "The transmitter's"} | {name: name for name in tolerance.NAMES[1:]}
                 typed_choice("Tolerance class", classes, typed, "class")
-                entry("Or a plain limit", typed, "limit", "Such as 0.5, or 0.9F")
-                entry("The standard's uncertainty", typed, "uncertainty", "At k = 2, such as 0.03")
-                typed_choice("Unit of the record", {"C": "°C", "F": "°F"}, typed, "unit")
+                symbol = Scale(self.degrees).differences().symbol
+                entry("Or a plain limit", typed, "limit", "Such as 0.5").props["suffix"] = symbol
+                entry("The standard's uncertainty", typed, "uncertainty", "At k = 2").props["suffix"] = symbol
                 self.draw_settle_time()
             typed_tick("Guard band: take the uncertainty off the limit", typed, "guard_band")
             self.draw_error()
@@ -120,43 +122,50 @@ class Verify(TaskView[Checking]):
                 button("Begin", self.job(self._begin), "main")
 
     def _begin(self, device: Transmitter) -> None:
-        typed, is_bath = self.task.typed, self.task.typed["kind"] == "bath"
+        typed, is_bath = self.typed, self.typed["kind"] == "bath"
+        sensors, reference = standard.chosen(device, typed)
         criteria = Criteria(
             is_bath,
             typed["class"],
             typed.get("limit", "").strip(),
             typed.get("uncertainty", "").strip(),
             bool(typed.get("guard_band")),
-            typed["unit"],
+            "C" if self.scale(sensors[0].number).unit == "ohm" else self.degrees,
             at_terminals=bool(typed.get("at_terminals")) and not is_bath,
         )
-        sensors, reference = standard.chosen(device, typed)
         run = Run.of(sensors, criteria, reference)
         run.settle_s = self.settle_s()
-        run.describe(self.task.details())
+        run.describe(self.task.lasting)
         self.task.run = run
 
     def _resume(self, path: Path, device: Transmitter) -> None:
-        self.task.run = run = verify_resume.resume(device, path)
-        self.task.typed |= {name: typed for name, typed in asdict(run.details).items() if typed}
+        self.task.run = verify_resume.resume(device, path)
 
-    async def _start_again(self) -> None:
+    def _start_again(self) -> object:
         run = self.task.run
-        question = "End this check? Its record stays on this computer, as it stands."
-        if run and run.has_points():
-            if not await review.is_agreed(self.tab, question):
-                return
-            with self.tab.reporting():
-                await asyncio.to_thread(self.task.keep)
-            run.discard()
-        self.step(self.task.reset)()
+
+        def end() -> None:
+            self.task.keep(self.tab.memory)
+            if run:
+                run.discard()
+            self.task.reset()
+
+        if not (run and (run.has_points() or run.pending)):
+            return self.step(self.task.reset)()
+        question = "End this check? The points that are in its record stay on this computer."
+        review.ask(self.tab, question, self.step_as_shown(end))
+        return None
 
     def _draw_records(self, run: Run, records: list[Record]) -> None:
+        memory = self.tab.memory
+
         async def download(render: Callable[[Sequence[Record]], str], suffix: str) -> None:
-            with self.tab.reporting():
-                content = await asyncio.to_thread(render, self.task.records())
-                run.save()
-                self.tab.client.download(content.encode(), run.lead.file_name().removesuffix("html") + suffix)
+            content = await asyncio.to_thread(lambda: render(self.task.keep(memory)))
+            self.tab.download(content, run.lead.file_name().removesuffix("html") + suffix)
+
+        async def keep() -> None:
+            await asyncio.to_thread(self.task.keep, memory)
+            self.tab.say(run.warning or "the record is kept with these details", "error" if run.warning else "good")
 
         with card():
             if len(records) > 1:
@@ -177,14 +186,16 @@ class Verify(TaskView[Checking]):
             if run.kept_in:
                 text(f"It is kept in {', '.join(dict.fromkeys(str(each.parent) for each in run.kept_in))}.", "muted")
             text("For the record", "", "h3")
+            typed = self.task.details_form(memory)
             with box("fields"):
                 for name in NAMES:
-                    entry(name.replace("_", " ").capitalize(), self.task.typed, name, _HINTS.get(name, ""))
+                    entry(name.replace("_", " ").capitalize(), typed, name, _HINTS.get(name, ""))
             with box("actions"):
-                path = f"{self.tab.shared.root}/record.html"
+                path = f"{self.tab.shared.root}/record.html?tab={memory.id}"
                 link_button("Open the printable record", path, "main").props("target=_blank")
                 button("Save as HTML", partial(download, report.all_to_html, "html"))
                 button("Save as JSON", partial(download, report.all_to_json, "json"))
+                button("Keep these details", keep)
                 button("Back to the points", self.step(run.reopen), "quiet")
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from rtdtx_tools.device.sensors import Sensor
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.numbers import degrees_per_kelvin, from_celsius
+from rtdtx_tools.files.numbers import degrees_per_kelvin, difference_unit, from_celsius
 from rtdtx_tools.files.readers.layout import Choices
 from rtdtx_tools.files.readers.readings import ROLES
 from rtdtx_tools.jobs import adjust
@@ -52,15 +52,14 @@ class PointsStep:
             self._draw_checks()
 
     def _measure(self, set_point_c: float) -> None:
-        self._task.typed.pop("true", None)
         self._run.measure(set_point_c, "", self._view.watcher())
 
     def _draw_typed(self) -> None:
-        job, typed = self._job, self._task.typed
+        job = self._job
+        typed = self._view.tab.form("the next point", about=(job.started, self._run.count))
 
         def measure(_: Transmitter) -> None:
             self._measure(self._run.parse(typed.get("point", "")))
-            typed["point"] = ""
 
         act = self._view.job(measure, _WAITING)
         with card(f"The next point, as {job.stage}"):
@@ -81,30 +80,33 @@ class PointsStep:
             self._measure(point.reference_c)
 
         with card(f"The next point, as {point.stage}: {len(self._run.to_do)} to go"):
-            text(self._job.instruction(point) + ".", "settling")
+            text(self._view.tab.words(self._job.instruction(point)), "settling")
             with box("actions"):
                 button("Measure", self._view.job(measure, _WAITING), "main").classes("first")
 
     async def _take(self, path: Path) -> None:
-        if path.suffix.lower() not in (".html", ".htm", ".json"):
-            self._task.source = Source(path)
-            return self._choose(Choices())
-        with self._view.tab.reporting(self._task):
-            if self._job.checks:
-                raise UserError("an earlier record must come before the first point")
-            self._run.continue_from(path)
+        is_record = path.suffix.lower() in (".html", ".htm", ".json")
+        read = partial(self._continue_from, path) if is_record else partial(self._read, Source(path), Choices())
+        await self._view.step(read)()
 
-    def _choose(self, choices: Choices) -> None:
+    def _continue_from(self, path: Path) -> None:
+        if self._job.checks:
+            raise UserError("an earlier record must come before the first point")
+        self._run.continue_from(path)
+
+    async def _choose(self, choices: Choices) -> None:
+        assert self._task.source
+        await self._view.step(partial(self._read, self._task.source, choices))()
+
+    def _read(self, source: Source, choices: Choices) -> None:
         task = self._task
-        with self._view.tab.reporting(task):
-            if source := task.source:
-                source.choices, task.offered = choices, []
-                # On a copy, since a file that is then put aside must leave no mark on the record.
-                trial = copy.copy(self._job)
-                vars(trial).update({name: list(each) for name, each in vars(trial).items() if isinstance(each, list)})
-                task.offered = source.read(trial.load) or []
-                if task.offered:
-                    source.layout = trial.layout
+        task.source, source.choices, task.offered = source, choices, []
+        # On a copy, since a file that is then put aside must leave no mark on the record.
+        trial = copy.copy(self._job)
+        vars(trial).update({name: list(each) for name, each in vars(trial).items() if isinstance(each, list)})
+        task.offered = source.read(trial.load) or []
+        if task.offered:
+            source.layout = trial.layout
 
     def _draw_file(self, source: Source) -> None:
         task, job = self._task, self._job
@@ -127,7 +129,7 @@ class PointsStep:
     def _draw_checks(self) -> None:
         run = self._run
         degrees = wording.symbol(run.unit)
-        kelvin = "K" if run.unit == "C" else degrees
+        kelvin = wording.symbol(difference_unit(run.unit))
         headings = ("As", "Of", f"Reference, {degrees}", f"Reading, {degrees}", f"Error, {kelvin}", f"Limit, {kelvin}")
         checks = [(sensor, check) for sensor, job in run.job_of.items() for check in job.checks]
         if len(run.jobs) > 1:
@@ -140,7 +142,7 @@ class PointsStep:
     def _draw_ways_on(self) -> None:
         run, view = self._run, self._view
         with box("actions"):
-            button("Finish with the record", view.job(lambda _: run.finish()), "main")
+            button("Finish with the record", view.job(self._finish), "main")
             if run.can_begin_as_left() and not run.to_do:
                 if run.is_bath and run.count:
                     button("Adjust with a trim", view.job(partial(self._adjust, "trim")))
@@ -149,6 +151,10 @@ class PointsStep:
                 button("It has been adjusted: go on as left", view.job(lambda _: run.begin_as_left()))
             if run.can_go_back():
                 button("Back to as found", view.step(run.back_to_as_found), "quiet")
+
+    def _finish(self, _: Transmitter) -> None:
+        self._run.finish()
+        self._run.save(with_reports=True)
 
     def _adjust(self, method: str, _: Transmitter) -> None:
         self._task.adjustments, refusals = self._run.adjustments(method)
