@@ -1,8 +1,10 @@
 import contextlib
 import errno
+import signal
 import time
 from unittest import mock
 
+import psutil
 import pytest
 import serial
 
@@ -69,6 +71,14 @@ def test_it_finds_the_pico_among_other_drives_on_each_system(computer, unit, fst
     computer.on_write = lambda drive, arrived: received.append((drive.name, arrived))
     assert "24.990 C, health 0" in rtdtx("install", "-y").ok
     assert received[-1] == ("RPI-RP2", IMAGE) and computer.written() == []
+
+
+def test_windows_is_not_asked_about_its_network_drives(computer, monkeypatch):
+    drive = computer.mount(fstype="FAT", device="E:\\")
+    monkeypatch.setattr(psutil, "WINDOWS", True)
+    with mock.patch.object(psutil, "disk_partitions", wraps=psutil.disk_partitions) as listing:
+        assert install.wait_for_drive() == drive
+    listing.assert_called_once_with(all=False)
 
 
 def test_it_warns_first_and_writes_nothing_without_an_answer(computer, small_image):
@@ -151,6 +161,14 @@ def test_a_copy_that_breaks_off_before_the_last_block_has_arrived_is_an_error(co
     assert result.status == 1 and "broke off" in result.err and "Copied" not in result.out
 
 
+def test_ctrl_c_does_not_leave_half_a_firmware(computer, unit):
+    computer.mount()
+    computer.on_write = lambda drive, arrived: signal.raise_signal(signal.SIGINT)
+    computer.on_restart = restarted = mock.Mock()
+    assert rtdtx("install", "-y").status != 0
+    restarted.assert_called_once_with(IMAGE)
+
+
 def test_the_progress_is_what_has_arrived(computer):
     drive, told = computer.mount(), []
     install.copy(IMAGE, drive, lambda _, part: told.append((part, (drive / "rtdtx.uf2").stat().st_size / len(IMAGE))))
@@ -211,6 +229,14 @@ def test_a_miswired_unit_ends_on_the_advice_of_the_self_test(computer, unit):
     result = rtdtx("install", "-y")
     assert result.status == 3 and "no valid reading" in result.out and "-> " in result.out
     assert result.out.endswith("FAIL.\n")
+
+
+def test_a_calibration_that_was_erased_is_offered_back(computer, unit):
+    blank = unit.rig.filesystem()
+    assert rtdtx("config", "set", "ch1.rref_ohms", "431", "--port", NAME, "--via", "usb").ok
+    unit.power_cycle(blank)
+    computer.mount()
+    assert "rtdtx config restore" in rtdtx("install", "-y").err
 
 
 def test_bad_input_is_refused_before_any_drive_is_touched(computer):

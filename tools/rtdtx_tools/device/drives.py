@@ -51,8 +51,8 @@ def mount_advice() -> str:
     if not (device := _linux_device(_RP2040)):
         return ""
     return (
-        f"A Pico is plugged in, but its drive is not mounted. Open {_RP2040} in your file manager, or run "
-        f"`udisksctl mount -b {device}` in another terminal. "
+        f"A Pico is plugged in, but its drive is not mounted yet. If nothing happens, open {_RP2040} in your file "
+        f"manager, or run `udisksctl mount -b {device}` in another terminal. "
         f"If there is no udisksctl, run `sudo mount -o uid=$(id -u) {device} /mnt`."
     )
 
@@ -79,7 +79,7 @@ def copy(image: bytes, drive: Path) -> Iterator[int]:
         _send_last(file, last_block)
     except OSError as error:
         raise UserError(
-            f"the copy to {drive} broke off ({error.strerror}), so the Pico has no working firmware; "
+            f"the copy to {drive} broke off ({error.strerror}), so the Pico may have no firmware; "
             "check the cable, hold BOOTSEL while you plug it in again, and install again"
         ) from error
     finally:
@@ -103,7 +103,8 @@ def _send_last(file: BinaryIO, block: bytes) -> None:
 
 
 def _mounted() -> list[Path]:
-    found = [each for each in psutil.disk_partitions(all=True) if each.fstype.lower() in _FAT]
+    # On Windows `all` adds the network's drives. Elsewhere, without it, a drive with no /dev name would be left out.
+    found = [each for each in psutil.disk_partitions(all=not psutil.WINDOWS) if each.fstype.lower() in _FAT]
     # A mount that was made by hand outlives its device, and may still show that device's files.
     live = [each for each in found if not each.device.startswith("/dev/") or os.path.exists(each.device)]
     return [Path(mountpoint) for mountpoint in {each.device: each.mountpoint for each in live}.values()]

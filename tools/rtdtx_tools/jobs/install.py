@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtdtx_tools.device import drives, ports
+from rtdtx_tools.device.interrupts import uninterrupted
 from rtdtx_tools.device.links import ConsoleLink
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.device.settling import Cancelled
@@ -17,12 +18,12 @@ from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.board import Board
 from rtdtx_tools.image import contents
-from rtdtx_tools.jobs import selftest
+from rtdtx_tools.jobs import journalling, selftest
 
 WARNING = "Installing erases everything on the Pico. If it is a transmitter, it loses its settings and its calibration."
 HOW_TO_PLUG_IN = (
-    "Unplug the Pico, and switch off any other supply that it has. Hold its BOOTSEL button while you plug it in, "
-    "and then let go. The cable must carry data, not only power."
+    "Waiting for a Pico. Unplug it, and switch off any other supply that it has. Hold its BOOTSEL button while you "
+    "plug it in, and then let go. The cable must carry data, not only power."
 )
 DRIVE_WAIT_S = 600
 START_WAIT_S = 30  # Windows sets up a driver for each Pico that is new to it
@@ -46,6 +47,7 @@ class Installed:
     firmware: str
     reading: Reading
     report: selftest.Report | None  # only if the reading's health is not good
+    note: str  # how to bring back a calibration that was erased; empty if this computer knows of none
 
 
 def make_image(board: Board, changes: dict[str, int] | None = None, runtime_path: Path | None = None) -> bytes:
@@ -79,9 +81,10 @@ def wait_for_drive(
 def copy(image: bytes, drive: Path, on_progress: OnProgress = lambda text, part: None) -> Copied:
     """Erases the Pico. It cannot be cancelled, since half a copy leaves no firmware."""
     other_boards: set[str] = set()
-    for arrived_bytes in drives.copy(image, drive):
-        on_progress("Copying the firmware", arrived_bytes / len(image))
-        other_boards.update(ports.micropython_boards())
+    with uninterrupted():
+        for arrived_bytes in drives.copy(image, drive):
+            on_progress("Copying the firmware", arrived_bytes / len(image))
+            other_boards.update(ports.micropython_boards())
     return Copied(frozenset(other_boards))
 
 
@@ -94,7 +97,8 @@ def first_reading(
         reading, report = device.reading(), None
         if reading.health:
             report = selftest.run(device, lambda text: on_progress(f"Self-test: {text}", None), is_cancelled)
-        return Installed(device.link.name, device.serial, device.firmware, reading, report)
+        note = journalling.saved_calibration_note(device)
+        return Installed(device.link.name, device.serial, device.firmware, reading, report, note)
 
 
 def _connect(copied: Copied, is_cancelled: IsCancelled) -> Transmitter:
