@@ -49,7 +49,7 @@ def test_a_simulated_value_or_one_in_another_unit_is_not_plotted_but_is_in_the_c
     trend.add_gap(START_S + 4)
     assert values(trend, 0) == [20, None, None, None, None]
     assert values(trend, 0, "F") == [None, None, 68, None, None]
-    assert [row[1:] for row in csv.reader(io.StringIO("".join(trend.csv(1))))] == [
+    assert [row[1:8] for row in csv.reader(io.StringIO("".join(trend.csv("", [""]))))] == [
         ["temperature", "unit", "health", "ch1", "ch1_unit", "ch1_fault", "note"],
         ["20.000", "C", "0", "20.000", "C", "0", ""],
         ["80.000", "C", "3", "80.000", "C", "0", "loop check"],
@@ -65,5 +65,13 @@ def test_the_band_is_in_the_unit_shown():
 
 
 def test_the_oldest_rows_give_way():
-    rows = list(csv.DictReader(io.StringIO("".join(filled(map(reading, range(200)), capacity=48).csv(1)))))
+    rows = list(csv.DictReader(io.StringIO("".join(filled(map(reading, range(200)), capacity=48).csv("", [""])))))
     assert [float(row["ch1"]) for row in rows] == list(range(152, 200))
+
+
+def test_the_csv_has_the_tag_the_names_and_the_faults_in_words_and_no_formula():
+    rows = csv.DictReader(io.StringIO("".join(filled([reading(20), reading(None)]).csv("=1+1", ['Oil, "hot"']))))
+    assert [[row[key] for key in ("tag", "health_name", "ch1_name", "ch1_fault_name")] for row in rows] == [
+        ["'=1+1", "good", 'Oil, "hot"', "none"],
+        ["'=1+1", "failure", 'Oil, "hot"', "open"],
+    ]

@@ -68,12 +68,12 @@ class Log:
             name = f"ch{sensor.number}"
             cells |= {name: sensor.temperature, name + "_ohms": sensor.ohms, name + "_fault": sensor.fault}
             cells |= {name + "_unit": sensor.unit, name + "_health": sensor.health}
-            cells[name + "_name"] = _as_text(sensor.name)
+            cells[name + "_name"] = as_text(sensor.name)
             alarms[name + "_alarms"] = sensor.alarms
         joined = {column: " ".join(names) for column, names in alarms.items()}
         homeless = [f"{column}: {text}" for column, text in joined.items() if text and column not in self._columns]
         note = "; ".join(notes + reading.diagnostics + homeless + [TORN] * (TORN in reading.notices))
-        return cells | joined | {"tag": _as_text(reading.tag), "note": note}
+        return cells | joined | {"tag": as_text(reading.tag), "note": note}
 
     def _path_at(self, now: datetime) -> Path:
         return self._path.with_stem(f"{self._path.stem}-{now:%Y-%m-%d}") if self._is_daily else self._path
@@ -113,6 +113,6 @@ def _unfinished_row(path: Path) -> bytes:
         return file.read().rpartition(b"\n")[2]
 
 
-def _as_text(text: str) -> str:
+def as_text(text: str) -> str:
     """A spreadsheet would run a cell that starts as a formula does."""
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -10,7 +10,7 @@ from nicegui import app, ui
 
 from rtdtx_tools import resources
 from rtdtx_tools.device.transmitter import Target
-from rtdtx_tools.ui import page
+from rtdtx_tools.ui import page, wording
 from rtdtx_tools.ui.guard import Guard, Listener
 from rtdtx_tools.ui.port_worker import PortWorker
 from rtdtx_tools.ui.shared_state import SharedState
@@ -72,7 +72,9 @@ def _add_routes(shared: SharedState) -> None:
         if not unit:
             return PlainTextResponse("No transmitter is connected.", 404)
         headers = _NOT_KEPT | {"Content-Disposition": f'attachment; filename="trend-{unit.serial}.csv"'}
-        return StreamingResponse(shared.worker.trend.csv(unit.converters), media_type="text/csv", headers=headers)
+        names = [wording.text_of(unit, f"ch{number}.name") for number in range(1, unit.converters + 1)]
+        pieces = shared.worker.trend.csv(wording.text_of(unit, "tag"), names)
+        return StreamingResponse(pieces, media_type="text/csv", headers=headers)
 
     @app.get("/record.html")
     def record(tab: str = "") -> Response:

@@ -1,8 +1,10 @@
 """A day's readings in a fixed amount of memory. Column 0 is the process value, and column n is sensor n."""
 
+import csv
+import io
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -12,6 +14,7 @@ from rtdtx.registers.addresses import UNIT_NAMES
 from rtdtx.sampling import codes
 from rtdtx.settings import schema
 from rtdtx_tools.device.reading import Reading
+from rtdtx_tools.files.monitor_log import as_text
 from rtdtx_tools.files.numbers import degrees_per_kelvin
 
 DAY_ROWS = 86_400
@@ -94,16 +97,19 @@ class Trend:
                 values += np.where(tolerances_k > 0, edge * degrees_per_kelvin(unit) * tolerances_k, math.nan)
         return _thinned(times_s, values, span_s / BUCKETS) if len(values) else []
 
-    def csv(self, converters: int) -> Iterator[str]:
-        """In pieces. It holds no text of the user's."""
-        names = [f"ch{number}{each}" for number in range(1, converters + 1) for each in ("", "_unit", "_fault")]
-        yield ",".join(["time", "temperature", "unit", "health", *names, "note"]) + "\r\n"
+    def csv(self, tag: str, names: Sequence[str]) -> Iterator[str]:
+        """In pieces. `names` has one for each converter."""
+        prefixes = [f"ch{number}" for number in range(1, len(names) + 1)]
+        figures = [prefix + each for prefix in prefixes for each in ("", "_unit", "_fault")]
+        words = [prefix + each for prefix in prefixes for each in ("_name", "_fault_name")]
+        yield _csv_text([["time", "temperature", "unit", "health", *figures, "note", "tag", "health_name", *words]])
+        texts = [as_text(each) for each in (tag, *names)]
         with self._lock:
             rows = self._rows[max(self._count - self._capacity, 0) : self._count].copy()
         for start in range(0, len(rows), 1000):
             piece = rows[start : start + 1000]
             fields = [piece[name].tolist() for name in ("time_s", "has_contact", "value", "unit", "state")]
-            yield "".join(_csv_line(converters, *each) for each in zip(*fields, strict=True))
+            yield _csv_text(_csv_row(texts, *each) for each in zip(*fields, strict=True))
 
 
 def _empty_row(time_s: float) -> NDArray[np.void]:
@@ -132,13 +138,25 @@ def _thinned(times_s: NDArray[np.float64], values: NDArray[np.float64], bucket_s
     return points
 
 
-def _csv_line(
-    converters: int, time_s: float, has_contact: bool, values: list[float], units: list[int], states: list[int]
-) -> str:
+def _state_name(column: int, state: int) -> str:
+    return codes.FAULTS[state][0] if column else codes.HEALTH_NAMES[state]
+
+
+def _csv_text(rows: Iterable[list[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue()
+
+
+def _csv_row(
+    texts: list[str], time_s: float, has_contact: bool, values: list[float], units: list[int], states: list[int]
+) -> list[str]:
     cells = [datetime.fromtimestamp(time_s).astimezone().isoformat(timespec="milliseconds")]
-    for column in range(converters + 1):
+    words = []
+    for column, text in enumerate(texts):
         has_value = not math.isnan(values[column])
         cells += [f"{values[column]:z.3f}", UNIT_NAMES[units[column]]] if has_value else ["", ""]
         cells.append(str(states[column]) if has_contact else "")
+        words += [text, _state_name(column, states[column]) if has_contact else ""]
     note = "gap: no contact" if not has_contact else "loop check" if states[0] == codes.FUNCTION_CHECK else ""
-    return ",".join([*cells, note]) + "\r\n"
+    return [*cells, note, *words]
