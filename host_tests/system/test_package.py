@@ -16,14 +16,14 @@ def test_the_wheel_carries_the_firmware_the_boards_and_the_page(tmp_path):
     site = tmp_path / "site"
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
     page = ["ui/static/page.js", "ui/static/page.css", "ui/parts/chart.js"]
-    page += [f"data/docs/wiring-{wires}.svg" for wires in (2, 3, 4)]
+    page += [f"data/docs/wiring-{wires}.svg" for wires in (2, 3, 4)] + ["data/docs/ui.md", "data/docs/live.png"]
     assert [name for name in page if not (site / "rtdtx_tools" / name).is_file()] == []
     away = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
 
     def python(*arguments):
         return subprocess.run([sys.executable, *arguments], check=True, capture_output=True, text=True, **away).stdout
 
-    where = "from rtdtx_tools import resources as r; print(r.PACKAGE, r.BOARDS, r.STARTUP, sep='\\n')"
+    where = "from rtdtx_tools import resources as r; print(r.PACKAGE, r.BOARDS, r.DOCS, r.STARTUP, sep='\\n')"
     assert all(Path(line).is_relative_to(site) for line in python("-c", where).splitlines())
     with running_sim("--board", "pico-dual", **away) as (_, rs485, _):
         assert python("-m", "rtdtx_tools", "read", "--port", rs485).startswith("24.990 C")

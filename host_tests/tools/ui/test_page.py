@@ -513,7 +513,14 @@ def test_every_path_needs_the_key_and_this_host_and_origin(served):
     assert status == 200 and "frame-ancestors 'none'" in headers["Content-Security-Policy"]
     assert "Set-Cookie" not in headers
     script = re.search(r"/_nicegui/[^\"]+/nicegui\.js", page)[0]
-    paths = ["/", script, "/trend.csv", "/wiring-3.svg", "/_nicegui_ws/socket.io/?EIO=4&transport=polling"]
+    paths = [
+        "/",
+        script,
+        "/trend.csv",
+        "/wiring-3.svg",
+        "/help/ui.md",
+        "/_nicegui_ws/socket.io/?EIO=4&transport=polling",
+    ]
     wrong = served.key[:-1] + ("1" if served.key.endswith("0") else "0")
     for path in paths:
         await_true(lambda path=path: ask(served, f"/{served.key}{path}", Origin=f"http://{served.host}")[0] == 200)
@@ -660,3 +667,14 @@ def test_wires_class_and_a_limit_for_eight_sensors_take_ten_clicks_at_most(brows
         with on_the_bus(served) as device:
             assert device.settings().items() >= wanted.items()
         person.page.close()
+
+
+@browser_test
+def test_help_opens_the_manual_at_the_present_view(person):
+    person.open("Calibrate")
+    with person.page.expect_popup() as opened:
+        person.page.get_by_role("link", name="Help", exact=True).click()
+    opened.value.wait_for_url("**/help/calibration.md")
+    opened.value.locator("nav a[href='ui.md']").click()
+    opened.value.wait_for_function("document.querySelector('img[src=\"live.png\"]')?.naturalWidth > 0")
+    opened.value.close()

@@ -11,7 +11,7 @@ from rtdtx_tools.ui import scales, wording
 from rtdtx_tools.ui.parts.banners import Banners
 from rtdtx_tools.ui.parts.health import Health
 from rtdtx_tools.ui.parts.simulator import simulator_bar
-from rtdtx_tools.ui.parts.widgets import Redrawn, box, button, notice, text
+from rtdtx_tools.ui.parts.widgets import Redrawn, box, button, help_link, notice, text
 from rtdtx_tools.ui.shared_state import SharedState
 from rtdtx_tools.ui.tab import Tab, View
 from rtdtx_tools.ui.views.calibrate import Calibrate
@@ -29,16 +29,17 @@ _TICK_S = 0.2
 class _Entry(NamedTuple):
     title: str
     view: type[View]
+    help_page: str
 
 
 _VIEWS = {
-    "connect": _Entry("Connect", Connect),
-    "live": _Entry("Live", Live),
-    "settings": _Entry("Settings", Settings),
-    "calibrate": _Entry("Calibrate", Calibrate),
-    "verify": _Entry("Verify", Verify),
-    "selftest": _Entry("Self-test", SelfTestAndCommands),
-    "loop": _Entry("Loop check", LoopCheck),
+    "connect": _Entry("Connect", Connect, "troubleshooting.md"),
+    "live": _Entry("Live", Live, "ui.md"),
+    "settings": _Entry("Settings", Settings, "settings.md"),
+    "calibrate": _Entry("Calibrate", Calibrate, "calibration.md"),
+    "verify": _Entry("Verify", Verify, "verification.md"),
+    "selftest": _Entry("Self-test", SelfTestAndCommands, "selftest.md"),
+    "loop": _Entry("Loop check", LoopCheck, "commissioning.md"),
 }
 
 
@@ -73,6 +74,7 @@ class Page:
                     name: button(each.title, partial(self._leave_for, name), "quiet", is_free=True).props("color=white")
                     for name, each in _VIEWS.items()
                 }
+                self._help = help_link("ui.md").props("color=white")
             self._identity = text("", "identity")
             with box("glance live"):
                 self._glance = text("")
@@ -127,6 +129,7 @@ class Page:
             with self._main:
                 self._view = _VIEWS[name].view(self._tab)
             self._shown = shown
+            self._help.props["href"] = f"{self._tab.shared.root}/help/{_VIEWS[name].help_page}"
         for each, link in self._links.items():
             link.props["aria-current"] = "page" if each == name else "false"
             link.set_enabled(bool(unit) or not _VIEWS[each].view.needs_unit)

@@ -10,7 +10,7 @@ from nicegui import app, ui
 
 from rtdtx_tools import resources
 from rtdtx_tools.device.transmitter import Target
-from rtdtx_tools.ui import page, wording
+from rtdtx_tools.ui import help_pages, page, wording
 from rtdtx_tools.ui.guard import Guard, Listener
 from rtdtx_tools.ui.port_worker import PortWorker
 from rtdtx_tools.ui.shared_state import SharedState
@@ -63,8 +63,15 @@ def _add_routes(shared: SharedState) -> None:
 
     @app.get("/wiring-{wires:int}.svg")
     def wiring(wires: int) -> Response:
-        path = resources.PICTURES / f"wiring-{wires}.svg"
+        path = resources.DOCS / f"wiring-{wires}.svg"
         return FileResponse(path) if path.is_file() else PlainTextResponse("There is no such picture.", 404)
+
+    @app.get("/help/{name}")
+    def help_page(name: str) -> Response:
+        path = help_pages.files().get(name)
+        if not path:
+            return PlainTextResponse("The manual has no such page.", 404)
+        return HTMLResponse(help_pages.to_html(path)) if path.suffix == ".md" else FileResponse(path)
 
     @app.get("/trend.csv")
     def trend() -> Response:

@@ -55,6 +55,18 @@ def link_button(label: str, path: str, kind: str = "plain") -> ui.button:
     return element
 
 
+def help_link(page: str) -> ui.button:
+    """To a page of the manual."""
+    return link_button("Help", f"{Tab.current().shared.root}/help/{page}", "quiet").props("target=_blank")
+
+
+def card_with_help(title: str, page: str) -> ui.element:
+    with card() as element, box("card-head"):
+        text(title, "grows", "h2")
+        help_link(page).props("dense icon=help_outline").props["aria-label"] = f"Help: {title}"
+    return element
+
+
 def notice(content: str, kind: str = "info") -> None:
     if content:
         with box(f"notice {kind}").props(f"role={'alert' if kind == 'error' else 'status'}"):
