@@ -1,7 +1,5 @@
 """`rtdtx registers`."""
 
-import csv
-import importlib
 import io
 import json
 import sys
@@ -13,11 +11,10 @@ from rtdtx_tools.commands.options import ConfigFile, assignments
 from rtdtx_tools.commands.scan import parse_addresses
 from rtdtx_tools.commands.terminal import note
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.generators import clients
 
 _LISTS = ("csv", "json", "markdown")
-_CLIENTS = ("home-assistant", "esphome", "node-red", "telegraf")
-_FORMATS = ", ".join(_LISTS + _CLIENTS)
-_USUAL_PORT = "/dev/ttyUSB0"
+_FORMATS = ", ".join(_LISTS + clients.NAMES)
 _PANEL = "How the client reaches the transmitter"
 
 
@@ -44,14 +41,14 @@ def registers(
     from rtdtx_tools.generators import tag_list
     from rtdtx_tools.generators.clients.installation import Installation
 
-    known = {name.replace("-", ""): name for name in _LISTS + _CLIENTS} | {"md": "markdown"}
+    known = {name.replace("-", ""): name for name in _LISTS + clients.NAMES} | {"md": "markdown"}
     chosen = known.get("".join(filter(str.isalpha, form.lower())))
     if not chosen:
         raise UserError(f"--format must be one of {_FORMATS}")
     if addresses is not None and address is not None:
         raise UserError("give --address or --addresses, not both")
     if addresses is not None and chosen in _LISTS:
-        raise UserError(f"a tag list is the same at every address; --addresses is for {', '.join(_CLIENTS)}")
+        raise UserError(f"a tag list is the same at every address; --addresses is for {', '.join(clients.NAMES)}")
     shared_by = () if addresses is None else tuple(parse_addresses(addresses))
     changes = settings_text.read_file(config)[0] if config else {}
     changes |= assignments(address=address, baud=baud, parity=parity, stop_bits=stop_bits)
@@ -68,26 +65,24 @@ def registers(
         return
     if not board.has_rs485:
         raise UserError(f"the board {board.name} has no RS-485, so no Modbus client can read it")
-    client = importlib.import_module(f"rtdtx_tools.generators.clients.{chosen.replace('-', '_')}")
-    installation = Installation(board.name, _USUAL_PORT if port is None else port, values, shared_by)
+    client = clients.load(chosen)
+    installation = Installation(board.name, clients.USUAL_PORT if port is None else port, values, shared_by)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # every client reads that, whatever the code page
     print(client.configuration(installation))
     note(client.assumptions(installation))
     if port is None and chosen != "esphome":
-        note(f"The port is taken to be {_USUAL_PORT}; give another with --port.")
+        note(f"The port is taken to be {clients.USUAL_PORT}; give another with --port.")
     if not config:
         note("If the transmitter's settings are not the defaults, export them and add --config FILE.")
 
 
 def _print_list(form: str, rows: list[dict[str, object]]) -> None:
-    from rtdtx_tools.generators import reference_pages
+    from rtdtx_tools.generators import reference_pages, tag_list
 
     if form == "json":
         print(json.dumps(rows, indent=2))
     elif form == "markdown":
         print(reference_pages.table(list(rows[0]), [row.values() for row in rows]))
     else:
-        writer = csv.DictWriter(sys.stdout, list(rows[0]), lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+        print(tag_list.to_csv(rows), end="")

@@ -5,14 +5,55 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import journal, report
-from rtdtx_tools.metrology.record import Record
+from rtdtx_tools.metrology.record import PASS, Record
 
 _RUN_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Kept:
+    """A record as a list shows it."""
+
+    path: Path
+    when: str
+    key: str
+    sensor: str
+    verdict: str
+
+
+def folder() -> Path:
+    return journal.root() / "records"
+
+
+def latest(most: int, words: str = "") -> tuple[list[Kept], int]:
+    """Newest first, and how many there are in all. `words` are a part of a tag or of a serial number."""
+    wanted = _plain(words)
+    paths = [each for each in folder().glob("*/*.json") if wanted in f"{each.parent.name[4:]} {each.stem.upper()}"]
+    return [_kept(each) for each in sorted(paths, key=lambda path: path.name, reverse=True)[:most]], len(paths)
+
+
+def _kept(path: Path) -> Kept:
+    try:
+        record = report.read_record(path)
+        began = datetime.strptime(path.name[:15] + "Z", "%Y%m%d-%H%M%S%z").astimezone()
+    except (UserError, ValueError):
+        return Kept(path, "", path.parent.name[4:], "", "damaged")
+    key = record.get("tag") or record.get("serial") or record.get("probe_serial")
+    sensor = " ".join(str(record[name]) for name in ("channel", "sensor_name") if record.get(name))
+    verdict = str(record.get("verdict"))
+    verdict += " with reservation" * bool(verdict == PASS and record.get("reservations"))
+    return Kept(path, f"{began:%Y-%m-%d %H:%M}", str(key), sensor, verdict)
+
+
+def _plain(key: str) -> str:
+    return re.sub(r"[^\w-]", "_", key.upper())[:60]
 
 
 def key_of(record: Record) -> str:
@@ -22,7 +63,7 @@ def key_of(record: Record) -> str:
 
 def path_of(key: str, name: str) -> Path:
     """The prefix keeps a tag such as CON, or an empty one, a name that any file system takes."""
-    return journal.root() / "records" / ("tag-" + re.sub(r"[^\w-]", "_", key.upper())[:60]) / name
+    return folder() / ("tag-" + _plain(key)) / name
 
 
 def records_before(key: str, name: str) -> list[dict[str, Any]]:

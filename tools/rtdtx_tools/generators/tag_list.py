@@ -1,5 +1,7 @@
 """The register map as rows for a PLC's or SCADA's tag list."""
 
+import csv
+import io
 import re
 
 from rtdtx.registers import addresses
@@ -39,6 +41,14 @@ def rows(values: dict[str, int], converters: int) -> list[dict[str, object]]:
         for each in register_list.ALL
         if _prefix(each) not in absent
     ]
+
+
+def to_csv(tags: list[dict[str, object]]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(tags[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(tags)
+    return text.getvalue()
 
 
 def _prefix(register: Register) -> str:

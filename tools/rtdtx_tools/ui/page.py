@@ -16,6 +16,7 @@ from rtdtx_tools.ui.shared_state import SharedState
 from rtdtx_tools.ui.tab import Tab, View
 from rtdtx_tools.ui.views.calibrate import Calibrate
 from rtdtx_tools.ui.views.connect import Connect
+from rtdtx_tools.ui.views.files import Files
 from rtdtx_tools.ui.views.live import Live
 from rtdtx_tools.ui.views.loop_check import LoopCheck
 from rtdtx_tools.ui.views.selftest import SelfTestAndCommands
@@ -40,6 +41,7 @@ _VIEWS = {
     "verify": _Entry("Verify", Verify, "verification.md"),
     "selftest": _Entry("Self-test", SelfTestAndCommands, "selftest.md"),
     "loop": _Entry("Loop check", LoopCheck, "commissioning.md"),
+    "files": _Entry("Files", Files, "clients.md"),
 }
 
 

@@ -17,6 +17,7 @@ from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.device.transmitter import Target, Transmitter, connect
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.jobs import change
+from rtdtx_tools.ui.file_log import FileLog
 from rtdtx_tools.ui.observation import PastEvent, PastFault, Sample, Unit, read_events, read_faults
 from rtdtx_tools.ui.trend import Trend
 
@@ -42,6 +43,7 @@ class PortWorker:
         self.trouble = ""  # why there is no contact
         self.activity = ""  # of a long job
         self.trend = Trend()
+        self.log: FileLog | None = None
         self.unanswered: UnansweredWrite | None = None
         self.loop_check_began_s: float | None = None  # None if it ran before this could see it
         self.last_target: Target | None = None  # where the latest transmitter was, with the bus settings it has now
@@ -94,6 +96,17 @@ class PortWorker:
             return job()
 
         return self.submit(closed, activity)
+
+    def start_log(self, open_log: Callable[[], FileLog]) -> "Future[None]":
+        def start() -> None:
+            if self.log:
+                raise UserError(f"another tab has just started the log “{self.log.name}”; stop that one first")
+            self.log = open_log()
+
+        return self.submit(start)
+
+    def stop_log(self) -> "Future[None]":
+        return self.submit(self._stop_log)
 
     def submit(self, job: Callable[[], _Result], activity: str = "") -> "Future[_Result]":
         self.check_idle()
@@ -157,6 +170,7 @@ class PortWorker:
             with suppress(queue.Empty):
                 job = self._jobs.get(timeout=max(self._poll_due_s - time.monotonic(), 0.05))
                 if not job:
+                    self._stop_log()
                     return self._close()
                 job()
             if time.monotonic() >= self._poll_due_s:
@@ -236,6 +250,8 @@ class PortWorker:
         names = {name: value for name, value in unit.settings.items() if name == "tag" or name.endswith(".name")}
         sample = Sample(Reading.from_registers(registers | names), registers, began_s, took_s)
         self.trend.add(began_s, sample.reading, sample.life_s)
+        if self.log:
+            self.log.add(unit.serial, sample.reading)
         if not sample.is_loop_check:
             self.loop_check_began_s = None
         elif (last := self.live()) and not last.is_loop_check:
@@ -260,7 +276,14 @@ class PortWorker:
     def _lose(self, why: str) -> None:
         self.trouble = why
         self.trend.add_gap(time.time())
+        if self.log:
+            self.log.add_gap(why or "disconnected")
         self._close()
+
+    def _stop_log(self) -> None:
+        if self.log:
+            self.log.close()
+        self.log = None
 
     def _close(self) -> None:
         if self._device and self._is_open:

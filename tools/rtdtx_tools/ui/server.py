@@ -10,11 +10,12 @@ from nicegui import app, ui
 
 from rtdtx_tools import resources
 from rtdtx_tools.device.transmitter import Target
-from rtdtx_tools.ui import help_pages, page, wording
+from rtdtx_tools.files import archive
+from rtdtx_tools.ui import file_log, help_pages, page, wording
 from rtdtx_tools.ui.guard import Guard, Listener
 from rtdtx_tools.ui.port_worker import PortWorker
 from rtdtx_tools.ui.shared_state import SharedState
-from rtdtx_tools.ui.views.verify_task import Checking
+from rtdtx_tools.ui.views.verify_task import Checking, without_key
 
 if TYPE_CHECKING:
     from rtdtx_tools.sim.realtime import Simulation
@@ -87,3 +88,19 @@ def _add_routes(shared: SharedState) -> None:
     def record(tab: str = "") -> Response:
         text = shared.task(Checking).printable(shared.memory(tab))
         return HTMLResponse(text, headers=_NOT_KEPT) if text else PlainTextResponse("There is no record yet.", 404)
+
+    @app.get("/logs/{name}")
+    def log(name: str) -> Response:
+        path = file_log.files().get(name)
+        if not path:
+            return PlainTextResponse("There is no such log.", 404)
+        return StreamingResponse(file_log.pieces(path), media_type="text/csv", headers=_NOT_KEPT)
+
+    @app.get("/records/{folder}/{name}")
+    def kept_record(folder: str, name: str) -> Response:
+        path = next((each for each in archive.folder().glob("*/*") if each.parts[-2:] == (folder, name)), None)
+        if not path:
+            return PlainTextResponse("There is no such record.", 404)
+        if path.suffix == ".html":
+            return HTMLResponse(without_key(path.read_text(encoding="utf-8")), headers=_NOT_KEPT)
+        return FileResponse(path, headers=_NOT_KEPT)

@@ -72,6 +72,8 @@ class Banners:
             found += self._of_contact(sample) if not live else []
             found += self._of_loop_check(unit, sample) if sample.is_loop_check else []
             found += self._of_lost_settings(unit, sample)
+        if worker.log and worker.log.failure:
+            found.append(_Banner("log", "Logging has stopped.", self._tab.words(worker.log.failure)))
         return found + (self._of_write(worker.unanswered) if worker.unanswered else [])
 
     def _of_protection(self, unit: Unit, reading: Reading) -> list[_Banner]:

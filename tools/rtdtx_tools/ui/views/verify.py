@@ -184,7 +184,7 @@ class Verify(TaskView[Checking]):
                 if record.drift:
                     notice(f"{str(sensor).capitalize()}. " * (len(records) > 1) + report.drift_sentence(record))
             if run.kept_in:
-                text(f"It is kept in {', '.join(dict.fromkeys(str(each.parent) for each in run.kept_in))}.", "muted")
+                text("It is kept on this computer. You find it again under Files.", "muted")
             text("For the record", "", "h3")
             typed = self.task.details_form(memory)
             with box("fields"):
