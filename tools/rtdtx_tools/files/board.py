@@ -62,6 +62,12 @@ def names() -> list[str]:
     return sorted(path.stem for path in resources.BOARDS.glob("*.toml"))
 
 
+def description(name: str) -> str:
+    """The first line of one of the `names`' files."""
+    text = (resources.BOARDS / f"{name}.toml").read_text(encoding="utf-8")
+    return text.partition("\n")[0].lstrip("# ").replace("`", "")
+
+
 def load(name_or_path: str) -> Board:
     if name_or_path.lower() in names():
         return _Reader(resources.BOARDS / f"{name_or_path.lower()}.toml").board()

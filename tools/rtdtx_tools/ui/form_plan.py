@@ -40,8 +40,8 @@ def groups(of_sensor: bool) -> dict[str, Sequence[str]]:
 
 
 def can_be_shared(setting: Setting) -> bool:
-    """A name or a calibration is of one probe alone."""
-    return setting.key != "name" and not setting.facts & CALIBRATION
+    """A name or a calibration is of one probe alone. The reference resistor is also a fact of the board."""
+    return setting.key == "rref_ohms" or (setting.key != "name" and not setting.facts & CALIBRATION)
 
 
 def applies(setting: Setting, values: Mapping[str, int], converters: int) -> bool:

@@ -17,6 +17,8 @@ from rtdtx_tools.ui.tab import Tab, View
 from rtdtx_tools.ui.views.calibrate import Calibrate
 from rtdtx_tools.ui.views.connect import Connect
 from rtdtx_tools.ui.views.files import Files
+from rtdtx_tools.ui.views.guide import Guide
+from rtdtx_tools.ui.views.install import Install
 from rtdtx_tools.ui.views.live import Live
 from rtdtx_tools.ui.views.loop_check import LoopCheck
 from rtdtx_tools.ui.views.selftest import SelfTestAndCommands
@@ -35,6 +37,8 @@ class _Entry(NamedTuple):
 
 _VIEWS = {
     "connect": _Entry("Connect", Connect, "troubleshooting.md"),
+    "install": _Entry("Install", Install, "install.md"),
+    "guide": _Entry("Guide", Guide, "commissioning.md"),
     "live": _Entry("Live", Live, "ui.md"),
     "settings": _Entry("Settings", Settings, "settings.md"),
     "calibrate": _Entry("Calibrate", Calibrate, "calibration.md"),

@@ -81,7 +81,7 @@ class PortWorker:
 
     def begin(self, target: Target) -> "Future[None]":
         """Tries once. After a success it keeps to that transmitter, through any break."""
-        return self.submit(lambda: self._begin(target), "connecting")
+        return self.submit(lambda: self.switch_to(target), "connecting")
 
     def end(self) -> "Future[None]":
         return self.submit(self._end)
@@ -176,7 +176,8 @@ class PortWorker:
             if time.monotonic() >= self._poll_due_s:
                 self._poll()
 
-    def _begin(self, target: Target) -> None:
+    def switch_to(self, target: Target) -> None:
+        """Within a job."""
         self._end()
         try:
             device = self._adopt(connect(target))

@@ -52,6 +52,11 @@ _PLACES = (
     (r"; add --channel \d", ""),
     (r"A bare number is in C; write", "Write"),
     (r"(has since been changed) to \S+", r"\1"),
+    (r",? or (name its drive|choose one) with --drive|, or pass --micropython FILE", ""),
+    (r"run `rtdtx read`", "choose it under Connect"),
+    (r"name one with --board", "choose a board"),
+    (r"flash a UF2 from `rtdtx build`", "install on it as on a new Pico"),
+    (r", or start `rtdtx sim`", ""),
     (r"--bath\b", "a bath"),
     (r"(?<![\w`-])--(range|limit|unit|uncertainty|table|alpha|delta|r0|rtpw|a|b)\b", r"\1"),
 )

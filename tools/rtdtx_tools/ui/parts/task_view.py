@@ -41,6 +41,10 @@ class TaskView(View, Generic[_Task]):
         if self._settling and self.task.progress:
             self._settling.show(self.task.progress)
 
+    def redraw(self) -> None:
+        """In this tab alone."""
+        self._place.redraw()
+
     def _draw_all(self) -> None:
         self._settling = None
         self.draw()

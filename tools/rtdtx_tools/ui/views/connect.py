@@ -91,6 +91,9 @@ class Connect(View):
             notice("Connecting…")
         elif not unit:
             notice(self.tab.words(self.worker.trouble), "error")
+            with card(), box("card-head"):
+                text("Is your Pico new? It needs the firmware before it can be found.", "grows")
+                button("Install on a new Pico", partial(self.tab.go, "install"), "main")
         else:
             with card("Waiting for" if self.worker.trouble else "Connected"):
                 facts = (

@@ -74,41 +74,11 @@ class SelfTest(TaskView[Testing]):
                     name = f"selftest-{report.facts['serial']}.json"
                     button("Save as JSON", partial(self.tab.download, json.dumps(report.as_dict(), indent=2), name))
             if report:
-                self._draw_report(report)
+                draw_report(self.tab, report)
 
     def _run(self, device: Transmitter) -> None:
         self.task.report, self.task.doing = None, "starting"
         self.task.report = selftest.run(device, partial(setattr, self.task, "doing"), self.worker.is_cancelled)
-
-    def _draw_report(self, report: selftest.Report) -> None:
-        verdict(_VERDICTS[report.verdict], _KINDS[report.verdict])
-        text(f"Tested {report.facts['time'][:19].replace('T', ' at ')}", "muted")
-        for sensor in dict.fromkeys(each.sensor for each in report.findings):
-            own = [each for each in report.findings if each.sensor == sensor]
-            results = {each.result for each in own}
-            worst = next(
-                each
-                for each in (
-                    selftest_findings.FAIL,
-                    selftest_findings.WARNING,
-                    selftest_findings.PASS,
-                    selftest_findings.SKIPPED,
-                )
-                if each in results
-            )
-            with box("", "details") as group:
-                group.props["open"] = (
-                    worst in (selftest_findings.FAIL, selftest_findings.WARNING) or report.facts["converters"] <= 2
-                )
-                with box("", "summary"):
-                    text(f"Sensor {sensor}" if sensor else "Transmitter", "", "strong")
-                    verdict(worst.capitalize(), _KINDS[worst])
-                table(("Check", "Result", "Found, and what to do"), map(self._row, own))
-
-    def _row(self, finding: selftest_findings.Finding) -> list[Cell]:
-        result = partial(verdict, finding.result.capitalize(), _KINDS[finding.result])
-        check = finding.check[0].upper() + finding.check[1:]
-        return [check, result, "\n".join(map(self.tab.words, filter(None, (finding.found, finding.advice))))]
 
 
 class SelfTestAndCommands(SelfTest):
@@ -124,3 +94,35 @@ class SelfTestAndCommands(SelfTest):
                 if relays:
                     question = f"Test each relay in turn, for 2 s?{dropping}"
                     button("Test the relays", command(tab, commands.TEST_RELAYS, "The test runs.", question))
+
+
+def draw_report(tab: Tab, report: selftest.Report) -> None:
+    verdict(_VERDICTS[report.verdict], _KINDS[report.verdict])
+    text(f"Tested {report.facts['time'][:19].replace('T', ' at ')}", "muted")
+    for sensor in dict.fromkeys(each.sensor for each in report.findings):
+        own = [each for each in report.findings if each.sensor == sensor]
+        results = {each.result for each in own}
+        worst = next(
+            each
+            for each in (
+                selftest_findings.FAIL,
+                selftest_findings.WARNING,
+                selftest_findings.PASS,
+                selftest_findings.SKIPPED,
+            )
+            if each in results
+        )
+        with box("", "details") as group:
+            group.props["open"] = (
+                worst in (selftest_findings.FAIL, selftest_findings.WARNING) or report.facts["converters"] <= 2
+            )
+            with box("", "summary"):
+                text(f"Sensor {sensor}" if sensor else "Transmitter", "", "strong")
+                verdict(worst.capitalize(), _KINDS[worst])
+            table(("Check", "Result", "Found, and what to do"), (_row(tab, each) for each in own))
+
+
+def _row(tab: Tab, finding: selftest_findings.Finding) -> list[Cell]:
+    result = partial(verdict, finding.result.capitalize(), _KINDS[finding.result])
+    check = finding.check[0].upper() + finding.check[1:]
+    return [check, result, "\n".join(map(tab.words, filter(None, (finding.found, finding.advice))))]
