@@ -117,7 +117,7 @@ def test_a_check_and_its_record_take_what_their_own_tab_shows(unit, one, other):
     one.press("Begin")
     other.type("The box", "109.735")
     one.type("The box", "110.473", then="Enter")  # 26.9 C in IEC 60751
-    other.sees(re.compile(r"sensor 1\s+26\.90.*±0\.100.*Fail", re.S), "table")
+    other.sees(re.compile(r"Fail\s+found\s+sensor 1\s+26\.90.*±0\.100", re.S), "table")
     assert other.field("The box").locator("input").input_value() == ""
     other.press("Finish with the record")
     for person, name in ((one, "Ann"), (other, "Bob")):

@@ -265,7 +265,7 @@ def test_a_verification_outlives_a_reload_and_ends_in_a_record(person, served):
     person.type("Set Ω", "138.5055", then="Enter")  # 100 C in IEC 60751
     person.sees(re.compile(r"99\.9|100\.0"), ".glance")
     person.type("The box", "138,5055", then="Enter")
-    person.sees(re.compile(r"100\.000.*±0\.350\s+check_circle\s+Pass", re.S), "table")
+    person.sees(re.compile(r"Pass\s+found.*100\.000.*±0\.350", re.S), "table")
     person.type("The box", "139", then="Enter")
     person.sees("Fail", "table")
     person.page.reload()
@@ -338,7 +338,7 @@ def test_two_probes_are_found_adjusted_and_left_against_the_typed_standard(perso
     begin_in_a_bath(person)
     person.type("The bath", "25", then="Enter")
     person.type("True temperature", "24.6", then="Enter")
-    person.sees(re.compile(r"sensor 2\s+24\.600\s+24\.990\s+\+0\.390.*Fail", re.S), "table")
+    person.sees(re.compile(r"Fail\s+found\s+sensor 2\s+24\.600\s+24\.990\s+\+0\.390", re.S), "table")
     person.press("It has been adjusted: go on as left", "Back to as found", "Adjust with a trim")
     person.press("Write to the transmitter", "Measure")
     person.type("True temperature", "24.6", then="Enter")

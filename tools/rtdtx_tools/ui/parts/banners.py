@@ -61,7 +61,7 @@ class Banners:
                 text(banner.heading, "", "strong").props("role=alert")
                 self._words.append(text("", "grows"))
                 for label, action in banner.buttons.items():
-                    button(label, action).props("dense color=dark padding='2px 12px'")
+                    button(label, action, "main").props("dense color=white text-color=dark padding='2px 12px'")
 
     def _present(self) -> list[_Banner]:
         worker = self._tab.worker

@@ -69,6 +69,7 @@ class SettingsForm:
         self._pictures.append((box("wiring", "img"), 1 if number == ALL_SENSORS else number))
 
     def draw_table(self, keys: Sequence[str], open_sensor: Callable[[int], object] | None = None) -> None:
+        text("Move the table sideways to see all of it.", "muted when-narrow")
         with box("scrolls"), box("sensor-table", "table"):
             with box("", "thead"), box("", "tr"):
                 text("Sensor", "", "th")
@@ -113,7 +114,8 @@ class SettingsForm:
             element = ui.input(label, validation={}).props(f"{FIELD} debounce=300 autocomplete=off")
             element.on("focus", js_handler="(event) => event.target.select?.()")  # so that typing replaces "off"
         if not is_cell:
-            element.props["hint"] = self._tab.words(setting_words.hint(first)).removesuffix(".")
+            if hint := setting_words.hint(first):
+                element.props["hint"] = self._tab.words(hint).removesuffix(".")
             element.classes("wide" if max(map(len, options.values()), default=0) > 24 else "")
         element.without_auto_validation()  # which would wipe the error
         field = _Field(element, settings, is_cell)

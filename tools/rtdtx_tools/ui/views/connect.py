@@ -96,14 +96,10 @@ class Connect(View):
                 button("Install on a new Pico", partial(self.tab.go, "install"), "main")
         else:
             with card("Waiting for" if self.worker.trouble else "Connected"):
-                facts = (
-                    wording.text_of(unit, "tag") or "none",
-                    unit.serial,
-                    unit.firmware,
-                    str(unit.converters),
-                    unit.route,
-                )
-                table(("Tag", "Serial number", "Firmware", "Sensors", "Through"), [facts])
+                tag = wording.text_of(unit, "tag")
+                text(f"{tag}, " * bool(tag) + f"serial number {unit.serial}", "", "strong")
+                sensors = f"{unit.converters} sensor input{'s' * (unit.converters > 1)}"
+                text(f"It has {sensors} and firmware {unit.firmware}. It is reached through {unit.route}.", "wraps")
                 with box("actions"):
                     button("Disconnect", self._disconnect)
 

@@ -137,7 +137,7 @@ class PointsStep:
         with card("Points" if len(checks) <= _LISTED_POINTS else f"The last {_LISTED_POINTS} points"):
             if self._task.progress is None and not run.pending:
                 self._draw_ways_on()
-            table((*headings, "Result", ""), (self._row(*each) for each in checks[-_LISTED_POINTS:]), (2, 3, 4, 5, 7))
+            table(("Result", *headings, ""), (self._row(*each) for each in checks[-_LISTED_POINTS:]), range(3, 8))
 
     def _draw_ways_on(self) -> None:
         run, view = self._run, self._view
@@ -171,15 +171,15 @@ class PointsStep:
         unit = self._job.criteria.unit
         scale = degrees_per_kelvin(unit)
         cells: list[Cell] = [
+            partial(verdict, "Pass", "good")
+            if check.passed
+            else partial(verdict, f"Fail {check.why}".strip(), "error"),
             check.stage,
             str(sensor),
             wording.figure(from_celsius(check.reference_c, unit), 3),
             "none" if check.reading_c is None else wording.figure(from_celsius(check.reading_c, unit), 3),
             "" if check.error_k is None else wording.figure(scale * check.error_k, 3, "+"),
             f"±{scale * (check.limit_k - check.guard_k):.3f}",
-            partial(verdict, "Pass", "good")
-            if check.passed
-            else partial(verdict, f"Fail {check.why}".strip(), "error"),
         ]
         run = self._run
         if self._task.progress is not None or not check.number or check.stage != run.stage:
