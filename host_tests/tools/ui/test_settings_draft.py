@@ -99,6 +99,7 @@ def test_another_unit_moves_no_limit_that_was_typed_before_it_and_bounds_are_giv
         ("check rref_ohms; it gives health 1", "Check “Reference resistor”; it gives “Maintenance required”."),
         ("commands over RS-485 need --address 17 --baud 9600.", "It answers over RS-485 with address 17, baud 9600."),
         ("it moves by +0.50 K at 100 C, from -40 to 0.5 C", "It moves by +0.90 °F at 212 °F, from -40 to 32.9 °F."),
+        ("run `rtdtx config get ch1.cable_c`", "Run `rtdtx config get ch1.cable_c`."),
         ("a.csv, line 2: 100 C is no cable_c", "a.csv, line 2: 100 C is no cable_c."),
         ("the point '25 C x' is not a number", "The point '25 C x' is not a number."),
         ("probe.csv, line 3: out of line; add --exclude 3", "probe.csv, line 3: out of line; leave out line 3."),

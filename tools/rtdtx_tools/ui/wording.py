@@ -55,7 +55,12 @@ _PLACES = (
     (r",? or (name its drive|choose one) with --drive|, or pass --micropython FILE", ""),
     (r"run `rtdtx read`", "choose it under Connect"),
     (r"name one with --board", "choose a board"),
-    (r"flash a UF2 from `rtdtx build`", "install on it as on a new Pico"),
+    (r"run `rtdtx install`", "install on it as on a new Pico"),
+    (r"run `rtdtx config set modbus_access \w+`", "lock it with the Guide's last step"),
+    (r"`rtdtx command test-relays`", "Test the relays"),
+    (r"`rtdtx read` says why", "Live says why"),
+    (r"the output of `rtdtx selftest --json`", "the file from Save as JSON"),
+    (r" or `import`, or `rtdtx command confirm`", ", import a backup, or confirm the settings"),
     (r", or start `rtdtx sim`", ""),
     (r"--bath\b", "a bath"),
     (r"(?<![\w`-])--(range|limit|unit|uncertainty|table|alpha|delta|r0|rtpw|a|b)\b", r"\1"),
@@ -64,12 +69,13 @@ _PLACES = (
 
 def sentence(text: str, unit: str = "C") -> str:
     """With temperatures in `unit`. A capital is not put on a file's name or a port's."""
-    if not re.search(r"\bline \d", text):  # what is said of a file stays in the file's own terms
-        parts = re.split(r"((?<!\w)'[^']*'(?!\w))", text)  # and what the user typed stays as typed
-        parts[::2] = [_in_unit(_in_words(each), unit) for each in parts[::2]]
-        text = "".join(parts)
+    is_of_a_file = re.search(r"\bline \d", text)  # which stays in the file's own terms
     for pattern, place in _PLACES:
         text = re.sub(pattern, place, text)
+    if not is_of_a_file:
+        parts = re.split(r"((?<!\w)'[^']*'(?!\w)|`[^`]*`)", text)  # what was typed, or is to be, stays as it is
+        parts[::2] = [_in_unit(_in_words(each), unit) for each in parts[::2]]
+        text = "".join(parts)
     if re.match(r"(?!rtdtx)[a-z']+[ ,;]|(refused|locked):|[a-z]+$", text):
         text = text[0].upper() + text[1:]
     return text if not text or text.endswith((".", "?")) else text + "."
