@@ -20,10 +20,11 @@ from websockets.sync.client import connect as open_socket
 from buses import await_true, obey, running_bus
 from pages import Person, running_ui
 from programs import rtdtx
-from rtdtx.settings import commands
+from rtdtx.settings import commands, schema
 from rtdtx_tools.device.links import Bus, RtuLink
 from rtdtx_tools.device.transmitter import Target, connect
 from rtdtx_tools.files import board
+from rtdtx_tools.files.journal import Journal
 from rtdtx_tools.sim import plant
 from rtdtx_tools.sim.flash import Files
 from rtdtx_tools.sim.presets import settings
@@ -678,3 +679,17 @@ def test_help_opens_the_manual_at_the_present_view(person):
     opened.value.locator("nav a[href='ui.md']").click()
     opened.value.wait_for_function("document.querySelector('img[src=\"live.png\"]')?.naturalWidth > 0")
     opened.value.close()
+
+
+@browser_test
+def test_the_offer_of_an_earlier_calibration_can_be_dismissed(browser, tmp_path):
+    journal, defaults = Journal(f"{1:016x}"), board.load("pico").settings()
+    journal.folder = tmp_path / "journal" / journal.folder.name
+    values = {name: defaults[name] for name in schema.BY_NAME}
+    journal.add("calibrate trim", values, values | settings("ch1.trim_offset_k=0.3"))
+    with running_ui(tmp_path, "--sim") as served:
+        person = Person(browser, served.address)
+        person.sees("This computer has an earlier one", ".top")
+        person.press("Dismiss")
+        person.sees_no("earlier one", ".top")
+        person.page.close()
