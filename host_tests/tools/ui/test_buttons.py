@@ -141,6 +141,7 @@ def test_a_write_cannot_look_cancelled_and_its_report_reaches_a_tab_that_reloads
     try:
         one.press(WRITE)
         one.sees("It cannot be cancelled now", ".dialog")
+        one.sees("rtdtx is working on it", ".bottom")
         one.page.keyboard.press("Escape")
         assert one.button("Cancel").count() == 0 and one.page.locator(".dialog").is_visible()
         one.page.reload()

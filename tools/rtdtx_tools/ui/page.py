@@ -64,6 +64,9 @@ class Page:
             self._banners = Banners(tab)
         self._main = box("view")
         with box("bottom") as bottom:
+            with box("report").props("role=status") as self._working:
+                ui.spinner(size="22px")
+                text("rtdtx is working on it.")
             self._report = Redrawn(self._draw_report, "report")
             tab.footer.move(bottom)
             self._tick_simulator = simulator_bar(tab, shared.simulation) if shared.simulation else lambda: None
@@ -115,6 +118,7 @@ class Page:
         view = self._present_view()
         self._show_glance()
         self._banners.tick()
+        self._working.set_visibility(self._tab.is_kept_waiting())
         self._report.show(self._tab.memory.reports)
         self._tick_simulator()
         view.tick()

@@ -35,6 +35,8 @@ def hint(setting: Setting) -> str:
     """Its help, unless its label or its choices say as much."""
     if isinstance(setting, SensorSet):
         return setting.allowed().capitalize()
+    if setting.key == "modbus_access":
+        return "Only USB can change this"
     is_said = setting.key in _CHOICE_LABELS or label(setting).lower() in " ".join(setting.help.lower().split()[:3])
     return "" if is_said else setting.help
 

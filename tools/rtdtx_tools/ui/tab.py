@@ -6,6 +6,7 @@ What is typed stays in the tab's own memory, and every button, tile, Enter key a
 import asyncio
 import inspect
 import logging
+import time
 from collections.abc import Awaitable, Callable
 from typing import TypeVar, cast
 
@@ -18,6 +19,7 @@ from rtdtx_tools.ui.shared_state import SharedState
 from rtdtx_tools.ui.tab_memory import Form, Report, TabMemory
 
 Action = Callable[[], object]  # which may be asynchronous
+_NOTICEABLE_S = 1
 _Result = TypeVar("_Result")
 
 
@@ -34,6 +36,7 @@ class Tab:
         self.footer = ui.element().classes("footer")  # for what a view keeps in sight
         self._refresh = refresh  # draws anew whatever is out of date
         self._pressed: ui.element | None = None  # while its action runs
+        self._pressed_s = 0.0
         self.client.storage["tab"] = self
 
     @staticmethod
@@ -61,7 +64,7 @@ class Tab:
                 self._refresh()
 
     def _hold(self, control: ui.element, is_held: bool) -> None:
-        self._pressed = control if is_held else None
+        self._pressed, self._pressed_s = control if is_held else None, time.monotonic()
         self.memory.await_report(is_held)
         if not self.client.is_deleted:
             self.dialog.props["persistent"] = is_held
@@ -71,6 +74,9 @@ class Tab:
     async def _report_on(self, action: Action) -> None:
         if error := await failure_of(action):
             self.say(error, "error")
+
+    def is_kept_waiting(self) -> bool:
+        return bool(self._pressed) and time.monotonic() > self._pressed_s + _NOTICEABLE_S
 
     def say(self, text: str, kind: str = "good") -> None:
         """It stays until the next button."""
