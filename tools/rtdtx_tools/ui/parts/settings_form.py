@@ -109,6 +109,8 @@ class SettingsForm:
         element: ui.input | ui.select
         label = None if is_cell else setting_words.label(first)
         if options := setting_words.options(first):
+            if first.key == "sensor" and len(settings) > 1:
+                del options["none"]  # which sensor 1 cannot be
             element = ui.select(options, label=label, validation={}).props(f"{FIELD} options-dense")
         else:
             element = ui.input(label, validation={}).props(f"{FIELD} debounce=300 autocomplete=off")

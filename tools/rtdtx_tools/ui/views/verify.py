@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from rtdtx.curves import tolerance
+from rtdtx.settings import schema
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.files import archive, report
 from rtdtx_tools.files.details import NAMES
@@ -15,7 +15,7 @@ from rtdtx_tools.jobs.verify import Verification
 from rtdtx_tools.jobs.verify_criteria import Criteria
 from rtdtx_tools.jobs.verify_run import Run
 from rtdtx_tools.metrology.record import FAIL, PASS, Record
-from rtdtx_tools.ui import wording
+from rtdtx_tools.ui import setting_words, wording
 from rtdtx_tools.ui.observation import Unit
 from rtdtx_tools.ui.parts import review, standard
 from rtdtx_tools.ui.parts.task_view import TaskView
@@ -110,7 +110,8 @@ class Verify(TaskView[Checking]):
             typed_tick("The box replaces the cable too", typed, "at_terminals")
         with card("What to judge by"):
             with box("fields"):
-                classes = {"": "The transmitter's"} | {name: name for name in tolerance.NAMES[1:]}
+                classes = {"": "The transmitter's"} | setting_words.options(schema.BY_NAME["ch1.class"])
+                del classes["none"]
                 typed_choice("Tolerance class", classes, typed, "class")
                 symbol = Scale(self.degrees).differences().symbol
                 entry("Or a plain limit", typed, "limit", "Such as 0.5").props["suffix"] = symbol
