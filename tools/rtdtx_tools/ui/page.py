@@ -64,7 +64,7 @@ class Page:
             self._banners = Banners(tab)
         self._main = box("view")
         with box("bottom") as bottom:
-            with box("report").props("role=status") as self._working:
+            with box("working").props("role=status") as self._working:
                 ui.spinner(size="22px")
                 text("rtdtx is working on it.")
             self._report = Redrawn(self._draw_report, "report")
