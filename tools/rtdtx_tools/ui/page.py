@@ -141,7 +141,7 @@ class Page:
             self._shown = shown
             self._help.props["href"] = f"{self._tab.shared.root}/help/{_VIEWS[name].help_page}"
         for each, link in self._links.items():
-            link.props["aria-current"] = "page" if each == name else "false"
+            link.props(f"aria-current={'page' if each == name else 'false'}")  # in this form, sent only if it is new
             link.set_enabled(bool(unit) or not _VIEWS[each].view.needs_unit)
         return self._view
 
