@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import uvicorn
 from fastapi import FastAPI
 from fastapi.responses import FileResponse, HTMLResponse, PlainTextResponse, Response, StreamingResponse
-from nicegui import app, ui
+from nicegui import Client, app, ui
 
 from rtdtx_tools import resources
 from rtdtx_tools.device.transmitter import Target
@@ -40,6 +40,7 @@ def serve(listener: Listener, target: Target, simulation: "Simulation | None") -
 
 def run(listener: Listener, shared: SharedState) -> None:
     _add_routes(shared)
+    app.on_shutdown(_stop_sending)
     outer = FastAPI(openapi_url=None)
     ui.run_with(
         outer,
@@ -55,6 +56,12 @@ def run(listener: Listener, shared: SharedState) -> None:
     )
     config = uvicorn.Config(Guard(outer, listener), log_level="error", proxy_headers=False, timeout_graceful_shutdown=2)
     uvicorn.Server(config).run([listener.socket])
+
+
+def _stop_sending() -> None:
+    """Python 3.11's `wait_for` can swallow NiceGUI's own cancellation, and Ctrl-C would then end in an error."""
+    for client in Client.instances.values():
+        client.outbox.stop()
 
 
 def _add_routes(shared: SharedState) -> None:
