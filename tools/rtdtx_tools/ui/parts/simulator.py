@@ -66,9 +66,9 @@ def simulator_bar(tab: Tab, simulation: "Simulation") -> Callable[[], None]:
             numbers = {str(number): str(number) for number in range(1, count + 1)}
             choice("Probe", numbers, "1", lambda number: typed.update(sensor=number)).classes("tiny")
         actions: dict[str, Action] = {"temp": set_temperature, "ohms": lambda: control(f"ohms {typed.get('ohms', '')}")}
-        fields = {key: entry("Set Ω", typed, key, on_enter=act).classes("short") for key, act in actions.items()}
+        fields = {key: entry("Set Ω", typed, key, on_enter=act, is_free=True) for key, act in actions.items()}
         for key, field in fields.items():
-            with field.add_slot("append"):
+            with field.classes("short").add_slot("append"):
                 apply = button("", actions[key], "quiet", is_free=True)
                 apply.props(f"icon=keyboard_return dense size=sm aria-label='Apply {key}'")
         button("Break a wire", partial(control, "break"), is_free=True)

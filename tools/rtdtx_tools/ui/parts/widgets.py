@@ -74,14 +74,16 @@ def notice(content: str, kind: str = "info") -> None:
             text(content)
 
 
-def entry(label: str, typed: dict[str, str], key: str, hint: str = "", on_enter: Action | None = None) -> ui.input:
+def entry(
+    label: str, typed: dict[str, str], key: str, hint: str = "", on_enter: Action | None = None, is_free: bool = False
+) -> ui.input:
     """It keeps its text in `typed`."""
     field = ui.input(label, value=typed.get(key, ""), on_change=lambda event: typed.update({key: event.value or ""}))
     field.props(f"{FIELD} autocomplete=off")
     if hint:
         field.props["hint"] = hint
     if on_enter:
-        _act_on("keydown.enter", field, on_enter)
+        _act_on("keydown.enter", field, on_enter, is_free)
     return field
 
 
