@@ -199,6 +199,7 @@ def test_a_probe_is_chosen_the_answers_are_saved_and_points_can_be_typed(person,
     person.type("Or type its points", "0=100.02 100=138.53", then="Enter")
     person.sees("R0 = 100.0200")
     person.press("Start again", "Yes")
+    person.sees("What is to be calibrated?")
 
 
 @browser_test
@@ -283,6 +284,7 @@ def test_a_verification_outlives_a_reload_and_ends_in_a_record(person, served):
     assert served.key not in opened.value.evaluate("location.href")  # which a browser prints
     opened.value.close()
     person.press("Start again", "Yes")
+    person.sees("What to judge by")
     person.type("Set °C", "25", then="Enter")
 
 
@@ -390,6 +392,7 @@ def test_a_trim_of_a_bath_that_moved_is_of_one_moment_and_goes_on_as_left(person
     person.page.get_by_role("button", name="Go on with sensor 1").click()
     person.sees("The next point, as left: 1 to go")
     person.press("Start again", "Yes")
+    person.sees("What to judge by")
     person.type("Set °C", "25", then="Enter")
 
 
