@@ -8,5 +8,5 @@ PACKAGE = Path(rtdtx.__file__).parent
 _IN_CHECKOUT = (PACKAGE.parent / "boot.py").is_file() and (PACKAGE.parents[1] / "boards").is_dir()
 _ROOT = PACKAGE.parents[1] if _IN_CHECKOUT else Path(__file__).parent / "data"
 BOARDS = _ROOT / "boards"
-DOCS = _ROOT / "docs"  # the manual, and its pictures
+DOCS = PICTURES = _ROOT / "docs"  # the manual, and its pictures
 STARTUP = _ROOT / "firmware"  # boot.py and main.py

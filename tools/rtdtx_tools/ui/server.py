@@ -71,7 +71,7 @@ def _add_routes(shared: SharedState) -> None:
 
     @app.get("/wiring-{wires:int}.svg")
     def wiring(wires: int) -> Response:
-        path = resources.DOCS / f"wiring-{wires}.svg"
+        path = resources.PICTURES / f"wiring-{wires}.svg"
         return FileResponse(path) if path.is_file() else PlainTextResponse("There is no such picture.", 404)
 
     @app.get("/help/{name}")
