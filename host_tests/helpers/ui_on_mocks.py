@@ -11,7 +11,7 @@ from computer import mocked
 from rtdtx_tools import cli
 
 with contextlib.ExitStack() as stack:
-    computer = stack.enter_context(mocked(Path.cwd() / "computer"))
+    computer = stack.enter_context(mocked(Path.cwd() / "ui-computer"))
 
     def restart(image):
         from rtdtx_tools.ui import virtual

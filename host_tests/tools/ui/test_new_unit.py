@@ -17,7 +17,7 @@ pytestmark = [pytest.mark.xdist_group("browser"), pytest.mark.browser]
 
 @pytest.mark.emulated  # for the runtime in the image
 def test_with_no_transmitter_the_chosen_board_is_installed_and_read(browser, tmp_path):
-    drive = tmp_path / "computer" / "RPI-RP2"
+    drive = tmp_path / "ui-computer" / "RPI-RP2"
     (tmp_path / "unit.toml").write_text('tag = "TT-7"\n')
     with running_ui(tmp_path) as served:
         person, other = Person(browser, served.address), Person(browser, served.address)
