@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -16,6 +16,8 @@ from rtdtx_tools.device import links
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.device.transmitter import Target, Transmitter, connect
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.jobs import change
+from rtdtx_tools.ui.file_log import FileLog
 from rtdtx_tools.ui.observation import PastEvent, PastFault, Sample, Unit, read_events, read_faults
 from rtdtx_tools.ui.trend import Trend
 
@@ -24,7 +26,13 @@ _SETTINGS_S = 30  # a PLC's change that is not saved shows no other sign
 _Result = TypeVar("_Result")
 
 
-class Station:
+@dataclass(frozen=True)
+class UnansweredWrite:
+    proposal: change.Proposal
+    missing: list[str] | None = None  # the changes that are not in force, once its transmitter has answered again
+
+
+class PortWorker:
     """Other threads may read its public attributes."""
 
     def __init__(self) -> None:
@@ -35,6 +43,10 @@ class Station:
         self.trouble = ""  # why there is no contact
         self.activity = ""  # of a long job
         self.trend = Trend()
+        self.log: FileLog | None = None
+        self.unanswered: UnansweredWrite | None = None
+        self.loop_check_began_s: float | None = None  # None if it ran before this could see it
+        self.last_target: Target | None = None  # where the latest transmitter was, with the bus settings it has now
         self._target: Target | None = None
         self._device: Transmitter | None = None
         self._devices: dict[tuple[str, str, int], Transmitter] = {}
@@ -47,7 +59,7 @@ class Station:
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._work, daemon=True)
 
-    def __enter__(self) -> "Station":
+    def __enter__(self) -> "PortWorker":
         self._thread.start()
         return self
 
@@ -69,7 +81,7 @@ class Station:
 
     def begin(self, target: Target) -> "Future[None]":
         """Tries once. After a success it keeps to that transmitter, through any break."""
-        return self.submit(lambda: self._begin(target), "connecting")
+        return self.submit(lambda: self.switch_to(target), "connecting")
 
     def end(self) -> "Future[None]":
         return self.submit(self._end)
@@ -84,6 +96,17 @@ class Station:
             return job()
 
         return self.submit(closed, activity)
+
+    def start_log(self, open_log: Callable[[], FileLog]) -> "Future[None]":
+        def start() -> None:
+            if self.log:
+                raise UserError(f"another tab has just started the log “{self.log.name}”; stop that one first")
+            self.log = open_log()
+
+        return self.submit(start)
+
+    def stop_log(self) -> "Future[None]":
+        return self.submit(self._stop_log)
 
     def submit(self, job: Callable[[], _Result], activity: str = "") -> "Future[_Result]":
         self.check_idle()
@@ -110,6 +133,9 @@ class Station:
         if activity := self.activity:
             raise UserError(f"rtdtx is {activity}; wait for that, or stop it")
 
+    def note_loop_check(self) -> None:
+        self.loop_check_began_s = time.monotonic()
+
     def cancel(self) -> None:
         self._cancelled.set()
 
@@ -127,19 +153,31 @@ class Station:
             self._read(self._device)
         time.sleep(max(end_s - time.monotonic(), 0))
 
-    # On the station's thread.
+    # On the worker's thread.
+
+    def commit(self, device: Transmitter, proposal: change.Proposal, confirmed: bool) -> change.Outcome:
+        """Within a job. A write that gets no answer may still have landed, so the next reading is asked."""
+        try:
+            return change.commit(device, proposal, confirmed)
+        except (links.NoReply, links.LostPort) as error:
+            self.unanswered = UnansweredWrite(proposal)
+            raise UserError(
+                "contact was lost during the write; the banner at the top says what became of it"
+            ) from error
 
     def _work(self) -> None:
         while True:
             with suppress(queue.Empty):
                 job = self._jobs.get(timeout=max(self._poll_due_s - time.monotonic(), 0.05))
                 if not job:
+                    self._stop_log()
                     return self._close()
                 job()
             if time.monotonic() >= self._poll_due_s:
                 self._poll()
 
-    def _begin(self, target: Target) -> None:
+    def switch_to(self, target: Target) -> None:
+        """Within a job."""
         self._end()
         try:
             device = self._adopt(connect(target))
@@ -154,7 +192,7 @@ class Station:
 
     def _end(self) -> None:
         self._lose("")
-        self._target = self._device = self.unit = self.sample = None
+        self._target = self._device = self.unit = self.sample = self.loop_check_began_s = None
 
     def _adopt(self, fresh: Transmitter) -> Transmitter:
         """A job in hand holds its Transmitter, so a unit that comes back gets its old one, on the new link."""
@@ -208,11 +246,25 @@ class Station:
         if not unit or sign != self._settings_sign or time.monotonic() > self._settings_due_s:
             unit = Unit.read(device)
             self._settings_sign, self._settings_due_s = sign, time.monotonic() + _SETTINGS_S
+            self._note_settings(device, unit)
         self._note_faults(device, registers)
         names = {name: value for name, value in unit.settings.items() if name == "tag" or name.endswith(".name")}
         sample = Sample(Reading.from_registers(registers | names), registers, began_s, took_s)
         self.trend.add(began_s, sample.reading, sample.life_s)
+        if self.log:
+            self.log.add(unit.serial, sample.reading)
+        if not sample.is_loop_check:
+            self.loop_check_began_s = None
+        elif (last := self.live()) and not last.is_loop_check:
+            self.note_loop_check()
         self.sample, self.unit, self.trouble = sample, unit, ""
+
+    def _note_settings(self, device: Transmitter, unit: Unit) -> None:
+        link, write = device.link, self.unanswered
+        bus = link.bus if isinstance(link, links.RtuLink) else links.Bus.from_settings(unit.settings)
+        self.last_target = Target(link.name, bus=bus)
+        if write and write.missing is None and write.proposal.serial == unit.serial:
+            self.unanswered = replace(write, missing=write.proposal.missing_from(unit.settings))
 
     def _note_faults(self, device: Transmitter, registers: dict[str, Any]) -> None:
         news = (".fault", ".bad_samples", ".spikes", "alarms", "acting")
@@ -225,7 +277,14 @@ class Station:
     def _lose(self, why: str) -> None:
         self.trouble = why
         self.trend.add_gap(time.time())
+        if self.log:
+            self.log.add_gap(why or "disconnected")
         self._close()
+
+    def _stop_log(self) -> None:
+        if self.log:
+            self.log.close()
+        self.log = None
 
     def _close(self) -> None:
         if self._device and self._is_open:
