@@ -20,7 +20,7 @@ from rtdtx_tools.sim.chatter import Chatter
 ROUND_HZ = (5, 10, 15, 20, 25, 30, 50, 60, 100, 120, 200)  # these keep step with the period, or fit a conversion
 GRACE_S, WATCH_S = 60, 30
 MOST_SIGNS = 8
-EVEN = "Chatter that every conversion shares alike"
+EVEN = "Chatter that is fast and even"
 
 
 class ChatterCell(NamedTuple):

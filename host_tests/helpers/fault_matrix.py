@@ -32,10 +32,9 @@ QUIET_SPELL_S = 305  # the longest that a mended sensor waits for health 0
 BEFORE_POWER_ON = -1.0
 LASTING = math.inf
 SAME_END = ("force+ touches rtdin+", "rtdin- touches force-")
-FLOATING = "A sense lead without its 10 Mohm breaks while the bias is on"
-COUPLED = "RTDIN+ without its 10 Mohm breaks at the far end of a long cable"
+FLOATING = "A sense lead breaks without its 10 Mohm resistor"
 TOUCHING = "Two leads from the same end of the element touch"
-UNCHECKED = "A small error between two checks of continuous conversion"
+UNCHECKED = "A small error at very short periods"
 OTHER_SETTINGS = (
     "ch1.confirm_k=0.5",
     "ch1.confirm_k=20",
@@ -290,7 +289,7 @@ def blind_spot(cell, outcome):
         if is_pulled_up(cell):
             return None
         is_coupled = cell.fault == "rtdin+ broken" and cell.cable_m > 100
-        return FLOATING if outcome.broke_under_bias else COUPLED if is_coupled else None
+        return FLOATING if outcome.broke_under_bias or is_coupled else None
     faults_met = cell.fault + (cell.earlier[0] if cell.earlier else "")
     if cell.period_ms == 20 and "rtdin- low" in faults_met and outcome.error_k < WRONG_K + 0.5:
         return UNCHECKED
