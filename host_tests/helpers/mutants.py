@@ -50,7 +50,7 @@ MUTANTS = (
     ("extremes kept across a change of sensor", "process/output.py", "codes.UNSET\n        self.clear_extremes()", "codes.UNSET"),
     ("no drift hysteresis", "process/output.py", "limit_mk, limit_mk // 10,", "limit_mk, 0,"),
     ("filters kept through a failure", "process/channel.py", "codes.NO_FAULT\n            self._smoothing.restart()", "codes.NO_FAULT"),
-    ("an alarm dropped by hold", "process/alarms.py", "        bits = 0\n", "        if has_failed:\n            return 0\n        bits = 0\n"),
+    ("an alarm cleared by a failure", "process/alarms.py", "if possibly <= -self._hysteresis:", "if surely <= -self._hysteresis:"),
     ("backup waiting for the failure", "process/output.py", "2 if shaky & 3 == 1 else 1", "1"),
     ("a recalibration out of range shown", "process/channel.py", "if self.scale.first_code <= self.code <= self.scale.last_code:", "if True:"),
     ("cable_c without effect", "settings/schema.py", "facts.CIRCUIT | facts.OPERABLE", "facts.OPERABLE"),
