@@ -23,11 +23,8 @@ class Block:
     rows: list[Row] = field(default_factory=list)
     above: list[Row] = field(default_factory=list)  # the rows that gave the headings
     is_aligned: bool = True  # False where spaces leave open which heading is whose
+    is_transposed: bool = False
     turned_lines: list[int] = field(default_factory=list)  # of a table on its side: each column's
-
-    @property
-    def is_transposed(self) -> bool:
-        return bool(self.turned_lines)
 
     @property
     def is_recognised(self) -> bool:
@@ -291,4 +288,4 @@ def _turned(rows: list[Row], title: str) -> Block:
     turned = [Row(at, cells, "; ".join(cells)) for at, cells in enumerate(points, start + 1) if any(cells)]
     if _is_units(turned[-1]):
         headings = [f"{name} {unit}".strip() for name, unit in zip(headings, turned.pop().cells, strict=True)]
-    return Block(headings, title, turned, turned_lines=[row.line for row in rows])
+    return Block(headings, title, turned, is_transposed=True, turned_lines=[row.line for row in rows])
