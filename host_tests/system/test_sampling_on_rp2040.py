@@ -54,7 +54,7 @@ CHATTERING = [
 def test_a_chattering_contact_is_never_good_and_nothing_is_left_once_it_is_mended(wires, fault, chatter):
     plc = boot(f"ch1.wires={wires}", 100)
     plc.probe.fault, plc.probe.chatter = fault, chatter
-    plc.run(sized(20, 60))
+    plc.run(60)
     assert min(healths(poll(plc, sized(5, 240)))) >= 2
     plc.probe.fault = None
     plc.run(1.5)
