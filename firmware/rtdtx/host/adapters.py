@@ -131,7 +131,7 @@ def _driver(module: Any) -> None:
                     self.code, self.status, self.failed_check = sample
                     break
                 request = self.referee(self)
-            self.end()
+            self.end(not (self.status or self.failed_check))
             low_code, high_code = self.limits
             self.status |= module.LOW_THRESHOLD * (self.code <= low_code)
             self.status |= module.HIGH_THRESHOLD * (self.code >= high_code)

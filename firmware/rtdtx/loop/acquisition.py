@@ -79,7 +79,7 @@ class Acquisition:
                 if request == max31865.AGAIN:
                     yield 0  # weighing several conversions is a slice's work
                 request = judge.weigh(chip, self._ticks_ms())
-            chip.end()
+            chip.end(not judge.verdict.finding)
             yield KEEP_TURN
             self.is_sampling = False
             self._hand_over()

@@ -78,9 +78,11 @@ class Max31865:
         self._pause_us = pause_us
         return self._steps
 
-    def end(self) -> None:
-        """After a sample's last conversion. Stop, unless a run may go on. Between one-shots the bias is off."""
-        is_sound = not (self.status or self.failed_check)
+    def end(self, is_sound: bool) -> None:
+        """After a sample's last conversion. Between one-shots the bias is off.
+
+        A run goes on only after a sound sample, so that a failure is always named by a fault cycle.
+        """
         if not (self.running and is_sound and ticks_diff(self._ticks_us(), self._run_from_us) < self._run_us):
             self.running = False
             self._registers.write(BIAS if self.continuous else 0)

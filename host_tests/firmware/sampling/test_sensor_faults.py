@@ -457,3 +457,16 @@ def test_continuous_conversion_loses_no_result(setup):
     plc.run(10)
     assert [chip.unread_conversions for chip in plc.rig.chips] == [0, 0]
     assert 430 <= plc["sample"] - samples <= 520
+
+
+@pytest.mark.parametrize("wires", [2, 3, 4])
+def test_an_element_that_opens_during_a_run_is_never_taken_for_a_run_away(wires):
+    for onset_ms in range(0, 20, 2):
+        plc = start(f"period_ms=20 ch1.wires={wires} ch1.alarm.high_c=100 on_fault=low")
+        plc.run(onset_ms / 1000)
+        plc.probe.fault = "open"
+        seen = set()
+        for _ in range(60):
+            plc.run(0.01)
+            seen.add((plc.fault, plc.read(565, 1)[0]))
+        assert seen == {(0, 0), (OPEN, 0)}
