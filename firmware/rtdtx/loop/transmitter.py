@@ -229,6 +229,7 @@ class Transmitter:
         return True
 
     def _save_part(self) -> None:
+        self.keeper.timer.renew_patience()
         # A collection within a part would make a waiting request too old to answer.
         if not (self._has_collected_to_save or len(self.measurement.acquisitions) <= 2 and self._garbage.has_room()):
             self._has_collected_to_save = True

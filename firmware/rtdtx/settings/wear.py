@@ -63,6 +63,11 @@ class SaveTimer:
         if self._wait_ms >= 0:
             self._wait(elapsed_ms)
 
+    def renew_patience(self) -> None:
+        """A step of a save has found a good moment, so the next will probably find one too."""
+        if self._due_ms < _PATIENCE_MS:
+            self._due_ms = 0
+
     def cancel(self) -> None:
         self.due = self.overdue = self._has_news = False
         self._wait_ms = -1

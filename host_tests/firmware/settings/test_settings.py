@@ -381,3 +381,20 @@ def test_a_save_in_parts_loses_nothing_to_what_comes_between(then, parts_before)
         expected = "0"
     plc.power_cycle()
     assert plc.setting("ch4.trim_offset_k") == expected
+
+
+def test_each_step_of_a_long_save_follows_a_reply():
+    plc = start(board_name="pico-octo")
+    firmware = plc.rig.firmware
+    save_part, after_reply_us = firmware._save_part, []
+
+    def note_and_save():
+        after_reply_us.append(plc.rig.clock.now_us() - plc.rig.station.de_fell_us)
+        save_part()
+
+    firmware._save_part = note_and_save
+    plc.write("ch8.trim_offset_k", *int32(1000))
+    for _ in range(20):
+        plc.run(0.17)
+        plc.ask(R)
+    assert len(after_reply_us) == 6 and max(after_reply_us) < 1000
