@@ -228,12 +228,14 @@ def writes(baud: int, slowdown: float) -> list[Figure]:
     runs = rig.collections_us
     within = sum(start < replied and end > asked for start, end in runs for asked, replied in waits_us)
     collection_ms = max(end - start for start, end in rig.collections_us) / 1000
+    is_tripped = int.from_bytes(plc.master.ask(request(4, BY_NAME["last_trip.latched"].address, 1), 400_000)[3:5])
     return [
         *figures,
         at_most(f"Writes, {baud}: how many met a save", len(met_a_save_ms), "", None),
         at_most(f"Writes, {baud}: slowest of those", max(met_a_save_ms), "ms", _SAVE_MET_MS, 1),
         Figure(f"Writes, {baud}: collections before a reply", f"{within} of {len(runs)}", "0", not within),
         at_most(f"Writes, {baud}: a collection", collection_ms, "ms", None),
+        at_most(f"Writes, {baud}: false trips", is_tripped, "", 0),
     ]
 
 

@@ -17,6 +17,7 @@ _EVERY_CONVERSION_MS = const(21)
 _NEXT_RESULT_US = const(13_000)
 _GLITCH_US = const(15_000)  # after a bad sample, so that one glitch cannot spoil the next as well
 _OFF_US = const(60_000_000)
+_MOST_EXCUSED_MS = const(5000)
 
 
 class Acquisition:
@@ -34,7 +35,7 @@ class Acquisition:
         self._on_shown = on_shown
         self._ticks_us = hardware.ticks_us
         self._ticks_ms = hardware.ticks_ms
-        self._slot_us = 0
+        self._slot_us = self._excused_ms = self._excused_since_ms = 0
         self._follows_chip = False
         self._must_show = False  # the next look, though it is not the period's
 
@@ -55,6 +56,14 @@ class Acquisition:
 
     def show_next(self) -> None:
         self._must_show = True
+
+    def excuse_ms(self, lost_ms: int) -> int:
+        """Adds up the time that chores and stalls have taken since the last good sample. It is no fault of the sensor."""
+        if self._excused_since_ms != self.channel.good_at_ms:
+            self._excused_since_ms = self.channel.good_at_ms
+            self._excused_ms = 0
+        self._excused_ms = min(self._excused_ms + lost_ms, _MOST_EXCUSED_MS)
+        return self._excused_ms
 
     def _rest(self) -> "Iterator[int]":
         while True:

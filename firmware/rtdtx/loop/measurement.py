@@ -23,8 +23,7 @@ _LONGEST_GATHERING_US = const(290_000)  # and for one that is being confirmed
 _PATIENT_PERIOD_MS = const(400)  # at shorter periods, that would cost the other sensors their rate
 _NEVER_US = const(100_000_000)
 _STARVED_MS = const(320)  # past two periods, and the snapshot's patience
-_STALL_MS = const(350)  # between two ticks, as in a flash save. That time is no fault of a sensor
-_LONGEST_STALLS_MS = const(5000)
+_STALL_MS = const(350)  # between two ticks; then nothing has run, whatever the cause
 _PROGRESS_MS = const(3000)  # past the period
 
 
@@ -60,7 +59,7 @@ class Measurement:
         self._scan = count
         self._next = 0  # the one that is due first
         self._keeps_turn = False
-        self._simulate_left_ms = self._scan_began_us = self._stalled_ms = 0
+        self._simulate_left_ms = self._scan_began_us = self._chores_us = 0
         self._measuring = self._fresh = self._self_testing = 0  # one bit for each sensor; the fresh are in this scan
         for index in range(count):
             self.snapshot.draft_wiring(index, hardware.converters[index].drdy is not None)
@@ -158,6 +157,9 @@ class Measurement:
             acquisition.self_test()
         self._self_testing = self._measuring
 
+    def note_chore(self, duration_us: int) -> None:
+        self._chores_us += duration_us
+
     def tick(self, now_ms: int, elapsed_ms: int) -> None:
         self._grid.tick(self._ticks_us(), elapsed_ms)
         if self.outputs:
@@ -168,12 +170,12 @@ class Measurement:
             if self._simulate_left_ms <= 0:
                 self.output.simulate(codes.UNSET)
                 has_changed = True
-        stall_ms = elapsed_ms if elapsed_ms > _STALL_MS else -elapsed_ms
-        self._stalled_ms = min(max(self._stalled_ms + stall_ms, 0), _LONGEST_STALLS_MS)
-        limit_ms = 2 * self._grid.period_ms + _STARVED_MS + self.snapshot.patience_ms + self._stalled_ms
-        for channel in self.channels:
-            if channel.give_up_if_starved(now_ms, limit_ms):
-                self.publisher.redraft(channel.index, False)
+        lost_ms = elapsed_ms if elapsed_ms > _STALL_MS else self._chores_us // 1000
+        self._chores_us = 0
+        limit_ms = 2 * self._grid.period_ms + _STARVED_MS + self.snapshot.patience_ms
+        for each in self.acquisitions:
+            if each.channel.give_up_if_starved(now_ms, limit_ms + each.excuse_ms(lost_ms)):
+                self.publisher.redraft(each.channel.index, False)
                 has_changed = True
         if has_changed:
             self.publisher.begin(False)

@@ -132,7 +132,7 @@ class Transmitter:
                 if wait_us:
                     did = self._wait(state, wait_us, now_us)
             elif self._may_have_chores and (is_jammed or not state) and self._do_any_chore(state, wait_us):
-                pass
+                measurement.note_chore(ticks_diff(ticks_us(), now_us))
             elif (is_tidying or garbage.is_untidy) and not state and self._may_tidy():
                 # From here, where no frame is borrowed that would leave a hole.
                 is_tidying = self._hardware.tidy_heap(not garbage.is_untidy)

@@ -191,3 +191,21 @@ def test_time_that_slow_flash_takes_is_not_held_against_a_sensor():
         plc.run(0.73)
     plc.run(1)
     assert (plc["last_trip.cause"], list(plc.rig.relay_log)) == (0, [])
+
+
+def test_sound_sensors_do_not_fail_for_the_time_that_many_short_chores_take():
+    plc = fitted("period_ms=100 alarm.high_high_c=700")
+    for probe in plc.rig.probes:
+        probe.ramp_k_per_s = 4  # so that each sample needs confirming
+    console = plc.rig.firmware.console
+    work = console.work
+
+    def work_slowly():
+        plc.rig.clock.run(0.09)
+        return work()
+
+    console.work = work_slowly
+    plc.rig.usb_send(b"get tag\r" * 12)
+    plc.run(4)
+    assert plc.rig.usb_take().count(b"ok") == 12
+    assert not plc.rig.relay_log and plc.health == 0
