@@ -47,7 +47,7 @@ class Call:
 
 
 class Recorder:
-    """Viper and built-in functions count towards their callers."""
+    """Native, viper and built-in functions count towards their callers."""
 
     def __init__(self, rig: EmulatedTransmitter) -> None:
         self.calls: list[Call] = []  # the outermost ones
@@ -106,7 +106,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=1)
     parser.add_argument("--start", action="store_true", help="profile the start, from the end of the import")
     parser.add_argument("--request", help="the time line of one request, given in hex without its CRC")
-    parser.add_argument("--under", default="Measurement.step", help="show this function's longest calls")
+    parser.add_argument("--under", default="Acquisition._run", help="show this function's longest calls")
     parser.add_argument("--rows", type=int, default=30)
     parser.add_argument("--least-us", type=float, default=10, help="leave shorter calls out of time lines")
     options = parser.parse_args()

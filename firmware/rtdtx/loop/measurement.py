@@ -199,6 +199,7 @@ class Measurement:
         """A confirmed sample is on its way to the relays and the current, so no chore may begin."""
         return self.outputs is not None and (self._keeps_turn or self.publisher.has_work)
 
+    @micropython.native  # as the loop is, and for the same reason
     def step(self, now_us: int) -> None:
         """One slice of work. No sample is accepted while a snapshot is half drafted."""
         dues_us = self._dues_us

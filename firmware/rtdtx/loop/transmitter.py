@@ -17,7 +17,7 @@ from rtdtx.registers.receipts import Receipts
 from rtdtx.registers.register_map import RegisterMap
 from rtdtx.settings.commands import Commands
 from rtdtx.settings.keeper import Keeper
-from rtdtx.support.compat import TYPE_CHECKING, const, ticks_add, ticks_diff
+from rtdtx.support.compat import TYPE_CHECKING, const, micropython, ticks_add, ticks_diff
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -89,6 +89,7 @@ class Transmitter:
         """Do one thing, and end in a wait if there is nothing more."""
         next(self.steps)
 
+    @micropython.native  # the bench needs this: without it, the slower core skips samples of eight sensors
     def _run(self) -> "Iterator[None]":
         """A generator, whose locals last: a call with this many would take its frame from the heap each time."""
         link = self.link

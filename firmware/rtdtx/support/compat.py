@@ -28,6 +28,8 @@ class micropython:
     def viper(function: "Function") -> "Function":
         return function
 
+    native = viper
+
 
 if not TYPE_CHECKING and sys.implementation.name == "micropython":
     from time import ticks_add, ticks_diff
