@@ -23,9 +23,13 @@ def pack(nodes: "tuple[int, ...]") -> bytes:
 
 
 def unpack(packed: bytes) -> "array[int]":
-    nodes = array("i")
-    node = first = second = third = at = 0
+    count = at = 0
     while at < len(packed):
+        at += 5 if packed[at] == _ESCAPE else 1
+        count += 1
+    nodes = array("i", range(count))  # no larger than it must be, so that it fits where the table before it was
+    node = first = second = third = at = 0
+    for index in range(count):
         if packed[at] == _ESCAPE:
             third += struct.unpack_from("<i", packed, at + 1)[0]
             at += 5
@@ -35,5 +39,5 @@ def unpack(packed: bytes) -> "array[int]":
         second += third
         first += second
         node += first
-        nodes.append(node)
+        nodes[index] = node
     return nodes

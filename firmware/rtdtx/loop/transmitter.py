@@ -68,6 +68,7 @@ class Transmitter:
         self.steps = self._run()
         keeper.listeners.append(self._configure)
         keeper.before_flash = self._before_flash
+        keeper.collect_garbage = self._garbage.collect
         self._garbage.collect()
         self._configure(keeper.values, [])
         self._garbage.collect()

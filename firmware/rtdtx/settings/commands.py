@@ -11,6 +11,8 @@ from rtdtx.support.compat import TYPE_CHECKING, const
 from rtdtx.support.refusal import Refused
 
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from rtdtx.settings.keeper import Keeper
     from rtdtx.settings.measuring import Measuring
     from rtdtx.settings.values import Change
@@ -226,14 +228,18 @@ class Commands:
 
     def _restore_defaults(self, changes: "dict[str, int]", over_usb: bool, only: "set[int] | None") -> None:
         self.record_latches()
-        wanted = located(changes)
-        for number, group in enumerate(self._keeper.default_values().groups):
-            for declared in schema.declared_for(number):
-                is_wanted = not declared.facts & LASTING if only is None else declared.address_for(number) in only
-                is_wanted = is_wanted and group[declared.key] != self._keeper.values.groups[number][declared.key]
-                if is_wanted and (over_usb or declared not in schema.BUS):
-                    wanted.append((number, declared, group[declared.key]))
-        self._keeper.apply(wanted, over_usb, over_usb)
+        self._keeper.apply(self._back_to_defaults(changes, over_usb, only), over_usb, over_usb)
         self._measurement.simulate(codes.UNSET, 0)
         self._written = set()
         self._has_set_up = False
+
+    def _back_to_defaults(
+        self, changes: "dict[str, int]", over_usb: bool, only: "set[int] | None"
+    ) -> "Iterator[Change]":
+        """One at a time, since a list of them all needs a large hole in the heap."""
+        yield from located(changes)
+        for number, group in enumerate(self._keeper.default_values().groups):
+            for declared in schema.declared_for(number):
+                is_wanted = not declared.facts & LASTING if only is None else declared.address_for(number) in only
+                if is_wanted and (over_usb or declared not in schema.BUS):
+                    yield number, declared, group[declared.key]

@@ -10,7 +10,7 @@ from rtdtx.support.compat import TYPE_CHECKING, const
 from rtdtx.support.refusal import Refused
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable, Iterable, Iterator
 
     from rtdtx.board.hardware import Hardware
     from rtdtx.settings.values import Change, Values
@@ -26,6 +26,7 @@ class Keeper:
         self.uptime_s = 0
         self.store = Store(hardware.files)
         self.before_flash: "Callable[[], None]" = hardware.feed_watchdog  # each copy's writing stops everything
+        self.collect_garbage: "Callable[[], object]" = hardware.collect_garbage
         self.listeners: "list[Callable[[Values, list[Change]], None]]" = []
         values = self.default_values()
         loaded = self.store.load(values, self._is_sound)
@@ -61,9 +62,11 @@ class Keeper:
         """By full names."""
         self.apply(located(changes), over_usb, apply_bus)
 
-    def apply(self, changes: "list[Change]", over_usb: bool, apply_bus: bool = False) -> None:
+    def apply(self, changes: "Iterable[Change]", over_usb: bool, apply_bus: bool = False) -> None:
         """All or nothing. Over USB the change is in flash on return; otherwise it follows."""
         self.check_lock(over_usb)
+        if over_usb:  # what lasts of a change is then packed low in the heap, and does not cut up its large hole
+            self.collect_garbage()
         values, changes = self._merge(changes)
         for number, declared, _ in () if over_usb else changes:
             if declared.key == "modbus_access":
@@ -176,7 +179,7 @@ class Keeper:
             return False
         return True
 
-    def _merge(self, wanted: "list[Change]") -> "tuple[Values, list[Change]]":
+    def _merge(self, wanted: "Iterable[Change]") -> "tuple[Values, list[Change]]":
         groups = self.values.groups
         changes = []
         for change in wanted:

@@ -69,10 +69,7 @@ def located(changes: "dict[str, int]") -> "list[Change]":
 
 def defaults(from_board: "dict[str, int]", converters: int) -> Values:
     """Sensor 2 has its settings even on a board without it."""
-    groups = [{setting.key: setting.default for setting in schema.OF_UNIT}]
+    unit = {setting.key: setting.default for setting in schema.OF_UNIT}
     own = {setting.key: setting.default for setting in schema.OF_SENSOR}
-    groups += [own.copy() for _ in range(max(converters, 2))]
-    for number, setting, value in located(from_board):
-        if number < len(groups):
-            groups[number][setting.key] = value
-    return Values(groups)
+    groups = [unit] + [own] * max(converters, 2)
+    return Values(groups).after([change for change in located(from_board) if change[0] < len(groups)])
