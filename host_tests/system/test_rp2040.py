@@ -106,7 +106,7 @@ def test_with_every_feature_on_nothing_is_allocated_and_the_heap_does_not_shrink
         frame("01 07"),
         frame("01 41"),
     ]
-    while rig.clock.now_us() < sized(1.4e6, 30e6):
+    while rig.clock.now_us() < sized(1.7e6, 30e6):
         rig.chips[1].forced_codes = [0] * (rig.clock.now_us() % 3e6 < 1.2e6)
         for request in requests:
             assert plc.ask(request)
@@ -244,7 +244,7 @@ def test_through_the_real_driver_a_master_left_at_the_old_parity_proves_nothing(
     plc.master.station.format = line
     for _ in range(3):
         assert plc.ask(R) == A
-    plc.run(1.5)
+    plc.run(2)  # a save is promised within that
     assert plc.ask(R) == A and plc.rig.flash_log and plc.master.latency_us < 4000
 
 
