@@ -58,7 +58,7 @@ class Acquisition:
         self._must_show = True
 
     def excuse_ms(self, lost_ms: int) -> int:
-        """Adds up the time that chores and stalls have taken since the last good sample. It is no fault of the sensor."""
+        """Adds up what chores and stalls have taken since the last good sample. That is no fault of the sensor."""
         if self._excused_since_ms != self.channel.good_at_ms:
             self._excused_since_ms = self.channel.good_at_ms
             self._excused_ms = 0
