@@ -88,6 +88,13 @@ def test_it_warns_first_and_writes_nothing_without_an_answer(computer, small_ima
     assert f"the Pico at {drive} may be erased" in result.out and computer.written() == []
 
 
+@pytest.mark.parametrize("answer", ["no", "N", "wait"])
+def test_an_answer_that_is_no_yes_erases_nothing(computer, small_image, answer):
+    computer.mount()
+    result = rtdtx("install", typed=answer + "\n")
+    assert result.status == 1 and f"you typed '{answer}'" in result.err and computer.written() == []
+
+
 def test_it_waits_and_says_how_to_plug_in_and_then_how_to_mount(computer, unit, tmp_path):
     (tmp_path / "sda1").touch()
     unit.rig.clock.call_later(1e6, lambda: (computer.labels / "RPI-RP2").symlink_to(tmp_path / "sda1"))
@@ -134,7 +141,7 @@ def test_of_two_picos_only_the_named_one_is_written(computer, unit):
 
 def test_a_drive_that_was_swapped_during_the_question_is_not_written(computer, small_image):
     drive = computer.mount()
-    with mock.patch("builtins.input", lambda _: (drive / "INFO_UF2.TXT").unlink()):
+    with mock.patch("builtins.input", lambda _: (drive / "INFO_UF2.TXT").unlink() or ""):
         assert "not the drive of a Pico" in rtdtx("install").err
     assert computer.written() == []
 

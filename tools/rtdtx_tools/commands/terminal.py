@@ -44,8 +44,9 @@ def ask_until_taken(question: str, take: Callable[[str], _Answer]) -> _Answer:
 
 
 def wait_for_user(instruction: str, yes: bool) -> None:
-    if not yes:
-        ask(instruction + ", then press Enter.")
+    answer = "" if yes else ask(instruction + ", then press Enter.").strip()
+    if answer.lower() not in ("", "y", "yes", "ok"):
+        raise UserError(f"stopped, because you typed {answer[:20]!r}; to go on, press Enter alone")
 
 
 @contextmanager
