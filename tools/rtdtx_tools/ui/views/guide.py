@@ -5,6 +5,7 @@ from functools import partial
 from rtdtx.process.alarms import LIMIT_KEYS
 from rtdtx.settings import schema
 from rtdtx_tools.errors import UserError
+from rtdtx_tools.jobs import selftest_findings
 from rtdtx_tools.jobs.operate import propose_settings
 from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.parts import review
@@ -12,7 +13,7 @@ from rtdtx_tools.ui.parts.settings_form import ALL_SENSORS, SettingsForm
 from rtdtx_tools.ui.parts.widgets import box, button, card, card_with_help, notice, steps, text
 from rtdtx_tools.ui.tab import Tab, View
 from rtdtx_tools.ui.views.loop_check import LoopCheck
-from rtdtx_tools.ui.views.selftest import SelfTest
+from rtdtx_tools.ui.views.selftest import SelfTest, Testing
 
 
 class Guide(View):
@@ -36,7 +37,8 @@ class Guide(View):
 
     def tick(self) -> None:
         unit = self.worker.unit
-        self._form.show((self._place["step"], unit and unit.settings["modbus_access"]))
+        is_last = int(self._place["step"]) == len(self._steps) - 1
+        self._form.show((self._place["step"], unit and unit.settings["modbus_access"], is_last and self._doubts()))
         if self._inner:
             self._inner.tick()
 
@@ -97,10 +99,19 @@ class Guide(View):
     def _draw_lock(self) -> None:
         unit = self._form.unit
         with card_with_help("Protect it from the bus", "commissioning.md"):
-            text("Once it is locked, a PLC can still set limits, run a loop check and reset a trip.")
-            text("It cannot change the calibration or the other settings. Only USB can unlock it, under Settings.")
-            if wording.text_of(unit, "modbus_access") != "read-write":
-                notice("The transmitter is locked, and ready for use.", "good")
+            access = wording.text_of(unit, "modbus_access")
+            if access == "read-only":
+                text("It is read-only, so a PLC can change nothing. Only USB can unlock it, under Settings.")
+            else:
+                text("Once it is locked, a PLC can still set limits, run a loop check and reset a trip.")
+                text("It cannot change the calibration or the other settings. Only USB can unlock it, under Settings.")
+            if access != "read-write":
+                if doubts := self._doubts():
+                    notice(
+                        f"The transmitter is locked. Before you use it, see to this: {'; '.join(doubts)}.", "warning"
+                    )
+                else:
+                    notice("The transmitter is locked, and ready for use.", "good")
                 with box("actions"):
                     button("Get the tag list and the set-ups", partial(self.tab.go, "files"), "main")
             elif not unit.is_over_usb:
@@ -108,6 +119,20 @@ class Guide(View):
             else:
                 with box("actions"):
                     button("Lock it", self._lock, "main")
+
+    def _doubts(self) -> list[str]:
+        """What speaks against putting it to use."""
+        sample, report = self.worker.live(), self.tab.shared.task(Testing).report
+        if not sample:
+            return ["it does not answer"]
+        reading = sample.reading
+        found = [f"its health is “{reading.health_name.capitalize()}”"] if reading.health else []
+        found += [f"its {name} is acting" for name in reading.acting]
+        if not report:
+            found.append("the self-test has not been run here")
+        elif report.verdict == selftest_findings.FAIL:
+            found.append("the self-test has failed")
+        return found
 
     async def _lock(self) -> None:
         self._check_is_written()
