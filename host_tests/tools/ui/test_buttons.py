@@ -134,6 +134,15 @@ def test_a_check_and_its_record_take_what_their_own_tab_shows(unit, one, other):
     other.sees("What to judge by")
 
 
+@pytest.mark.parametrize(("view", "label"), [("Verify", "Or a plain limit"), ("Loop check", "Value to send")], ids="AB")
+def test_a_number_typed_in_one_unit_is_not_taken_in_another(unit, one, view, label):
+    one.open(view)
+    one.type(label, "0.9")
+    unit.change("unit=F")
+    one.sees("The unit is now °F, so the values that you typed here are cleared.", ".report")
+    assert one.field(label).locator("input").input_value() == ""
+
+
 def test_a_write_cannot_look_cancelled_and_its_report_reaches_a_tab_that_reloads(unit, one, other):
     review_a_limit(one, "81")
     other.open("Live")

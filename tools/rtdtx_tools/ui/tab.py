@@ -15,6 +15,7 @@ from nicegui import ui
 from rtdtx_tools.device.transmitter import Transmitter
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.ui import wording
+from rtdtx_tools.ui.scales import Scale
 from rtdtx_tools.ui.shared_state import SharedState
 from rtdtx_tools.ui.tab_memory import Form, Report, TabMemory
 
@@ -85,6 +86,13 @@ class Tab:
     def form(self, name: str, about: object = None) -> Form:
         """Each transmitter has its own."""
         return self.memory.form(f"{self.worker.serial} {name}", about)
+
+    def form_in_unit(self, name: str, scale: Scale) -> Form:
+        """For temperatures. A number that was typed in one unit must not be taken in another."""
+        if self.memory.would_lose_text(f"{self.worker.serial} {name}", scale):
+            words = f"The unit is now {scale.symbol}, so the values that you typed here are cleared. Type them again."
+            self.memory.report(*self.memory.reports, Report(words, "warning"))
+        return self.form(name, scale)
 
     def run(self, job: Callable[[Transmitter], _Result], activity: str = "") -> Awaitable[_Result]:
         return asyncio.wrap_future(self.worker.run(job, activity))

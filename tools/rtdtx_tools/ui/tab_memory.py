@@ -32,6 +32,10 @@ class TabMemory:
             self._forms[name] = (about, {})
         return self._forms[name][1]
 
+    def would_lose_text(self, name: str, about: object) -> bool:
+        was_about, form = self._forms.get(name, (about, {}))
+        return was_about != about and any(form.values())
+
     def report(self, *reports: Report) -> None:
         self.reports = reports
         for heir in self._heirs:

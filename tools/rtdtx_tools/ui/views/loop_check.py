@@ -12,7 +12,7 @@ class LoopCheck(View):
         super().__init__(tab)
         assert self.worker.unit
         self._scale = scales.of_reading(self.worker.unit.settings, 0)
-        self._typed = tab.form("loop check", about=self._scale)
+        self._typed = tab.form_in_unit("loop check", self._scale)
         with box("column-view"), card("Loop check"):
             text("The transmitter sends your value in place of the measured one. Check that the PLC shows it too.")
             text("Alarms and outputs follow this value, so tell the control room first.", "", "strong")

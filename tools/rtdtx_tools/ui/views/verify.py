@@ -49,6 +49,8 @@ _HINTS = {
 
 class Verify(TaskView[Checking]):
     def __init__(self, tab: Tab) -> None:
+        self._differences = Scale(tab.degrees).differences()
+        self._limits = tab.form_in_unit("limits of a check", self._differences)
         super().__init__(tab, tab.shared.task(Checking))
 
     def draw(self) -> None:
@@ -113,9 +115,9 @@ class Verify(TaskView[Checking]):
                 classes = {"": "The transmitter's"} | setting_words.options(schema.BY_NAME["ch1.class"])
                 del classes["none"]
                 typed_choice("Tolerance class", classes, typed, "class")
-                symbol = Scale(self.degrees).differences().symbol
-                entry("Or a plain limit", typed, "limit", "Such as 0.5").props["suffix"] = symbol
-                entry("The standard's uncertainty", typed, "uncertainty", "At k = 2").props["suffix"] = symbol
+                symbol = self._differences.symbol
+                entry("Or a plain limit", self._limits, "limit", "Such as 0.5").props["suffix"] = symbol
+                entry("The standard's uncertainty", self._limits, "uncertainty", "At k = 2").props["suffix"] = symbol
                 self.draw_settle_time()
             typed_tick("Guard band: take the uncertainty off the limit", typed, "guard_band")
             self.draw_error()
@@ -128,8 +130,8 @@ class Verify(TaskView[Checking]):
         criteria = Criteria(
             is_bath,
             typed["class"],
-            typed.get("limit", "").strip(),
-            typed.get("uncertainty", "").strip(),
+            self._limits.get("limit", "").strip(),
+            self._limits.get("uncertainty", "").strip(),
             bool(typed.get("guard_band")),
             "C" if self.scale(sensors[0].number).unit == "ohm" else self.degrees,
             at_terminals=bool(typed.get("at_terminals")) and not is_bath,
