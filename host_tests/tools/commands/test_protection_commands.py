@@ -32,7 +32,7 @@ def test_read_tells_of_a_trip_and_how_to_reset_it_again_and_again(via):
         assert "still there" in desk.run("command", "reset-trip").error
         settle(desk, "ch3 temp 30")
         shown = desk.run("read").ok
-        assert "acting: trip\n" in shown and "high-high limit of sensor 3, peak 100.008 C" in shown
+        assert "acting: trip\n" in shown and "high-high limit passed by sensor 3, peak 100.008 C" in shown
         assert desk.run(*shown.split("`rtdtx ")[1].split("`")[0].split()).ok and desk.rig.energised["trip"]
     found = json.loads(desk.run("read", "--json").ok)
     assert (found["acting"], found["loop_ma"], found["last_trip"]["is_latched"]) == ([], 7.998, False)

@@ -143,6 +143,20 @@ def test_a_number_typed_in_one_unit_is_not_taken_in_another(unit, one, view, lab
     assert one.field(label).locator("input").input_value() == ""
 
 
+def test_a_trip_in_a_loop_check_is_not_laid_at_an_old_cause(unit, one):
+    unit.change("alarm.high_high_c=20")
+    one.sees("High-high limit passed by sensor 1, peak 24.99 °C.", ".top")
+    unit.change("alarm.high_high_c=90")
+    one.sees_no("ALARM", ".top")
+    one.press("Reset the trip", "Yes")
+    one.sees_no("TRIP", ".top")
+    one.open("Loop check")
+    one.type("Value to send", "95", then="Enter")
+    one.sees(re.compile(r"TRIP\s+The loop check can cause this"), ".top")
+    one.press("End the loop check")
+    one.sees_no("TRIP", ".top")
+
+
 def test_a_write_cannot_look_cancelled_and_its_report_reaches_a_tab_that_reloads(unit, one, other):
     review_a_limit(one, "81")
     other.open("Live")

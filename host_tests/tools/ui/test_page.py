@@ -587,10 +587,10 @@ def test_a_trip_shows_with_its_relay_and_the_current_and_is_reset_on_the_page(br
             with on_the_bus(served) as device:
                 device.change({"ch2.alarm.high_high_c": limit_mc})
             person.sees(words)
-        person.sees("Last trip: High-high limit of sensor 2, peak 24.99 °C")
+        person.sees("Last trip: High-high limit passed by sensor 2, peak 24.99 °C")
         person.sees("High-high alarm")
         person.open("Settings")
-        person.sees(re.compile(r"TRIP\s+High-high limit of sensor 2"), ".top")
+        person.sees(re.compile(r"TRIP\s+High-high limit passed by sensor 2"), ".top")
         person.press("Reset the trip", "Yes")
         person.sees_no("TRIP", ".top")
         person.open("Live")

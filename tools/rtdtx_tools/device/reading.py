@@ -66,9 +66,13 @@ class LastTrip:
     is_latched: bool
 
     def __str__(self) -> str:
-        word = "last value" if self.cause == codes.TRIP_CAUSES[codes.TRIPPED_FAILURE] else "peak"
-        peak = "" if self.peak is None else f", {word} {self.peak:.3f} {self.unit}"
-        return f"{self.cause} of {source_name(self.sensor)}{peak}"
+        return self.told("" if self.peak is None else f"{self.peak:.3f} {self.unit}")
+
+    def told(self, peak: str) -> str:
+        """The limit is not called the sensor's, since it may be that of the process value."""
+        is_failure = self.cause == codes.TRIP_CAUSES[codes.TRIPPED_FAILURE]
+        link, word = ("of", "last value") if is_failure else ("passed by", "peak")
+        return f"{self.cause} {link} {source_name(self.sensor)}" + f", {word} {peak}" * bool(peak)
 
 
 def source_name(sensor: int | None) -> str:

@@ -4,7 +4,7 @@ import re
 
 from rtdtx.sampling import codes
 from rtdtx.settings import schema
-from rtdtx_tools.device.reading import LastTrip, source_name
+from rtdtx_tools.device.reading import LastTrip
 from rtdtx_tools.files.numbers import symbol as symbol
 from rtdtx_tools.ui.observation import Unit
 from rtdtx_tools.ui.scales import Scale
@@ -18,7 +18,7 @@ _PLACES = (
     (r"run `rtdtx config restore`", "choose Restore in the banner"),
     (r"run `rtdtx command confirm`", "confirm them in the banner"),
     (r"with `rtdtx command simulate-off`", "in the banner"),
-    (r"with `rtdtx command clear-latches`", "with Clear class latches under Self-test"),
+    (r"with `rtdtx command clear-latches`", "with Clear the latches under Self-test"),
     (r"Add --with-address or --with-calibration", "Tick the boxes above the file"),
     (r"add --with-calibration", "tick the box for the calibration"),
     (r"choose one with --class, such as --class", "choose one, such as"),
@@ -45,7 +45,7 @@ _PLACES = (
     (r"--(address|baud|parity|stop-bits) (\d+|none|even|odd)(?= --)", r"\1 \2,"),
     (r"--(address|baud|parity|stop-bits) (\d+|none|even|odd)", r"\1 \2"),
     (r"until `rtdtx command simulate-off`", "until the loop check ends"),
-    (r"give clear-latches", "choose Clear class latches under Self-test"),
+    (r"give clear-latches", "choose Clear the latches under Self-test"),
     (r"(update (it|firmware \S+)|repair it) with `rtdtx deploy`", r"\1 under Install"),
     (r"run `rtdtx calibrate leads`|Run `rtdtx calibrate leads`", "choose Zero the leads"),
     (r"with `rtdtx calibrate untrim[^`]*`", "here"),
@@ -128,9 +128,8 @@ def alarms(names: list[str]) -> str:
 
 
 def trip_cause(trip: LastTrip) -> str:
-    word = "last value" if trip.cause == codes.TRIP_CAUSES[codes.TRIPPED_FAILURE] else "peak"
-    peak = "" if trip.peak is None else f", {word} {value(trip.peak, trip.unit)}"
-    return f"{trip.cause.capitalize()} of {source_name(trip.sensor)}{peak}."
+    words = trip.told(value(trip.peak, trip.unit))
+    return f"{words[0].upper()}{words[1:]}."
 
 
 def text_of(unit: Unit, name: str) -> str:

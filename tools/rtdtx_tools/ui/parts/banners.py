@@ -10,7 +10,6 @@ from nicegui.elements.mixins.text_element import TextElement
 
 from rtdtx.sampling import codes
 from rtdtx.settings import commands, schema
-from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.jobs.history import propose_restore
 from rtdtx_tools.ui import setting_words, wording
 from rtdtx_tools.ui.observation import Sample, Unit
@@ -67,7 +66,7 @@ class Banners:
         worker = self._tab.worker
         unit, sample, live, found = worker.unit, worker.sample, worker.live(), []
         if unit and live:
-            found += self._of_protection(unit, live.reading)
+            found += self._of_protection(unit, live)
         if unit and sample:
             found += self._of_contact(sample) if not live else []
             found += self._of_loop_check(unit, sample) if sample.is_loop_check else []
@@ -76,13 +75,17 @@ class Banners:
             found.append(_Banner("log", "Logging has stopped.", self._tab.words(worker.log.failure)))
         return found + (self._of_write(worker.unanswered) if worker.unanswered else [])
 
-    def _of_protection(self, unit: Unit, reading: Reading) -> list[_Banner]:
+    def _of_protection(self, unit: Unit, sample: Sample) -> list[_Banner]:
+        reading = sample.reading
         found, trip = [], reading.last_trip
         if "trip" in reading.acting:
             question = "Reset the trip? What it has stopped may start again."
             reset = {"Reset the trip": command(self._tab, commands.RESET_TRIP, "The trip is reset.", question)}
             cause = wording.trip_cause(trip) if trip else ""
-            found.append(_Banner("trip", "TRIP", cause, reset if trip and trip.is_latched else {}))
+            is_latched = trip and trip.is_latched
+            if sample.is_loop_check and not is_latched:  # the record may be of an earlier trip
+                cause = "The loop check can cause this. If it stays after the check, it is real."
+            found.append(_Banner("trip", "TRIP", cause, reset if is_latched else {}))
         alarms = [("Process value", reading.alarms)]
         alarms += [(wording.sensor_name(unit, each.number), each.alarms) for each in reading.sensors]
         if acting := [f"{whose}: {wording.alarms(names).lower()}." for whose, names in alarms if names]:

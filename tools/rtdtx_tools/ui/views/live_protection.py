@@ -2,11 +2,14 @@
 
 from datetime import datetime
 
+from rtdtx.registers import addresses
 from rtdtx.sampling import codes
 from rtdtx_tools.device.reading import Reading, source_name
 from rtdtx_tools.ui import wording
 from rtdtx_tools.ui.parts.widgets import Redrawn, box, card, table, text
 from rtdtx_tools.ui.tab import Tab
+
+_UNDER_TEST = addresses.STATUS_BITS[addresses.OUTPUT_TEST.bit_length() - 1]
 
 
 class ProtectionCard:
@@ -25,7 +28,7 @@ class ProtectionCard:
         self._card.set_visibility(bool(has_news))
         if not reading:
             return
-        self._states.show((reading.acting, reading.relays))
+        self._states.show((reading.acting, reading.relays, _UNDER_TEST in reading.notices))
         current = f"Loop current {reading.loop_ma:.2f} mA" if reading.loop_ma else "The current loop has failed"
         self._current.text = "" if reading.loop_ma is None else current
         self._trip.text = f"Last trip: {wording.trip_cause(reading.last_trip)}" if reading.last_trip else ""
@@ -35,7 +38,8 @@ class ProtectionCard:
             assert self._reading
             acts, has_relay = name in self._reading.acting, name in self._reading.relays
             words = name.upper() if acts else f"No {name}"
-            relay = (": relay dropped" if acts else ": relay energised") if has_relay else ""
+            state = "dropped" if acts else "under test" if _UNDER_TEST in self._reading.notices else "energised"
+            relay = f": relay {state}" if has_relay else ""
             text(words + relay, "state acts" if acts else "state")
 
 

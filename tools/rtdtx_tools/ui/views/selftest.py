@@ -30,10 +30,10 @@ _VERDICTS = {
 _COMMANDS = (
     ("Clear min and max", commands.CLEAR_MINMAX, "Min and max are cleared.", ""),
     (
-        "Clear class latches",
+        "Clear the latches",
         commands.CLEAR_LATCHES,
         "The latches are cleared.",
-        "Declare that every sensor holds its class again?",
+        "Declare that the wiring is mended, and that every sensor holds its class again?",
     ),
     ("Restart", commands.RESTART, "It restarts.", "Restart it? The PLC gets no answer for a moment."),
 )
@@ -87,7 +87,7 @@ class SelfTestAndCommands(SelfTest):
         relays = self.worker.sample.reading.relays if self.worker.sample else []
         dropping = f" That drops the {relays_named(relays)}, and stops what is wired to them." if relays else ""
         with box("column-view"), card("Commands"):
-            text("A sensor that has been outside its class's range stays marked until you clear it.", "muted")
+            text("Clear the latches after you mend a bad contact or a broken lead, or replace a sensor.", "muted")
             with box("actions"):
                 for label, code, done, question in _COMMANDS:
                     button(label, command(tab, code, done, question + dropping * (code == commands.RESTART)))
