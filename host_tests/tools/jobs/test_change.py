@@ -92,7 +92,7 @@ def test_a_setting_is_not_overwritten_unseen(theirs, is_refused):
 def test_a_range_that_the_reference_cuts_short_is_foreseen_as_the_transmitter_then_finds_it(sensor):
     desk = Desk("ch1.rref_ohms=1000" if sensor == "ni1000" else "")
     proposal = propose(desk.device, settings(f"ch1.sensor={sensor}"), "test")
-    foreseen = [float(each.split()[-2]) for each in proposal.warnings()]
+    foreseen = [float(each.partition(";")[0].split()[-2]) for each in proposal.warnings()]
     commit(desk.device, proposal, confirmed=True)
     span = desk.device.shortened_range(1)
     assert foreseen == ([pytest.approx(span[1], abs=0.6)] if span else [])

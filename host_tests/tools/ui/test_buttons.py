@@ -265,3 +265,14 @@ def test_starting_again_asks_before_a_measured_point_is_lost(unit, one):
     one.sees("25.100", "table")
     one.press("Start again", "Yes")
     one.sees("What is to be calibrated?")
+
+
+def test_what_a_review_finds_for_several_sensors_is_said_once_and_first(unit, one):
+    one.open("Settings")
+    one.press("Sensors")
+    one.choose_cell("Sensor type of all sensors", "Pt1000, IEC 60751, alpha 0.00385")
+    one.press("Review the changes")
+    one.sees(re.compile(r"sensors 1, 2 can measure only up to -142 °C.*at least 3905 Ω.*Sensor type", re.S), ".dialog")
+    assert one.page.locator(".dialog").inner_text().count("will move by") == 1
+    one.press("Cancel", "Discard")
+    one.sees("Your changes are discarded", ".report")

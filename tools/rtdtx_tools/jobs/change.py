@@ -46,10 +46,13 @@ class Proposal:
         for number in _touched_sensors(after, self.changes):
             response = Response(after, f"ch{number}.")
             element, top_ohms = response.element, response.ohms(1)
-            if after[f"ch{number}.sensor"] != sensors.OHMS and top_ohms < element.ohms(element.formula.high_c):
+            if after[f"ch{number}.sensor"] == sensors.OHMS:
+                continue
+            if top_ohms < (needed_ohms := element.ohms(element.formula.high_c)):
                 found.append(
-                    f"with its reference resistor of {response.rref_ohms:g} ohm, sensor {number} can measure "
-                    f"only up to {element.celsius(top_ohms):z.0f} C"
+                    f"with a reference resistor of {response.rref_ohms:g} ohm, sensor {number} can measure "
+                    f"only up to {element.celsius(top_ohms):z.0f} C; "
+                    f"for the whole range, fit and set one of at least {needed_ohms:.0f} ohm"
                 )
         return _validator_warnings(after, self.changes) + found
 

@@ -1,6 +1,7 @@
 """Settings and their values in people's words, and in the transmitter's unit."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 
 from rtdtx.sampling.codes import UNSET
 from rtdtx.settings import schema
@@ -29,6 +30,15 @@ def sensors_named(numbers: Sequence[int]) -> str:
     if len(numbers) > 2 and list(numbers) == list(range(numbers[0], numbers[-1] + 1)):
         return f"sensors {numbers[0]} to {numbers[-1]}"
     return f"sensor{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+
+
+def once_for_all(messages: Iterable[str]) -> list[str]:
+    """Those that differ only in the sensor that they name become one."""
+    alike: dict[tuple[str, str], list[int]] = {}
+    for message in dict.fromkeys(messages):
+        before, *named = re.split(r"\bsensor ([1-8])\b(?!')", message, maxsplit=1)
+        alike.setdefault((before, named[1] if named else ""), []).extend(map(int, named[:1]))
+    return [before + (sensors_named(numbers) if numbers else "") + after for (before, after), numbers in alike.items()]
 
 
 def hint(setting: Setting) -> str:

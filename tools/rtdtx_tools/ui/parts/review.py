@@ -31,6 +31,8 @@ class Review:
 
     def _draw(self) -> None:
         proposal = self._proposal
+        for each in setting_words.once_for_all((*proposal.warnings(), *proposal.doubts)):
+            notice(self._tab.words(each), "warning")
         if rows := setting_words.changes(proposal.before, proposal.after):
             table(("Setting", "Now", "New"), rows)
         else:
@@ -38,8 +40,6 @@ class Review:
         self._draw_effects()
         for each in proposal.notes:
             notice(self._tab.words(each))
-        for each in dict.fromkeys((*proposal.warnings(), *proposal.doubts)):
-            notice(self._tab.words(each), "warning")
         if proposal.doubts:
             ui.checkbox("I have checked this, and it is meant", on_change=lambda event: self._confirm(event.value))
         with box("actions"):
@@ -51,6 +51,7 @@ class Review:
         self._confirm(False)
 
     def _draw_effects(self) -> None:
+        alike: dict[tuple[tuple[str, ...], tuple[str, ...]], list[int]] = {}
         for effect in self._proposal.effects:
             scale = scales.of_reading(self._proposal.after, effect.number)
             steps = scale.differences()
@@ -59,7 +60,9 @@ class Review:
                 "no value" if each.shift_k is None else wording.figure(steps.shown(each.shift_k), 3, "+")
                 for each in effect.shifts
             )
-            table((f"Sensor {effect.number} at", *places), [(f"will move by, {steps.symbol}", *moves)], range(1, 20))
+            alike.setdefault((tuple(places), (f"will move by, {steps.symbol}", *moves)), []).append(effect.number)
+        for (headings, row), numbers in alike.items():
+            table((f"{setting_words.sensors_named(numbers).capitalize()} at", *headings), [row], range(1, 20))
 
     def _confirm(self, is_confirmed: bool | None) -> None:
         self._is_confirmed = bool(is_confirmed)
@@ -84,7 +87,7 @@ def reports_of(tab: Tab, outcome: Outcome) -> list[Report]:
     return [
         Report("Written, saved and read back." if outcome.changed else "Nothing changed.", "good"),
         *(Report(tab.words(each), "info") for each in outcome.notes),
-        *(Report(tab.words(each), "warning") for each in outcome.warnings),
+        *(Report(tab.words(each), "warning") for each in setting_words.once_for_all(outcome.warnings)),
     ]
 
 

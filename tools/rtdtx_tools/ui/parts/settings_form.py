@@ -182,6 +182,7 @@ class SettingsForm:
 
     def _discard(self) -> None:
         self.draft.discard()
+        self._tab.say("your changes are discarded, and nothing was written", "info")
         self._refresh()
 
     async def _review(self) -> None:
