@@ -244,3 +244,10 @@ def test_the_simulations_controls():
     first, second = rig.probes
     assert (first.celsius, first.element.r0_ohms, first.lead_ohms, second.celsius) == (-40, 1000, 0.5, 100)
     assert second.fault == "rtdin- low" and rig.jumpers["default_bus"]
+
+
+def test_a_bare_temperature_on_a_fahrenheit_unit_is_said_to_be_celsius(launch):
+    unit = launch("unit=F")
+    assert "180 C is 356 F" in unit.run("config", "set", "alarm.high_c", "180").err
+    assert "it sends 80 C, in F" in unit.run("command", "simulate", "80").err
+    assert not unit.run("config", "set", "unit", "C", "alarm.high_c", "170").err

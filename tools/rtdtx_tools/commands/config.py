@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -185,4 +186,21 @@ def apply(device: "Transmitter", changes: dict[str, int], restores: bool = False
     """Values given by name are meant, so a doubt only warns. `restores` also ends the failure after lost settings."""
     from rtdtx_tools.jobs.operate import propose_settings
 
-    confirm_and_commit(device, replace(propose_settings(device, changes), restores=restores), yes=True)
+    proposal = replace(propose_settings(device, changes), restores=restores)
+    confirm_and_commit(device, proposal, yes=True)
+    _tell_in_own_unit(proposal.after, changes)
+
+
+def _tell_in_own_unit(values: dict[str, int], names: Iterable[str]) -> None:
+    """Somebody who reads Fahrenheit all day may have meant that."""
+    from rtdtx.sampling.codes import UNSET
+    from rtdtx.settings import schema
+    from rtdtx_tools.ui import scales, setting_words
+
+    told = []
+    for setting in (schema.BY_NAME[name] for name in names if name.endswith("_c") and values[name] != UNSET):
+        scale, value = scales.of_setting(setting, values), values[setting.name]
+        if scale and scale.unit in ("F", "K"):
+            told.append(f"{setting.show(value)} C is {setting_words.as_typed(setting, value, scale)} {scale.unit}")
+    if told:
+        note(f"note: a number without a unit is in C here, so {', and '.join(dict.fromkeys(told))}")

@@ -77,6 +77,8 @@ def command(
             wait_for_user("Make sure that this is safe", yes)
         for warning in run_command(device, code, number):
             note(f"warning: {warning}")
+        if code == commands.SIMULATE and (unit := device.reading().unit) in ("F", "K"):
+            note(f"note: it sends {number:zg} C, in {unit}; a number without a unit is in C here")
         if code == commands.DEFAULTS:
             note("`rtdtx config undo` takes that back.")
     print("ok")
