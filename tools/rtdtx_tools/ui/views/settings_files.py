@@ -21,7 +21,7 @@ _SHOWN_ENTRIES = 100
 
 
 def draw_files(tab: Tab) -> None:
-    ticks: dict[str, str] = {}
+    ticks = tab.form("import")
 
     async def export() -> None:
         name, content = await tab.run(_exported)
