@@ -251,7 +251,7 @@ def test_home_assistant_gets_each_sensors_float_with_its_marker_unit_and_order(m
     assert {(each["slave"], each["nan_value"], each["swap"], each["unit_of_measurement"]) for each in floats} == {
         (9, "9999", "word", "°F")
     }
-    assert "cannot check: unit F, word_order cdab" in result.err and "cannot check" in result.out
+    assert "Made for unit F, word_order cdab" in result.err and "cannot check" in result.out
 
 
 def test_home_assistant_is_refused_a_value_that_is_held(made):

@@ -70,8 +70,9 @@ def configuration(installation: Installation) -> str:
 
 def assumptions(installation: Installation) -> str:
     return (
-        f"Assumes, and cannot check: unit {installation.shown('unit')}, word_order {installation.shown('word_order')}, "
-        "and an on_fault other than hold. Only the checked temperatures and the alarms notice a frozen gateway."
+        f"Made for unit {installation.shown('unit')}, word_order {installation.shown('word_order')}, and an on_fault "
+        "other than hold. Home Assistant cannot check these, so make the file again if you change one. "
+        "Only the checked temperatures and the alarms notice a frozen gateway."
     )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from nicegui import ui
 
 from rtdtx_tools.errors import UserError
-from rtdtx_tools.files.numbers import parse_temperature, symbol
+from rtdtx_tools.files.numbers import from_celsius, parse_temperature, symbol
 from rtdtx_tools.ui.parts.widgets import box, button, choice, entry, text
 from rtdtx_tools.ui.tab import Action, Tab
 
@@ -40,15 +40,17 @@ def simulator_bar(tab: Tab, simulation: "Simulation") -> Callable[[], None]:
 
     typed = {"sensor": "1"}
 
-    async def control(line: str, of_sensor: bool = True) -> None:
+    async def control(line: str, of_sensor: bool = True, words: str = "") -> None:
         line = f"ch{typed['sensor']} {line}" if of_sensor else line
         answer = await asyncio.to_thread(simulation.control, line)
-        status.text = f"{line}: done" if answer == "ok" else ""
+        status.text = f"{words or line}: done" if answer == "ok" else ""
         if answer != "ok":
             raise UserError(answer.removeprefix("error: "))
 
     def set_temperature() -> Awaitable[None]:
-        return control(f"temp {parse_temperature(typed.get('temp', ''), 'the temperature', tab.degrees):.6f}")
+        celsius = parse_temperature(typed.get("temp", ""), "the temperature", tab.degrees)
+        words = f"Probe {typed['sensor']} at {from_celsius(celsius, tab.degrees):zg} {symbol(tab.degrees)}"
+        return control(f"temp {celsius:.6f}", words=words)
 
     def item(label: str, action: Action) -> None:
         element = ui.menu_item(label).props("dense")

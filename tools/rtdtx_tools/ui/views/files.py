@@ -93,7 +93,9 @@ class Files(View):
         unit, client = self._unit(), clients.load(name)
         installation = Installation(f"{unit.converters}-sensor", self._typed["port"].strip(), unit.settings)
         self.tab.download(client.configuration(installation) + "\n", f"rtdtx-{name}.{_CLIENTS[name][1]}")
-        self.tab.memory.report(*self.tab.memory.reports, Report(client.assumptions(installation), "info"))
+        self.tab.memory.report(
+            *self.tab.memory.reports, Report(self.tab.words(client.assumptions(installation)), "info")
+        )
 
     def _draw_log(self) -> None:
         log, unit, typed = self.worker.log, self.worker.unit, self._typed
