@@ -48,7 +48,8 @@ def test_the_commissioning_guide_in_its_order(project):
     results = dict(manual.follow("commissioning.md", runners={"rtdtx": desk.run, "rtdtx verify": in_the_bath}))
     assert "PASS" in next(result.out for line, result in results.items() if " verify " in line)
     exported = (project / "TT-101.toml").read_text(encoding="utf-8")
-    assert all(each in exported for each in ('modbus_access = "operate"', "address = 12", "r0_ohms = 100.012"))
+    assert all(each in exported for each in ('modbus_access = "operate"', "address = 12"))
+    assert 'custom"' not in exported  # pasting the guide must not store the example's made-up curve
     assert "Oven top" in (project / "TT-101.html").read_text(encoding="utf-8")
 
 
