@@ -25,7 +25,7 @@ class Trip:
 
     def configure(self, latches: bool) -> None:
         self._latches = latches
-        self._latch(latches and (self.is_latched or self.has_cause))
+        self._latch(latches and self.is_latched)  # a cause latches only if the new settings still find it
 
     def begin(self, cause: int, sensor: int, value_mc: int) -> None:
         """While a trip lasts, the record stays that of its first cause."""

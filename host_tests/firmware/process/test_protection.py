@@ -257,3 +257,11 @@ def test_with_its_settings_lost_every_relay_stays_down():
     plc.rig.console("confirm")
     plc.run(1)
     assert acting(plc) == 0
+
+
+@pytest.mark.parametrize(("votes", "is_latched"), [(1, 1), (2, 0)])
+def test_switching_the_latch_on_holds_a_trip_only_if_the_same_change_leaves_its_cause(votes, is_latched):
+    plc = quad("trip.latch=off ch1.alarm.high_high_c=20 ch2.alarm.high_high_c=120")
+    assert plc["last_trip.cause"] and not plc["last_trip.latched"]
+    plc.set(f"trip.latch on trip.votes {votes}")
+    assert plc["last_trip.latched"] == is_latched
