@@ -103,6 +103,18 @@ def test_restarting_the_converter_on_a_long_cable_is_no_bad_contact():
     assert plc.health == GOOD
 
 
+def test_the_first_charging_of_a_long_cable_is_no_dropout():
+    def lay_cable(plc):
+        plc.probe.cable_m, plc.probe.lead_ohms = 1000, 50
+
+    plc = start(before_boot=lay_cable)
+    plc.run(3)
+    reliability = plc.rig.firmware.measurement.channels[0].judge._reliability
+    assert plc.health == GOOD and not reliability.is_wary()
+    drop_out(plc, 1)
+    assert reliability.is_wary()
+
+
 def test_a_converter_that_keeps_failing_its_checks_is_unsteady(plc):
     for _ in range(6):
         plc.chip.reset()
