@@ -56,7 +56,7 @@ class Rules:
 
     def settle(self):
         self.last |= {number: self.celsius[number] for number in SENSORS if number not in self.failed()}
-        before = self.passed[0]
+        earlier, before = dict(self.passed), self.passed[0]
         span, has_failed, rest = self.process()
         self.passed[0] = self.after(self.passed[0], self.limits[0], span)
         if rest is not None:  # a failed sensor's last value keeps an alarm on
@@ -66,11 +66,17 @@ class Rules:
         if self.simulated is not None:
             self.simulated_passed = self.after(self.simulated_passed, self.limits[0], (self.simulated,) * 2)
 
-        def votes(source, has_failed):
-            return bool(self.passed[source] & TRIPPING or has_failed and self.limits[source] & TRIPPING)
+        def has_cause(passed):
+            def votes(source, has_failed):
+                return bool(passed[source] & TRIPPING or has_failed and self.limits[source] & TRIPPING)
 
-        voters = sum(votes(number, number in self.failed()) for number in SENSORS)
-        self.has_cause = votes(0, has_failed) or voters >= self.votes
+            voters = sum(votes(number, number in self.failed()) for number in SENSORS)
+            return votes(0, has_failed) or voters >= self.votes
+
+        self.has_cause = has_cause(self.passed)
+        # With no latch, a trip ends with its old cause, and its new one has the alarm delay to wait out.
+        lasting = {source: passed & earlier[source] for source, passed in self.passed.items()}
+        self.may_have_paused = self.has_cause and not self.latches and not has_cause(lasting)
         self.is_latched = self.latches and (self.is_latched or self.has_cause)
         alarm = any(self.passed.values()) or self.simulated_passed
         trip = self.has_cause or self.is_latched or self.simulated_passed & TRIPPING
@@ -135,7 +141,8 @@ def test_no_trip_is_missed_and_none_is_false(seed):
         found = {name: not is_energised for name, is_energised in plc.rig.energised.items()}
         assert found == expected, (step, kind, vars(rules))
         assert plc["acting"] == sum(acts << index for index, acts in enumerate(expected.values()))
-        if kind != "p" and before["trip"] == expected["trip"]:  # nor did it move in between
+        # Nor did it move in between.
+        if kind != "p" and before["trip"] == expected["trip"] and not rules.may_have_paused:
             assert "trip" not in [name for _, name, _ in plc.rig.relay_log], (step, kind, vars(rules))
         trips += expected["trip"] > before["trip"]
         before = expected
