@@ -2,6 +2,7 @@
 
 import math
 import random
+from statistics import median
 
 import pytest
 
@@ -26,7 +27,7 @@ def test_a_probe_with_a_time_constant_of_a_minute_ends_within_50_mk(step_k, nois
 
 @pytest.mark.soak
 def test_so_it_does_for_any_step_and_noise_and_wherever_the_bath_lies_between_two_codes():
-    chance = random.Random(1)
+    chance, runs_by_noise = random.Random(1), {}
     for _ in range(sized(12, 1000)):
         bath, noise = 8000 + chance.random(), chance.choice((0, 0.1, 0.3, 1, 3))
         step = chance.choice((-1, 1)) * 10 ** chance.uniform(-1.5, 2) / K_PER_CODE
@@ -35,7 +36,12 @@ def test_so_it_does_for_any_step_and_noise_and_wherever_the_bath_lies_between_tw
             series.add(len(series), round(bath + step * math.exp(-len(series) / 60) + chance.gauss(0, noise)))
             flat = (line for line in series.latest_lines(10) if line.is_surely_within(0.035 / K_PER_CODE))
             found = next((line for line in flat if series.is_straight(line, 0.035 / K_PER_CODE)), None)
-        assert abs(found.mean - bath) * K_PER_CODE < 0.05 and len(series) < 900
+        error_k = abs(found.mean - bath) * K_PER_CODE
+        assert error_k < 0.05 and len(series) < 900
+        runs_by_noise.setdefault(noise, []).append((found.end - found.first, error_k))
+    for noise, runs in sorted(runs_by_noise.items()):
+        spans_s, errors_k = zip(*runs, strict=True)
+        print(f"noise {noise}, {len(runs)} runs: proved in a median {median(spans_s):.0f} s, to {max(errors_k):.3f} K")
 
 
 @pytest.mark.parametrize("window_s", [10, 2])
