@@ -22,18 +22,27 @@ _GATHERING_US = const(12_000)  # how long a scan waits for a sample that is behi
 _LONGEST_GATHERING_US = const(290_000)  # and for one that is being confirmed
 _PATIENT_PERIOD_MS = const(400)  # at shorter periods, that would cost the other sensors their rate
 _NEVER_US = const(100_000_000)
+_NOW = const(0x20000000)  # half the range of the ticks, so that what is overdue stays positive
+_SHORT_WAIT_US = const(5000)  # a sensor that waits for less is still under way
+_HEAD_START_US = const(15_000)
 _STARVED_MS = const(320)  # past two periods, and the snapshot's patience
 _STALL_MS = const(350)  # between two ticks; then nothing has run, whatever the cause
 _PROGRESS_MS = const(3000)  # past the period
 
 
 @micropython.viper
-def _earliest(due_us: ptr32, count: int, now_us: int) -> int:
+def _earliest(due_us: ptr32, count: int, now_us: int, under_way: int) -> int:
+    """Among those that are due, one that is under way has a head start.
+
+    If they took strict turns, sensors that once met would stay together: all would queue, and then all would convert.
+    """
     earliest = 0
     least = 0x3FFFFFFF
     while count:
         count -= 1
-        wait = (due_us[count] - now_us + 0x20000000) & 0x3FFFFFFF
+        wait = (due_us[count] - now_us + _NOW) & 0x3FFFFFFF
+        if wait <= _NOW and under_way >> count & 1:
+            wait -= _HEAD_START_US
         if wait <= least:
             least = wait
             earliest = count
@@ -59,6 +68,7 @@ class Measurement:
         self._scan = count
         self._next = 0  # the one that is due first
         self._keeps_turn = False
+        self._under_way = 0  # one bit for each sensor
         self._simulate_left_ms = self._scan_began_us = self._chores_us = 0
         self._measuring = self._fresh = self._self_testing = 0  # one bit for each sensor; the fresh are in this scan
         for index in range(count):
@@ -211,6 +221,7 @@ class Measurement:
         elif index < self._scan:
             wait_us = next(self.acquisitions[index].steps)
             self._keeps_turn = wait_us == KEEP_TURN
+            self._under_way = self._under_way & ~(1 << index) | (wait_us < _SHORT_WAIT_US) << index
             if wait_us != KEEP_TURN:
                 dues_us[index] = ticks_add(self._ticks_us(), wait_us)
         elif index == self._scan:
@@ -219,7 +230,7 @@ class Measurement:
             self._refresh_outputs()
             dues_us[index] = ticks_add(now_us, REFRESH_US)
         if not self.publisher.has_work:
-            index = self._next = _earliest(dues_us, len(dues_us), now_us)
+            index = self._next = _earliest(dues_us, len(dues_us), self._ticks_us(), self._under_way)
             self.due_us = dues_us[index]
 
     def _refresh_outputs(self) -> None:
