@@ -177,6 +177,40 @@ def test_what_is_doubtful_is_refused_by_line_and_cause(read, content, cause):
         read(content)
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Standard used: PRT s/n 771, R0 = 99.9712 ohm\nProbe: Pt100 s/n K-12\n",
+        "Our PRT 771, R0 = 99.9712 ohm\nThe probe in melting ice: 100.212 ohm\n",
+        "R0 = 99.9712\nIn melting ice 100,212\n",
+        "R0 = 100\nIn melting ice 100.212\n",
+    ],
+)
+def test_an_r0_that_may_be_another_thermometers_is_asked_for(read, content):
+    with pytest.raises(Question) as asked:
+        read(content + LETTERS)
+    assert_true(read(content + LETTERS, Choices().answered(asked.value, "100.212")))
+
+
+def test_so_is_the_resistance_that_scales_ratios(read):
+    content = "Reference standard: PRT s/n 771, Rtpw = 99.9712 ohm\nT,W\n" + rows("{t},{w}")
+    with pytest.raises(Question, match="--rtpw") as asked:
+        read(content)
+    assert_true(read(content, Choices().answered(asked.value, f"{ohms(0.01):.5f}")))
+
+
+def test_of_two_values_either_line_may_be_left_out(read):
+    content = "R0 = 99.9712\nR0 = 100.212\n" + LETTERS
+    with pytest.raises(Question, match="--exclude 1 or --exclude 2") as asked:
+        read(content)
+    assert_true(read(content, Choices().answered(asked.value, "1")))
+
+
+@pytest.mark.parametrize("line", ["Reference R0 = 99.9712 ohm", "Calibrated at 0.01 and 100.02 °C", "Standard: F200"])
+def test_a_line_that_cannot_be_the_probes_r0_needs_no_question(read, line):
+    assert_true(read(f"{line}\nR0 = 100.212\n" + LETTERS))
+
+
 def test_a_missing_r0_and_lines_that_are_left_out_are_mentioned(read):
     curve = read("Order 4711\n" + GREEK)
     assert curve.fit.r0 == 100 and "gives no R0" in curve.warnings[0]

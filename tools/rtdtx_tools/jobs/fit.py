@@ -12,7 +12,7 @@ from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import saved_answers, settings_text
 from rtdtx_tools.files.numbers import parse_temperature
 from rtdtx_tools.files.readers import certificate, point_values, probes
-from rtdtx_tools.files.readers.constants import Constant, from_option, may_hold, read_constants
+from rtdtx_tools.files.readers.constants import Constant, from_option, may_hold, may_hold_other_ohms, read_constants
 from rtdtx_tools.files.readers.headings import Word, meaning
 from rtdtx_tools.files.readers.layout import Choices, Layout, Question, check_excluded
 from rtdtx_tools.files.readers.table import Document, read_document
@@ -150,6 +150,8 @@ def _assignments(curve: Curve, channel: int) -> dict[str, int]:
 def _without_own_remarks(document: Document) -> Document:
     """What `rtdtx fit` prints after its four coefficients only describes them."""
     sheet = document.sheets[0] if document.sheets else None
+    if sheet and re.match(r'{\s+"r0": .*"spare": .*"basis": ', " ".join(row.text for row in sheet.rows)):
+        return Document(document.path, [replace(sheet, rows=sheet.rows[:5])], [], [])
     if not sheet or not re.match(r"R0 = [\d.]+ ohm\nA  = \S+e-03", "\n".join(row.text for row in sheet.rows[:2])):
         return document
     if not any(row.text.startswith(("It holds", "Taken as given", "To use them")) for row in sheet.rows):
@@ -212,10 +214,19 @@ class _Finder:
         self._layout.left_out += [str(each) for each in in_file if int(each.where.split()[-1]) in understood]
 
     def _take(self, name: str) -> float:
-        if self._in_file.conflicts.get(name) and name not in self._typed:
-            raise UserError(self._in_file.conflicts[name])
+        if name in self._in_file.conflicts and name not in self._typed:
+            raise self._in_file.conflicts[name]
         self._used.append(self._given[name])
         return self._given[name].value
+
+    def _take_ohms(self, name: str) -> float:
+        """R0 or the resistance at 0.01 C, if no other line can hold the probe's."""
+        ohms, exclude = self._take(name), self._choices.exclude
+        in_tables = [line for table in self._document.tables for line in table.columns[0].lines]
+        passed_over = (*exclude, *in_tables) if self._has_points() else exclude
+        if name not in self._typed and (line := may_hold_other_ohms(ohms, self._document, self._in_file, passed_over)):
+            raise Question(f"{line} is not understood, and may be the probe's own resistance", name)
+        return ohms
 
     def _from_points(self, source: str) -> Curve:
         check_excluded(self._document, self._choices)
@@ -223,7 +234,7 @@ class _Finder:
         values = {scale: self._given[scale].value} if scale else {}
         found = certificate.read_points(self._document, self._choices, self._layout, **values)
         if found.are_ratios:
-            self._take(scale)
+            self._take_ohms(scale)
         elif self._typed:
             raise UserError(f"--{scale} goes with coefficients or W ratios; {source} gives the resistances themselves")
         fit = fitting.fit(found.points, found.resolution_ohms)
@@ -318,12 +329,9 @@ class _Finder:
 
     def _r0(self, a: float) -> float:
         if "r0" in self._given and "rtpw" not in self._typed:
-            if "r0" not in self._typed and self._given["r0"].value.is_integer() and not self._has_points():
-                if line := may_hold("r0", self._document, self._in_file, self._choices.exclude, only_decimals=True):
-                    raise Question(f"{line} is not understood, and may be the probe's own R0", "r0")
-            return self._take("r0")
+            return self._take_ohms("r0")
         if "rtpw" in self._given:
-            return self._take("rtpw") / (1 + a * its90.TRIPLE_POINT_C)
+            return self._take_ohms("rtpw") / (1 + a * its90.TRIPLE_POINT_C)
         self._refuse_if_overlooked("r0")
         self._layout.taken.append("R0 is not given, and is taken as 100 ohm")
         if self._document.sheets:
@@ -347,7 +355,7 @@ class _Finder:
                 "if they are another's, number them, such as a4"
             )
         self._refuse_unread("0?[2-7]", "use --its90")
-        thermometer = its90.Thermometer(self._take("rtpw"), by_range)
+        thermometer = its90.Thermometer(self._take_ohms("rtpw"), by_range)
         low_c, high_c = thermometer.low_c, thermometer.high_c
         if self._span:
             wanted = parse_span(self._span, self._choices.unit or "C")

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.numbers import parse_number, parse_ohms
+from rtdtx_tools.files.readers.headings import meaning
+from rtdtx_tools.files.readers.layout import Question
 from rtdtx_tools.files.readers.sheets import Row, Sheet
 from rtdtx_tools.files.readers.table import Document, line_name
 from rtdtx_tools.files.text import plain
@@ -42,6 +44,7 @@ _BARE_LABEL = re.compile(_LABEL)
 _NOT_THE_PROBES = re.compile(r"nominal|nenn|uncert|unsicher|incert|toler|standard|referen|normal|etalon|\bu ?\(")
 _UNQUOTED = re.compile(r'[^,".]*, *[+-]?\d+,\d+(e[+-]?\d+)?,*', re.IGNORECASE)  # a decimal comma among commas
 _SUB_RANGE = re.compile(r"(?:sub.?range|teilbereich|sous.domaine)\W*(\d\d?)\b(?! *(?:°|c\b|to|[.,]\d))")
+_DECIMAL = r"(?<![\w.:/-])-?\d+[.,]\d+(?:e[+-]?\d\d?)?(?![\d.:/])"
 _MAX_PAIRS = 5000
 _USUAL = {"r0": (5, 10_000), "c": (1e-13, 5e-11), "beta": (0.05, 0.3)}
 
@@ -64,7 +67,7 @@ class Constants:
     by_name: dict[str, Constant]
     understood: list[tuple[str, Row]]  # by sheet's name: the rows with no other number in them
     lines: set[tuple[str, int]]  # every row that gives one
-    conflicts: dict[str, str]  # what to say of each name that is given twice, with different values
+    conflicts: dict[str, UserError]  # to raise if that name is used, since its value is not sure
 
 
 def _folded(text: str) -> str:
@@ -133,7 +136,7 @@ def read_constants(document: Document, exclude: tuple[int, ...] = ()) -> Constan
     found: dict[str, Constant] = {}
     understood = []
     lines = set()
-    conflicts = {}
+    conflicts: dict[str, UserError] = {}
     surplus = 0
     for sheet in (each for each in document.sheets if not each.is_hidden):
         sub_range = ""
@@ -155,19 +158,28 @@ def read_constants(document: Document, exclude: tuple[int, ...] = ()) -> Constan
                     constant = replace(constant, name=constant.name + sub_range)
                 first = found.setdefault(constant.name, constant)
                 if _has_rival(constant, match.string[match.end() :]):
-                    conflicts[constant.name] = (
+                    conflicts[constant.name] = UserError(
                         f"{document.path}, {constant}, but another value follows it; keep one, or give it as an option"
                     )
                 elif constant.name in ("c", "beta") and not (first.value and constant.value):
                     found[constant.name] = first if first.value else constant  # it is printed as 0 for above 0 C
                 elif first.value != constant.value:
-                    conflicts[constant.name] = (
-                        f"{document.path}: {first}, but {constant}; add --exclude {row.line}, or the other line"
-                    )
+                    why = f"{document.path}: {first}, but {constant}. Which line is not the probe's?"
+                    both = dict.fromkeys((first.where.split()[-1], str(row.line)))
+                    conflicts[constant.name] = Question(why, "exclude", list(both))
+                elif first is constant and meaning(match.string[: match.start()]).names_standard:
+                    conflicts[constant.name] = _may_be_the_standards(document, constant)
                 text = text.replace(match[0], " ")
             if not text or (matches and not re.search(r"\d", text)):
                 understood.append((sheet.name, row))
     return Constants(found, understood, lines, conflicts)
+
+
+def _may_be_the_standards(document: Document, constant: Constant) -> UserError:
+    why = f"{document.path}, {constant}, but that line speaks of a standard"
+    if constant.name in ("r0", "rtpw"):
+        return Question(f"{why}. What is the probe's own value?", constant.name)
+    return UserError(f"{why}; give the probe's own value as an option")
 
 
 def _has_rival(constant: Constant, rest: str) -> bool:
@@ -192,30 +204,36 @@ def _is_meant(match: re.Match[str], text: str) -> bool:
     return bool(is_small or is_alone) and not re.search(r"(class[e]?|klasse|deg|type?) +$", before)
 
 
-def may_hold(
-    name: str, document: Document, constants: Constants, exclude: tuple[int, ...], only_decimals: bool = False
-) -> str:
-    """A line that was not understood, and has a number that would suit the missing constant."""
-    low, high = _USUAL[name]
+def _open_rows(document: Document, constants: Constants, exclude: tuple[int, ...]) -> Iterator[tuple[str, str]]:
+    """Those that were not understood: where each is, and its text."""
     understood = {(sheet, row.line) for sheet, row in constants.understood}
     for sheet in document.sheets:
         for row in sheet.rows:
-            if (sheet.name, row.line) in understood or row.line in exclude:
-                continue
-            text = _PAIR.sub(lambda match: " " if _is_meant(match, match.string) else match[0], _folded(row.text[:500]))
-            for number in re.findall(r"(?<![\w.:/-])-?\d+[.,]\d+(?:e[+-]?\d\d?)?(?![\d.:/])", text):
-                if low <= abs(float(number.replace(",", "."))) <= high and (name != "r0" or _is_usual_r0(number)):
-                    return f"{document.path}, {line_name(sheet.name)} {row.line}: {row.text[:60]!r}"
-            if only_decimals:
-                continue
-            label = _BARE_LABEL.match(text.lstrip('" '))
-            is_named = label and (label["letter"] == "c" == name and "=" in text or name != "c" and label["is_" + name])
-            if (
-                is_named
-                or name == "r0"
-                and re.search(r"pt[- ]?(?!100\b)\d{2,4}\b|\d *(ohm|ω)|^\W*r\w{0,3}\W.*\d", text)
-            ):
-                return f"{document.path}, {line_name(sheet.name)} {row.line}: {row.text[:60]!r}"
+            if (sheet.name, row.line) not in understood and row.line not in exclude:
+                yield f"{document.path}, {line_name(sheet.name)} {row.line}: {row.text[:60]!r}", _folded(row.text[:500])
+
+
+def may_hold_other_ohms(ohms: float, document: Document, constants: Constants, exclude: tuple[int, ...]) -> str:
+    """A line that was not understood, and has a number that could be this resistance as well."""
+    for where, text in _open_rows(document, constants, exclude):
+        for number in re.findall(_DECIMAL + r"(?! ?(?:°|deg|%|[cfk]\b))", _PAIR.sub(" ", text)):
+            if _is_usual_r0(number) and 0.0005 < abs(float(number.replace(",", ".")) - ohms) < 0.03 * ohms:
+                return where
+    return ""
+
+
+def may_hold(name: str, document: Document, constants: Constants, exclude: tuple[int, ...]) -> str:
+    """A line that was not understood, and has a number that would suit the missing constant."""
+    low, high = _USUAL[name]
+    for where, whole in _open_rows(document, constants, exclude):
+        text = _PAIR.sub(lambda match: " " if _is_meant(match, match.string) else match[0], whole)
+        for number in re.findall(_DECIMAL, text):
+            if low <= abs(float(number.replace(",", "."))) <= high and (name != "r0" or _is_usual_r0(number)):
+                return where
+        label = _BARE_LABEL.match(text.lstrip('" '))
+        is_named = label and (label["letter"] == "c" == name and "=" in text or name != "c" and label["is_" + name])
+        if is_named or name == "r0" and re.search(r"pt[- ]?(?!100\b)\d{2,4}\b|\d *(ohm|ω)|^\W*r\w{0,3}\W.*\d", text):
+            return where
     return ""
 
 
