@@ -184,6 +184,14 @@ def test_what_it_says_of_beyond_its_range_covers_real_probes_and_is_not_idle(cel
     assert sum(each < 1 for each in shares) > 0.88 * len(shares) and max(shares) > 0.7
 
 
+def test_points_without_an_uncertainty_count_as_good_to_10_mk_beyond_their_range_too():
+    def beyond(uncertainty_k):
+        points = [Point(0, t, float(100 * oracle.IEC(t)), uncertainty_k) for t in range(0, 201, 50)]
+        return dict(fitting.fit(points).beyond)
+
+    assert beyond(None) == pytest.approx(beyond(0.01), rel=0.01)
+
+
 def test_a_point_counts_by_its_uncertainty(fit):
     rows = [f"{t},{ohms(t) + (0.03 if t == 200 else 0)},{0.2 if t == 200 else 0.002}\n" for t in CELSIUS]
     result = fit("t,R,U (K)\n" + "".join(rows), "--json")

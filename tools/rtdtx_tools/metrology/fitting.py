@@ -104,13 +104,15 @@ def fit(points: list[Point], resolution_ohms: float = 0) -> Fit:
     if index is not None and _is_beyond_its_uncertainty(design, ohms * weights, index, points[index], sigmas):
         result = replace(result, outlier=points[index])
     scatter = (squares / max(len(points) - len(solution), 1)) ** 0.5
-    sigmas = sigmas * max(1, scatter / float(np.median(sigmas)))
+    # A laboratory's errors are largely the same at each point, so points that agree are no better than is stated.
+    stated_k = np.array([point.uncertainty_k or 2 * _ASSUMED_K for point in points])
+    sigmas = np.maximum(sigmas * max(1, scatter / float(np.median(sigmas))), stated_k / 2 * ohms_per_k)
     far = np.array([each for each in _SHOWN_BEYOND_C if not celsius.min() - 10 <= each <= celsius.max() + 10], float)
     return replace(
         result,
         range_c=(float(celsius.min()), float(celsius.max())),
         beyond=tuple(zip(far.tolist(), _doubts_k(result, celsius, sigmas, fitted, far).tolist(), strict=True)),
-        uncertainty_k=_uncertainty_k(result, celsius, sigmas, fitted, ohms_per_k),
+        uncertainty_k=_uncertainty_k(result, celsius, sigmas, fitted, stated_k),
         spare=distinct - len(solution),
         largest_difference_k=max(map(abs, result.residuals_k())),
     )
@@ -171,13 +173,10 @@ def _fixed_by_points(celsius: _Array, ohms: _Array, sigmas: _Array, possible: st
     return fitted
 
 
-def _uncertainty_k(result: Fit, celsius: _Array, sigmas: _Array, fitted: str, ohms_per_k: float) -> float:
-    """A laboratory's errors are largely the same at each point, so no fit is better than its points."""
-    stated_k = [point.uncertainty_k or 2 * _ASSUMED_K for point in result.points]
+def _uncertainty_k(result: Fit, celsius: _Array, sigmas: _Array, fitted: str, stated_k: _Array) -> float:
     inside = np.linspace(celsius.min(), celsius.max(), 101)
     order = np.argsort(celsius)
-    shared_k = np.interp(inside, celsius[order], np.array(stated_k)[order])
-    sigmas = np.maximum(sigmas, np.array(stated_k) / 2 * ohms_per_k)
+    shared_k = np.interp(inside, celsius[order], stated_k[order])
     return float(np.maximum(_doubts_k(result, celsius, sigmas, fitted, inside), shared_k).max())
 
 
