@@ -162,6 +162,22 @@ def test_a_standard_read_while_the_bath_moves_is_asked_for_again(terminal):
     assert errors(records()[0]) == near([0], 0.05)
 
 
+def test_a_probe_that_is_moved_on_too_soon_does_not_fail_but_is_called_back(terminal):
+    desk = Desk(FAST)
+    plan(0)
+    answers = [bath([desk.probe], 0), bath([desk.probe], 50, "0.01"), "", bath([desk.probe], 0)]
+    result = answering(desk, *CHECK, answers=answers)
+    assert result.ok and result.err.count("go back to 0.010 C") == 2
+    assert errors(records()[0]) == near([-0.01])
+
+
+def test_a_probe_that_is_put_in_its_bath_late_is_measured_again(terminal):
+    desk = Desk(FAST)
+    plan(0)
+    result = answering(desk, *CHECK, answers=["", bath([desk.probe], 0, "0.01")])
+    assert result.ok and "go back" not in result.err
+
+
 def test_a_script_that_reads_the_standard_before_the_probe_has_settled_is_noted():
     desk = Desk()
     plan(30)

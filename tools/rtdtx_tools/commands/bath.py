@@ -91,13 +91,13 @@ def waiting_lines() -> list[str]:
 
 
 @contextmanager
-def watching() -> Iterator["Watcher"]:
+def watching(advice: str = "") -> Iterator["Watcher"]:
     from rich.console import Console
 
     from rtdtx_tools.device.waiting import Watcher
 
-    with Console(stderr=True).status("waiting for a steady reading") as status:
-        yield Watcher(lambda progress: status.update(str(progress)))
+    with Console(stderr=True).status(f"{advice}waiting for a steady reading") as status:
+        yield Watcher(lambda progress: status.update(f"{advice}{progress}"))
 
 
 def ask_to_begin(instruction: str, yes: bool) -> str:
@@ -144,7 +144,7 @@ def read_standard(job: "BathJob", yes: bool) -> None:
             question += f", as the standard reads now (Enter for {job.temperature(point.reference_c)})"
         typed = ask(question + ":")
         try:
-            with watching() as watcher:
+            with watching("Leave the probes in this bath: ") as watcher:
                 job.give(typed, watcher)
         except Changed:
             raise

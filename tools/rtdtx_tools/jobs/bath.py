@@ -91,6 +91,7 @@ class BathJob(ABC):
             point = replace(point, reference_c=self._checked(self.parse(typed), point.set_point_c), source=TYPED_EARLY)
         self.pending = point  # so that what was typed is offered again, however the wait ends
         moment = self._wait(point.reference_c, watcher, point.moment)
+        self._check_still_there(point, moment)
         self.pending = point = replace(point, moment=moment, is_measured_again=not moment.is_as_it_began)
         if moment.is_as_it_began:
             self._finish(point if point.source == SET_POINT else replace(point, source=TYPED))
@@ -150,6 +151,17 @@ class BathJob(ABC):
         self.check_standard()
         self.for_each(lambda sensor: self._check(sensor, moment))
         return moment
+
+    def _check_still_there(self, point: Point, now: Moment) -> None:
+        """Probes that have all gone far from the standard's reading were moved on too soon, and do not fail."""
+        true_c = point.reference_c or 0
+        pairs = [(point.moment.settled[sensor].celsius, each.celsius) for sensor, each in now.settled.items()]
+        known = [(then_c, now_c) for then_c, now_c in pairs if then_c is not None and now_c is not None]
+        if known and all(abs(now_c - true_c) > abs(then_c - true_c) + _OFF_SET_POINT_K for then_c, now_c in known):
+            raise UserError(
+                f"the reading went to {self.temperature(known[0][1])} before this point was finished; "
+                f"go back to {self.temperature(true_c)}, and read the standard again"
+            )
 
     def _read_function(self, standard: Callable[[], float], point: Point, watcher: Watcher) -> None:
         for _ in range(_FUNCTION_TRIES):
