@@ -162,6 +162,23 @@ def test_a_standard_read_while_the_bath_moves_is_asked_for_again(terminal):
     assert errors(records()[0]) == near([0], 0.05)
 
 
+def test_a_person_can_take_points_back_one_by_one(terminal):
+    desk = Desk(FAST)
+    plan(25, 25.1, 25)
+    result = answering(desk, *CHECK, answers=["25.3", "25.4", "back", "BACK", "25.01", "25.02", "25.03"])
+    assert result.ok and result.err.count("type back") == 1
+    assert [(each["set_point_c"], each["reference_c"]) for each in records()[0]["points"]] == [
+        (25, 25.01),
+        (25.1, 25.02),
+        (25, 25.03),
+    ]
+
+
+def test_so_can_one_who_types_the_points(terminal):
+    assert answering(Desk(FAST), CHECK[0], *CHECK[2:], answers=["25.3", "back", "25.03", ""]).ok
+    assert [each["reference_c"] for each in records()[0]["points"]] == [25.03]
+
+
 def test_a_probe_that_is_moved_on_too_soon_does_not_fail_but_is_called_back(terminal):
     desk = Desk(FAST)
     plan(0)

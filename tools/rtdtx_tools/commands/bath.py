@@ -100,19 +100,30 @@ def watching(advice: str = "") -> Iterator["Watcher"]:
         yield Watcher(lambda progress: status.update(f"{advice}{progress}"))
 
 
-def ask_to_begin(instruction: str, yes: bool) -> str:
+class Back(Exception):
+    """The person wants to take the last point again."""
+
+
+def ask_or_go_back(question: str, can_go_back: bool) -> str:
+    typed = ask(question).strip()
+    if can_go_back and typed.lower() == "back":
+        raise Back
+    return typed
+
+
+def ask_to_begin(instruction: str, yes: bool, can_go_back: bool = False) -> str:
     """Returns a reading of the standard, if one is typed in place of Enter."""
-    typed = "" if yes else ask(f"{instruction}, then press Enter.").strip()
+    typed = "" if yes else ask_or_go_back(f"{instruction}, then press Enter.", can_go_back)
     if typed and not any(each.isdigit() for each in typed):  # scripts answer y or ok
         note(f"note: {typed[:40]!r} is no reading, and counts as Enter")
         return ""
     return typed
 
 
-def measure(job: "BathJob", set_point_c: float | None, instruction: str, yes: bool) -> None:
+def measure(job: "BathJob", set_point_c: float | None, instruction: str, yes: bool, can_go_back: bool = False) -> None:
     """Up to the standard's reading. For a person, a refusal costs one more question, and not the points so far."""
     while True:
-        typed = ask_to_begin(instruction, yes)
+        typed = ask_to_begin(instruction, yes, can_go_back)
         try:
             with watching() as watcher:
                 job.measure(set_point_c, typed, watcher)

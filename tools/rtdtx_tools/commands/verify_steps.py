@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rtdtx_tools.commands import bath
-from rtdtx_tools.commands.terminal import ask, note
+from rtdtx_tools.commands.terminal import note
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files import archive, report
 from rtdtx_tools.jobs.adjust import without_doubts
@@ -12,6 +12,8 @@ from rtdtx_tools.jobs.bath import SET_POINT
 from rtdtx_tools.jobs.verify_run import Run
 from rtdtx_tools.metrology.record import Record
 from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, Check, Entry
+
+_BACK = "To take the last point again, type back."
 
 
 class Steps:
@@ -55,22 +57,44 @@ class Steps:
 
     def _take_points(self) -> None:
         run = self._run
-        while run.to_do:
-            entry = run.to_do[0]
-            self._head(entry.stage)
-            is_answered = bool(self._read_ahead)
-            del self._read_ahead[:1]
-            bath.measure(run, entry.reference_c, run.lead.instruction(entry), self._yes or is_answered)
-            bath.read_standard(run, self._yes)
-            self._print_point()
-        while not run.is_planned and (typed := self._ask_for_point()):
-            self._head(run.stage)
-            # Where rtdtx reads the standard itself, what is typed can only be the set point.
-            set_point_c, reading = (run.parse(typed), "") if run.standard else (None, typed)
-            with bath.watching() as watcher:
-                run.measure(set_point_c, reading, watcher)
-            bath.read_standard(run, self._yes)
-            self._print_point()
+        while True:
+            try:
+                if run.to_do:
+                    self._take_planned_point(run.to_do[0])
+                elif not run.is_planned and (typed := self._ask_for_point()):
+                    self._take_typed_point(typed)
+                else:
+                    return
+            except bath.Back:
+                run.remove(run.latest_number())
+                note("The last point has been removed.")
+
+    def _can_go_back(self) -> bool:
+        """Says so the first time."""
+        can = not self._yes and bath.has_person() and bool(self._run.latest_number())
+        if can and _BACK not in self._told:
+            note(_BACK)
+            self._told.add(_BACK)
+        return can
+
+    def _take_planned_point(self, entry: Entry) -> None:
+        run = self._run
+        self._head(entry.stage)
+        is_answered = bool(self._read_ahead)
+        del self._read_ahead[:1]
+        bath.measure(run, entry.reference_c, run.lead.instruction(entry), self._yes or is_answered, self._can_go_back())
+        bath.read_standard(run, self._yes)
+        self._print_point()
+
+    def _take_typed_point(self, typed: str) -> None:
+        run = self._run
+        self._head(run.stage)
+        # Where rtdtx reads the standard itself, what is typed can only be the set point.
+        set_point_c, reading = (run.parse(typed), "") if run.standard else (None, typed)
+        with bath.watching() as watcher:
+            run.measure(set_point_c, reading, watcher)
+        bath.read_standard(run, self._yes)
+        self._print_point()
 
     def _ask_for_point(self) -> str:
         run = self._run
@@ -79,7 +103,7 @@ class Steps:
             question = (
                 f"Let the bath settle, and type its {'set point' if run.standard else 'temperature'} in {run.unit}"
             )
-        while typed := ask(f"{question} (Enter to finish):").strip():
+        while typed := bath.ask_or_go_back(f"{question} (Enter to finish):", self._can_go_back()):
             try:
                 run.parse(typed)
                 break

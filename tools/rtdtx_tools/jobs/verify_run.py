@@ -125,6 +125,10 @@ class Run(BathJob):
     def checks_of(self, number: int) -> dict[Sensor, Check]:
         return {sensor: each for sensor, job in self.job_of.items() for each in job.checks if each.number == number}
 
+    def latest_number(self) -> int:
+        """Of the points that were measured in this stage and still count; 0 without one."""
+        return max((each.number for job in self.jobs for each in job.checks if each.stage == self.stage), default=0)
+
     def is_of_the_plan(self, number: int) -> bool:
         return number in self._planned
 
