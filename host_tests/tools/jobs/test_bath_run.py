@@ -179,6 +179,14 @@ def test_so_can_one_who_types_the_points(terminal):
     assert [each["reference_c"] for each in records()[0]["points"]] == [25.03]
 
 
+def test_a_trim_that_misses_a_point_is_not_written_without_a_yes(terminal):
+    desk = Desk(FAST)
+    plan(0, 50, 100)
+    points = [bath([desk.probe], *each) for each in ((0, "0.00"), (50.03, "50.3"), (100, "100.00"))]
+    result = answering(desk, *CHECK, "--adjust", "trim", answers=[*points, "n"])
+    assert "misses 50.30 C by 0.1" in result.err and not desk.rig.flash_log
+
+
 def test_a_probe_that_is_moved_on_too_soon_does_not_fail_but_is_called_back(terminal):
     desk = Desk(FAST)
     plan(0)

@@ -17,6 +17,7 @@ from rtdtx_tools.metrology.verification import Check
 
 CURVE_POINTS = 3
 _POOR_FIT_K = 0.05
+_POOR_LINE_K = 0.1  # a sound probe and converter bend a little
 _OUT_OF_THE_BATH_K = 20  # more than any trim can correct
 _MOST_SCATTER_K = 0.1  # of a point's mean, at k = 1
 
@@ -69,7 +70,16 @@ def has_points_for_a_curve(references_c: Sequence[float], least_span_k: float = 
 def propose_trim(sensor: Sensor, checks: Sequence[Check]) -> Proposal:
     trim = Trim(sensor.device, sensor.number)
     trim.add_all([(Settled(0, each.reading_c, "", _code(each)), each.reference_c) for each in checks])
-    return replace(trim.propose(), action="verify --adjust trim")
+    proposal = replace(trim.propose(), action="verify --adjust trim")
+    for point, check in zip(trim.points, checks, strict=True):
+        miss_k = abs((trim.trimmed(point).celsius or 0) - point.true_c)
+        if miss_k > max(_POOR_LINE_K, check.expanded_uncertainty_k or 0):
+            doubt = (
+                f"the best trim of sensor {sensor.number} misses {point.true_c:z.2f} C by {miss_k:.2f} K; "
+                "check the standard's readings, or adjust it with a curve"
+            )
+            return replace(proposal, doubts=(*proposal.doubts, doubt))
+    return proposal
 
 
 def propose_curve(sensor: Sensor, checks: Sequence[Check]) -> Proposal:
