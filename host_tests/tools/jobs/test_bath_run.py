@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 from unittest import mock
 
 import pytest
@@ -185,6 +186,13 @@ def test_a_trim_that_misses_a_point_is_not_written_without_a_yes(terminal):
     points = [bath([desk.probe], *each) for each in ((0, "0.00"), (50.03, "50.3"), (100, "100.00"))]
     result = answering(desk, *CHECK, "--adjust", "trim", answers=[*points, "n"])
     assert "misses 50.30 C by 0.1" in result.err and not desk.rig.flash_log
+
+
+def test_a_finished_run_is_kept_with_its_printable_record():
+    plan(25)
+    assert Desk(FAST).run(*CHECK, typed="25\n").ok
+    (kept,) = Path(os.environ["RTDTX_JOURNAL"]).glob("records/*/*.html")
+    assert "PASS" in kept.read_text(encoding="utf-8")
 
 
 def test_a_probe_that_is_moved_on_too_soon_does_not_fail_but_is_called_back(terminal):

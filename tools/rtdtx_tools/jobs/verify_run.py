@@ -262,7 +262,7 @@ class Run(BathJob):
             except UserError as error:
                 self.left_out[sensor] = str(error)
         self.pending, self.is_finished = None, True
-        self.save()
+        self.save(with_reports=True)
 
     def reopen(self) -> None:
         if self.is_finished:

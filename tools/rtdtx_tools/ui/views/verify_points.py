@@ -142,7 +142,7 @@ class PointsStep:
     def _draw_ways_on(self) -> None:
         run, view = self._run, self._view
         with box("actions"):
-            button("Finish with the record", view.job(self._finish), "main")
+            button("Finish with the record", view.job(lambda _: run.finish()), "main")
             if run.can_begin_as_left() and not run.to_do:
                 if run.is_bath and run.count:
                     button("Adjust with a trim", view.job(partial(self._adjust, "trim")))
@@ -151,10 +151,6 @@ class PointsStep:
                 button("It has been adjusted: go on as left", view.job(lambda _: run.begin_as_left()))
             if run.can_go_back():
                 button("Back to as found", view.step(run.back_to_as_found), "quiet")
-
-    def _finish(self, _: Transmitter) -> None:
-        self._run.finish()
-        self._run.save(with_reports=True)
 
     def _adjust(self, method: str, _: Transmitter) -> None:
         self._task.adjustments, refusals = self._run.adjustments(method)
