@@ -52,6 +52,7 @@ PLAIN = {
     "stages on other days": "Date,Stage,Reference,UUT,Result\n"
     + "2031-01-01,As found,20.02,20.62,Fail\n2031-01-02,As left,20.02,20.05,Pass\n",
     "remarks that change nothing": "Reference,UUT,Remarks\n20.02,20.05,initial\n20.02,20.06,final\n",
+    "numbers in remarks": "Set point,UUT,Remarks\n0,0.05,stable to 0.3 K\n50,50.1,room 21.5; std 50.02\n",
     "a signature with its date": HEAD + GOOD + "\nChecked by J. Smith,21.12.2026\n",
     "a footer with a time in it": HEAD + GOOD + "\nEach reading is the mean of 10 at 19.5 s\n",
     "numbered rows in two stages": "No.,Stage,Reference,UUT\n1,As found,20.02,20.62\n2,As left,20.02,20.05\n",
@@ -62,6 +63,12 @@ PLAIN = {
 @pytest.mark.parametrize("form", PLAIN)
 def test_an_ordinary_file_passes_without_a_question(form):
     assert "PASS" in verify(PLAIN[form]).ok
+
+
+def test_the_standards_reading_in_a_remark_is_not_passed_over():
+    content = "Set point (C),Reading (C),Remarks\n0,0.05,ice\n50,50.10,std read 49.62\n"
+    assert "has 49.62 on line 3" in verify(content).error
+    assert "PASS" in verify(content, "--column 3=none").ok
 
 
 FAILING = {  # the refusal, and the options that settle it

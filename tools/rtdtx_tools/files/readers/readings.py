@@ -34,6 +34,7 @@ from rtdtx_tools.metrology.verification import AS_FOUND, AS_LEFT, SAME_POINT_K, 
 
 ROLES = tuple(role for role in Role if role != Role.W)
 _LONE_NUMBER = re.compile(r"(?<![\w.,:/±-])(?<!± )-?\d+(?:[.,]\d+)?(?![.,:/-]?\d| ?(?:%|(?:s|min|mA|mm)\b))")
+_DECIMAL_IN_TEXT = r"(?<![\w.,:/±-])(?<!± )-?\d+[.,]\d+(?![.,:/-]?\d| ?(?:%|(?:m?K|s|min|mA|mm)\b))"
 _NO_POINT = re.compile(r"(?i)(mean|average|avg|mittel(wert)?|moyenne|total|summe|(\w+ )?range|\w*bereich|plage)\W*")
 _MEASURES = (Word.DEVICE, Word.ACTUAL, Word.MEASURED, Word.DEVIATION, Word.CORRECTION)
 _Change = Callable[[Entry, float], Entry]
@@ -102,6 +103,7 @@ class _Reader(Series):
         for use in (use for use in self._uses if not use.is_chosen or use.role in DIFFERENCES):
             if use.role in (None, Role.NONE):
                 self._try_labels(use, entries)
+                self._try_remarks(use, entries)
             if use.column.has_numbers and use.role != Role.STAGE and use not in self._results():
                 self._try_column(use, entries)
         self._try_repeats(entries)
@@ -180,6 +182,20 @@ class _Reader(Series):
             if any(labels[e.line] not in left and e.reading_c is not None and not self._passes(e) for e in entries):
                 why = "may name several probes" if left else "may say which rows are as found and which as left"
                 raise use.question(why, Role.PROBE if left else Role.STAGE, Role.NONE)
+
+    def _try_remarks(self, use: Use, entries: list[Entry]) -> None:
+        """Where set points stand in for the standard, a number in a row's text may be what the standard read."""
+        references = [each for each in self._with(Role.REFERENCE) if each.column.meaning.word == Word.NOMINAL]
+        if use.column.has_numbers or not references or references[0].is_chosen:
+            return
+        texts = dict(use.column.cells)
+        for entry in (each for each in entries if each.reading_c is not None):
+            for text in re.findall(_DECIMAL_IN_TEXT, texts.get(entry.line, "")):
+                celsius = to_celsius(float(text.replace(",", ".")), references[0].unit)
+                is_near = abs(celsius - entry.reference_c) < NEAR_K / 2
+                if is_near and self._changes([entry], {entry.line: celsius}, _as_reference):
+                    why = f"has {text} on line {entry.line}; if the standard read that, give its readings a column"
+                    raise use.question(why, Role.NONE)
 
     def _try_column(self, use: Use, entries: list[Entry]) -> None:
         said, role = use.column.meaning, use.role
