@@ -71,6 +71,11 @@ def test_the_standards_reading_in_a_remark_is_not_passed_over():
     assert "PASS" in verify(content, "--column 3=none").ok
 
 
+def test_the_one_line_whose_error_does_not_add_up_is_named():
+    content = "Reference (C),Reading (C),Error (C)\n0.01,0.05,0.04\n50.02,50.10,0.08\n100.0,100.09,0.90\n"
+    assert "reading and reference on line 4" in verify(content).error
+
+
 FAILING = {  # the refusal, and the options that settle it
     "a note": (HEAD + GOOD + "\nNote: at 120.01 the UUT read 120.95\n", "--exclude 5", None),
     "a mean that is none": ("Point," + HEAD + "1,20.02,20.05\nMean,80.01,80.91\n", "--exclude 3", None),

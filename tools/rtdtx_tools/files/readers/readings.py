@@ -206,7 +206,7 @@ class _Reader(Series):
         elif said.unit in ("%", "mA"):
             if not self._results() and (said.word != Word.ASIDE or said.names_device):
                 raise use.question(f"is in {said.unit}, and only temperatures and ohms can be judged", Role.NONE)
-        elif may_be_error and self._is_error(use, entries):
+        elif may_be_error and self._lines_that_differ(use, entries) == []:
             use.role, use.remark = role or Role.NONE, "agrees with the readings"
         else:
             if (
@@ -267,6 +267,8 @@ class _Reader(Series):
             raise readings[0].question(f"disagrees with {use.column}; leave it out to judge by that", Role.NONE)
         if is_small and (use.is_chosen or self._changes(entries, sizes, *changes)):
             why = "is not the difference of reading and reference" if is_one and self._results() else "has no sure role"
+            if is_one and (lines := self._lines_that_differ(use, entries)) and len(lines) < len(sizes):
+                why += f" on line {lines[0]}"
             answers = (
                 Role.REFERENCE_CORRECTION,
                 Role.UNCERTAINTY,
@@ -275,17 +277,18 @@ class _Reader(Series):
             )
             raise use.question(f"{why}, and could change the verdict", *answers)
 
-    def _is_error(self, use: Use, entries: list[Entry]) -> bool:
-        """Whether the column is just the readings' own error, with either sign."""
+    def _lines_that_differ(self, use: Use, entries: list[Entry]) -> list[int] | None:
+        """Where the column is not the readings' own error, with either sign. None if there are no readings."""
         sizes = self._differences(replace(use))
         steps = [each.column.resolution() for each in (use, *self._results())]
         step_k = min(max(steps[0] * (0.001 if use.unit == "mK" else 1), *steps[1:], 0.001), 0.05) + 1e-9
+        found = []
         for stage in {self._stage(use)} - {""} or {"", *(entry.stage for entry in entries)}:
             its = [each for each in entries if stage in ("", each.stage)]
             errors = {each.line: each.reading_c - each.reference_c for each in its if each.reading_c is not None}
-            if errors and all(line in errors and abs(abs(errors[line]) - abs(sizes[line])) <= step_k for line in sizes):
-                return True
-        return False
+            if errors:
+                found.append([n for n in sizes if n not in errors or abs(abs(errors[n]) - abs(sizes[n])) > step_k])
+        return min(found, key=len, default=None)
 
     def _try_uncertainty(self, use: Use, entries: list[Entry]) -> None:
         """It may have k = 1, and an empty cell may mean "as above"."""
