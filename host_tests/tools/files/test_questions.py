@@ -76,6 +76,10 @@ def test_the_one_line_whose_error_does_not_add_up_is_named():
     assert "reading and reference on line 4" in verify(content).error
 
 
+def test_rows_that_are_all_comments_are_called_so():
+    assert "# is a comment" in verify("Point," + HEAD + "#1,20.02,20.05\n#2,80.01,80.11\n").error
+
+
 FAILING = {  # the refusal, and the options that settle it
     "a note": (HEAD + GOOD + "\nNote: at 120.01 the UUT read 120.95\n", "--exclude 5", None),
     "a mean that is none": ("Point," + HEAD + "1,20.02,20.05\nMean,80.01,80.91\n", "--exclude 3", None),

@@ -220,7 +220,10 @@ def chosen_tables(document: Document, tables: list[Table], choices: Choices) -> 
         raise document.problem
     if not tables:
         hidden = any(sheet.is_hidden for sheet in document.sheets)
-        raise UserError(f"{document.path} has no rows of numbers" + "; unhide the sheet that has them" * hidden)
+        comments = "; a line that starts with # is a comment" * any(sheet.comments for sheet in document.sheets)
+        raise UserError(
+            f"{document.path} has no rows of numbers" + "; unhide the sheet that has them" * hidden + comments
+        )
     wanted = choices.table.strip().lower()
     named = [table for table in tables if wanted in (table.sheet.lower(), table.title.lower())]
     found = [table for number, table in enumerate(tables, 1) if wanted == str(number)] or named
