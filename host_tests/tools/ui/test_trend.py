@@ -44,11 +44,10 @@ def test_no_line_is_drawn_across_lost_contact_or_a_sleeping_computer():
     assert values(trend) == [20, None, 21, None, 22]
 
 
-def test_a_simulated_value_or_one_in_another_unit_is_not_plotted_but_is_in_the_csv():
+def test_a_simulated_value_is_not_plotted_but_is_in_the_csv():
     trend = filled([reading(20), reading(80, health=3), reading(68, "F"), reading(None)])
     trend.add_gap(START_S + 4)
-    assert values(trend, 0) == [20, None, None, None, None]
-    assert values(trend, 0, "F") == [None, None, 68, None, None]
+    assert values(trend, 0) == [20, None, 20, None, None]
     assert [row[1:8] for row in csv.reader(io.StringIO("".join(trend.csv("", [""]))))] == [
         ["temperature", "unit", "health", "ch1", "ch1_unit", "ch1_fault", "note"],
         ["20.000", "C", "0", "20.000", "C", "0", ""],
@@ -57,6 +56,13 @@ def test_a_simulated_value_or_one_in_another_unit_is_not_plotted_but_is_in_the_c
         ["", "", "4", "", "", "2", ""],
         ["", "", "", "", "", "", "gap: no contact"],
     ]
+
+
+def test_earlier_readings_follow_a_change_of_unit_but_ohms_do_not():
+    trend = filled([reading(100), reading(32, "F"), reading(323.15, "K"), reading(109.7, "ohm")])
+    assert values(trend) == [100, 0, 50, None]
+    assert values(trend, unit="F") == [212, 32, 122, None]
+    assert values(trend, unit="ohm") == [None, None, None, 109.7]
 
 
 def test_the_band_is_in_the_unit_shown():

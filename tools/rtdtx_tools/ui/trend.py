@@ -15,7 +15,7 @@ from rtdtx.sampling import codes
 from rtdtx.settings import schema
 from rtdtx_tools.device.reading import Reading
 from rtdtx_tools.files.monitor_log import as_text
-from rtdtx_tools.files.numbers import degrees_per_kelvin
+from rtdtx_tools.files.numbers import degrees_per_kelvin, from_celsius, to_celsius
 
 DAY_ROWS = 86_400
 BUCKETS = 300
@@ -82,14 +82,16 @@ class Trend:
     def line(self, column: int, unit: str, end_s: float, span_s: float, edge: int = 0) -> list[Point]:
         """Thinned to the extremes of each of BUCKETS, so that no peak and no gap is lost.
 
-        An `edge` of -1 or 1 gives that side of the tolerance band. What was read in another unit, or was only
+        An `edge` of -1 or 1 gives that side of the tolerance band. What cannot be given in this unit, or was only
         simulated for a loop check, is a gap.
         """
         with self._lock:
             rows = self._rows[: self._count]
             rows = rows[np.searchsorted(rows["time_s"], end_s - span_s) :]
             times_s, values = rows["time_s"].copy(), rows["value"][:, column].copy()
-            values[rows["unit"][:, column] != UNIT_NAMES.index(unit)] = math.nan
+            for index, other in enumerate(UNIT_NAMES):
+                if other != unit and (were := rows["unit"][:, column] == index).any():
+                    values[were] = math.nan if "ohm" in (unit, other) else _converted(values[were], other, unit)
             if column == 0:
                 values[rows["state"][:, 0] == codes.FUNCTION_CHECK] = math.nan
             if edge:
@@ -110,6 +112,10 @@ class Trend:
             piece = rows[start : start + 1000]
             fields = [piece[name].tolist() for name in ("time_s", "has_contact", "value", "unit", "state")]
             yield _csv_text(_csv_row(texts, *each) for each in zip(*fields, strict=True))
+
+
+def _converted(values: NDArray[np.float64], source: str, unit: str) -> NDArray[np.float64]:
+    return from_celsius(to_celsius(0, source), unit) + values * degrees_per_kelvin(unit) / degrees_per_kelvin(source)
 
 
 def _empty_row(time_s: float) -> NDArray[np.void]:
