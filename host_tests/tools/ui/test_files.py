@@ -64,13 +64,24 @@ def test_a_log_has_the_readings_and_the_gaps_and_is_continued(person, folder):
     assert {(row["tag"], row["ch2"], row["unit"]) for row in logged if row["ch2"]} == {("'=TT/<b>", "76.982", "F")}
 
 
-def test_a_finished_check_is_among_the_kept_records(person, folder):
+def finish_a_check(person):
     person.open("Verify")
     person.choose("Tolerance class", "A")
     person.type("Steady for at least", "0")
     person.press("Begin")
     person.type("The box", "109.735", then="Enter")
     person.press("Finish with the record")
+
+
+def test_an_overdue_standard_shows_in_the_verdict_once_it_is_in_the_record(person):
+    finish_a_check(person)
+    person.type("Standard due", "2001-03-01")
+    person.press("Keep these details")
+    person.sees("Pass with reservation")
+
+
+def test_a_finished_check_is_among_the_kept_records(person, folder):
+    finish_a_check(person)
     person.type("Technician", "Ann")
     person.press("Keep these details")
     person.sees("The record is kept", ".report")

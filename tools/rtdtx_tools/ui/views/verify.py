@@ -20,6 +20,7 @@ from rtdtx_tools.ui.observation import Unit
 from rtdtx_tools.ui.parts import review, standard
 from rtdtx_tools.ui.parts.task_view import TaskView
 from rtdtx_tools.ui.parts.widgets import (
+    Redrawn,
     box,
     button,
     card,
@@ -51,9 +52,16 @@ class Verify(TaskView[Checking]):
     def __init__(self, tab: Tab) -> None:
         self._differences = Scale(tab.degrees).differences()
         self._limits = tab.form_in_unit("limits of a check", self._differences)
+        self._verdicts: Redrawn | None = None
         super().__init__(tab, tab.shared.task(Checking))
 
+    def tick(self) -> None:
+        super().tick()
+        if self._verdicts and self.task.run:
+            self._verdicts.show(self.task.run.details)  # an overdue standard changes them
+
     def draw(self) -> None:
+        self._verdicts = None
         task, unit = self.task, self.worker.unit
         if not unit:
             return
@@ -171,15 +179,8 @@ class Verify(TaskView[Checking]):
             self.tab.say(run.warning or "the record is kept with these details", "error" if run.warning else "good")
 
         with card():
-            if len(records) > 1:
-                headings, *rows = report.summary_rows(records)
-                table(
-                    headings,
-                    ([*row[:-1], partial(_verdict, each)] for row, each in zip(rows, records, strict=True)),
-                    (4,),
-                )
-            else:
-                _verdict(records[0])
+            self._verdicts = Redrawn(lambda: _draw_verdicts(run.records()))
+            self._verdicts.show(run.details)
             stages = ", ".join(f"as {stage}: {result}" for stage, result in records[0].stage_verdicts().items())
             unfinished = dict.fromkeys(wording.sentence(each.facts["Not finished"]) for each in records)
             text(" ".join([wording.sentence(stages) * (len(records) == 1), records[0].rule, *unfinished]), "muted")
@@ -200,6 +201,13 @@ class Verify(TaskView[Checking]):
                 button("Save as JSON", partial(download, report.all_to_json, "json"))
                 button("Keep these details", keep)
                 button("Back to the points", self.step(run.reopen), "quiet")
+
+
+def _draw_verdicts(records: list[Record]) -> None:
+    if len(records) == 1:
+        return _verdict(records[0])
+    headings, *rows = report.summary_rows(records)
+    table(headings, ([*row[:-1], partial(_verdict, each)] for row, each in zip(rows, records, strict=True)), (4,))
 
 
 def _verdict(record: Record) -> None:
