@@ -97,3 +97,9 @@ def test_a_range_that_the_reference_cuts_short_is_foreseen_as_the_transmitter_th
     span = desk.device.shortened_range(1)
     assert foreseen == ([pytest.approx(span[1], abs=0.6)] if span else [])
     assert bool(span) == sensor.endswith("1000")
+
+
+@pytest.mark.parametrize(("then", "now", "is_told"), [(4, 3, True), (3, 2, True), (4, 2, False), (3, 3, False)])
+def test_a_change_of_wires_that_needs_other_jumpers_says_so(then, now, is_told):
+    proposal = propose(Desk(f"ch1.wires={then}").device, settings(f"ch1.wires={now}"), "test")
+    assert any("solder jumpers" in each for each in proposal.notes) == is_told

@@ -106,9 +106,8 @@ def propose(
     trims = [slips.stale_trim(before, number) for number in stale]
     twice = [slips.leads_counted_twice(before, after, each.number) for each in effects]
     found = tuple(filter(None, [*large, *twice, *doubts, *trims]))
-    notes = tuple(
-        filter(None, [device.staged_bus_note(before, changes), journalling.saved_calibration_note(device, before)])
-    )
+    saved = journalling.saved_calibration_note(device, before)
+    notes = tuple(filter(None, [device.staged_bus_note(before, changes), saved, slips.jumpers(before, changes)]))
     proposal = Proposal(action, device.serial, before, dict(changes), effects, found, notes, stale)
     return proposal.allowing(*trims, *(large if is_given else ()))
 

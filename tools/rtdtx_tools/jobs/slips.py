@@ -180,3 +180,12 @@ def stale_trim(values: Mapping[str, int], number: int) -> str:
         f"sensor {number} has an old trim ({size}{slope}) that this makes wrong; "
         f"trim again, or remove it with `rtdtx calibrate untrim{channel}`"
     )
+
+
+def jumpers(before: Mapping[str, int], changes: Mapping[str, int]) -> str:
+    if any(name.endswith(".wires") and (before[name] == 3) != (value == 3) for name, value in changes.items()):
+        return (
+            "Three wires need other solder jumpers than two or four. With the wrong ones the reading is wrong "
+            "but looks good, so run the self-test."
+        )
+    return ""

@@ -24,7 +24,7 @@ _KINDS = {
 }
 _VERDICTS = {
     selftest_findings.PASS: "Pass",
-    selftest_findings.WARNING: "Pass, with warnings",
+    selftest_findings.WARNING: "Read the warnings",
     selftest_findings.FAIL: "Fail",
 }
 _COMMANDS = (
