@@ -64,27 +64,21 @@ def test_a_log_has_the_readings_and_the_gaps_and_is_continued(person, folder):
     assert {(row["tag"], row["ch2"], row["unit"]) for row in logged if row["ch2"]} == {("'=TT/<b>", "76.982", "F")}
 
 
-def finish_a_check(person):
+def test_a_finished_check_is_among_the_kept_records(person, folder):
     person.open("Verify")
     person.choose("Tolerance class", "A")
     person.type("Steady for at least", "0")
     person.press("Begin")
     person.type("The box", "109.735", then="Enter")
     person.press("Finish with the record")
-
-
-def test_an_overdue_standard_shows_in_the_verdict_once_it_is_in_the_record(person):
-    finish_a_check(person)
+    person.type("Technician", "Ann")
     person.type("Standard due", "2001-03-01")
     person.press("Keep these details")
-    person.sees("Pass with reservation")
-
-
-def test_a_finished_check_is_among_the_kept_records(person, folder):
-    finish_a_check(person)
-    person.type("Technician", "Ann")
-    person.press("Keep these details")
     person.sees("The record is kept", ".report")
+    person.sees("Pass with reservation")
+    person.type("Standard due", "2999-03-01")
+    person.press("Keep these details")
+    person.sees(re.compile(r"check_circle\s*Pass"))
     (next((folder / "journal/records").iterdir()) / "20200101-000000-000000_damaged.json").write_text("{")
     person.open("Files")
     person.sees(re.compile(r"=TT/<b>\s+1\s+check_circle\s+Pass.*Damaged", re.S), "table >> nth=-1")
