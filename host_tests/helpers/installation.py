@@ -69,6 +69,7 @@ class Sensor:
         self.maybe_stored = set()
         self.earlier = []  # its resistance and calibration, and until when
         self.disturbed_s = 0
+        self.troubles_s = []  # when each fault and wild conversion came
         self.is_lost = False
 
     @property
@@ -81,6 +82,10 @@ class Sensor:
 
     def should_read(self):
         return reading_of(self.ohms, self.calibration)
+
+    def may_be_distrusted(self, now_s):
+        """Repeated trouble is remembered, for five minutes at most."""
+        return sum(now_s - each < 300 for each in self.troubles_s) >= 3
 
     def disturb(self, now_s):
         if self.calibration:
@@ -134,12 +139,14 @@ class Installation:
         sensor = self.sensor(number)
         sensor.disturb(self.now_s)
         sensor.probe.fault = fault
+        sensor.troubles_s += [self.now_s] if fault else []
 
     def wild_conversion(self, number, code):
         sensor = self.sensor(number)
         if not sensor.chip.forced_codes and self.now_s > sensor.disturbed_s + 2 * self._longest_period_s():
             sensor.disturb(self.now_s)
             sensor.chip.forced_codes.append(code)
+            sensor.troubles_s.append(self.now_s)
 
     def write_protect(self, is_fitted):
         self.is_protected = is_fitted
@@ -472,7 +479,7 @@ class Installation:
                 assert any(low <= value / 1000 <= high for low, high in spans), f"{what}, not within {spans}"
                 self.good_values += 1
             is_sound = sensor.is_lost is False and sensor.is_wired_as_set and not sensor.probe.fault
-            is_sound = is_sound and -199 < sensor.should_read() < 849
+            is_sound = is_sound and -199 < sensor.should_read() < 849 and not sensor.may_be_distrusted(began_s)
             if is_sound and began_s > sensor.disturbed_s + 4 * self._longest_period_s() + 2:
                 assert health <= (began_s < self._saved_s + 1), what + ", though nothing is wrong"
 
