@@ -195,6 +195,17 @@ def test_a_finished_run_is_kept_with_its_printable_record():
     assert "PASS" in kept.read_text(encoding="utf-8")
 
 
+def test_a_run_that_goes_on_leaves_no_printable_record_of_its_earlier_end():
+    run = Run.of(choose([Desk(FAST).device], "1", "")[0], Criteria(True, "A"), lambda: 25)
+    run.settle_s = 0
+    run.measure(25, "", Watcher())
+    run.finish()
+    assert run.kept_in[0].with_suffix(".html").exists()
+    run.reopen()
+    run.measure(25, "", Watcher())
+    assert not run.kept_in[0].with_suffix(".html").exists()
+
+
 def test_a_probe_that_is_moved_on_too_soon_does_not_fail_but_is_called_back(terminal):
     desk = Desk(FAST)
     plan(0)

@@ -84,6 +84,8 @@ def keep(named: Mapping[str, Record], earlier: Iterable[Path], with_reports: boo
         _write(path, report.to_json(record))
         if with_reports:
             _write(path.with_suffix(".html"), report.to_html(record))
+        else:
+            remove([path.with_suffix(".html")])  # it would show an earlier state of the run
     remove(path.with_suffix(suffix) for path in earlier if path not in paths for suffix in (".json", ".html"))
     return list(paths)
 
