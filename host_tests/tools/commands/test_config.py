@@ -53,7 +53,7 @@ def test_a_value_given_by_name_is_saved_with_a_warning_if_it_looks_like_a_slip()
     desk = Desk()
     assert "warning: this moves sensor 1 by +16.00 K" in desk.run("config", "set", "ch1.trim_offset_k", "16").err
     assert desk.values["ch1.trim_offset_k"] == 16_000
-    assert not desk.run("config", "set", "ch1.trim_offset_k=0", "ch1.sensor=ni100", "ch1.wires=3").err
+    assert not desk.run("config", "set", "ch1.trim_offset_k=0", "ch1.sensor=ni100", "ch1.wires=2").err
 
 
 @pytest.mark.parametrize("columns", [80, 100])
