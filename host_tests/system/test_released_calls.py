@@ -1,4 +1,4 @@
-"""Programs that build the firmware's parts by hand, as releases 1.0.0 and 1.1.0 let them."""
+"""Programs that build the parts by hand, as releases 1.0.0 and 1.1.0 let them."""
 
 import struct
 from types import SimpleNamespace
@@ -13,6 +13,7 @@ from rtdtx.console import stream
 from rtdtx.sampling import judge
 from rtdtx.settings import schema, store, validator, values
 from rtdtx.support.refusal import Refused
+from rtdtx_tools.files import constants, table
 from rtdtx_tools.sim.chip import Chip
 from rtdtx_tools.sim.clock import Clock
 from rtdtx_tools.sim.probe import Probe
@@ -148,3 +149,12 @@ def test_the_small_parts():
     alarm.configure(100, 10, 0)
     assert (alarm.edge(50), alarm.update(120, 0), alarm.edge(120), alarm.edge(80)) == (100, True, 90, 80)
     assert not garbage.Garbage(print).is_due(True, False)
+
+
+def test_a_certificates_conflicts_are_text_and_only_decimals_passes_over_a_bare_label(tmp_path):
+    (path := tmp_path / "certificate.txt").write_text("R0 = 100.02\nR0 = 100.05\nC = see overleaf\n")
+    document = table.read_document(path)
+    found = constants.read_constants(document)
+    assert "100.05" in found.conflicts["r0"]
+    assert "line 3" in constants.may_hold("c", document, found, ())
+    assert not constants.may_hold("c", document, found, (), only_decimals=True)

@@ -214,8 +214,8 @@ class _Finder:
         self._layout.left_out += [str(each) for each in in_file if int(each.where.split()[-1]) in understood]
 
     def _take(self, name: str) -> float:
-        if name in self._in_file.conflicts and name not in self._typed:
-            raise self._in_file.conflicts[name]
+        if name in self._in_file.doubts and name not in self._typed:
+            raise self._in_file.doubts[name]
         self._used.append(self._given[name])
         return self._given[name].value
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from rtdtx_tools.errors import UserError
 from rtdtx_tools.files.numbers import parse_number, parse_ohms
@@ -67,7 +67,8 @@ class Constants:
     by_name: dict[str, Constant]
     understood: list[tuple[str, Row]]  # by sheet's name: the rows with no other number in them
     lines: set[tuple[str, int]]  # every row that gives one
-    conflicts: dict[str, UserError]  # to raise if that name is used, since its value is not sure
+    conflicts: dict[str, str]  # what to say of each name whose value is not sure
+    doubts: dict[str, UserError] = field(default_factory=dict)  # the same, to raise if that name is used
 
 
 def _folded(text: str) -> str:
@@ -136,7 +137,7 @@ def read_constants(document: Document, exclude: tuple[int, ...] = ()) -> Constan
     found: dict[str, Constant] = {}
     understood = []
     lines = set()
-    conflicts: dict[str, UserError] = {}
+    doubts: dict[str, UserError] = {}
     surplus = 0
     for sheet in (each for each in document.sheets if not each.is_hidden):
         sub_range = ""
@@ -158,7 +159,7 @@ def read_constants(document: Document, exclude: tuple[int, ...] = ()) -> Constan
                     constant = replace(constant, name=constant.name + sub_range)
                 first = found.setdefault(constant.name, constant)
                 if _has_rival(constant, match.string[match.end() :]):
-                    conflicts[constant.name] = UserError(
+                    doubts[constant.name] = UserError(
                         f"{document.path}, {constant}, but another value follows it; keep one, or give it as an option"
                     )
                 elif constant.name in ("c", "beta") and not (first.value and constant.value):
@@ -166,13 +167,13 @@ def read_constants(document: Document, exclude: tuple[int, ...] = ()) -> Constan
                 elif first.value != constant.value:
                     why = f"{document.path}: {first}, but {constant}. Which line is not the probe's?"
                     both = dict.fromkeys((first.where.split()[-1], str(row.line)))
-                    conflicts[constant.name] = Question(why, "exclude", list(both))
+                    doubts[constant.name] = Question(why, "exclude", list(both))
                 elif first is constant and meaning(match.string[: match.start()]).names_standard:
-                    conflicts[constant.name] = _may_be_the_standards(document, constant)
+                    doubts[constant.name] = _may_be_the_standards(document, constant)
                 text = text.replace(match[0], " ")
             if not text or (matches and not re.search(r"\d", text)):
                 understood.append((sheet.name, row))
-    return Constants(found, understood, lines, conflicts)
+    return Constants(found, understood, lines, {name: str(doubt) for name, doubt in doubts.items()}, doubts)
 
 
 def _may_be_the_standards(document: Document, constant: Constant) -> UserError:
@@ -222,7 +223,9 @@ def may_hold_other_ohms(ohms: float, document: Document, constants: Constants, e
     return ""
 
 
-def may_hold(name: str, document: Document, constants: Constants, exclude: tuple[int, ...]) -> str:
+def may_hold(
+    name: str, document: Document, constants: Constants, exclude: tuple[int, ...], only_decimals: bool = False
+) -> str:
     """A line that was not understood, and has a number that would suit the missing constant."""
     low, high = _USUAL[name]
     for where, whole in _open_rows(document, constants, exclude):
@@ -230,6 +233,8 @@ def may_hold(name: str, document: Document, constants: Constants, exclude: tuple
         for number in re.findall(_DECIMAL, text):
             if low <= abs(float(number.replace(",", "."))) <= high and (name != "r0" or _is_usual_r0(number)):
                 return where
+        if only_decimals:
+            continue
         label = _BARE_LABEL.match(text.lstrip('" '))
         is_named = label and (label["letter"] == "c" == name and "=" in text or name != "c" and label["is_" + name])
         if is_named or name == "r0" and re.search(r"pt[- ]?(?!100\b)\d{2,4}\b|\d *(ohm|ω)|^\W*r\w{0,3}\W.*\d", text):
