@@ -9,15 +9,15 @@ from rtdtx_tools.device import ports, read_twice
 from support import frame
 
 HABITS = ("repeats", "delays", "drops", "resends", "caches", "mixes", "closes", "greets")
-_CACHE_LIFE = 400  # in requests, which is about half a minute of them
+SHORT_CACHE, LONG_CACHE = 10, 400  # lives in requests; 400 take about half a minute
 
 
 class BadGateway:
     """`ask` carries an RTU frame to the bus. Each habit shows on that `share` of the requests."""
 
-    def __init__(self, ask, seed=0, habits=(), share=0.1, is_tcp=False, passes=range(128)):
+    def __init__(self, ask, seed=0, habits=(), share=0.1, is_tcp=False, passes=range(128), cache_life=LONG_CACHE):
         self.name = ("tcp" if is_tcp else "socket") + "://127.0.0.1:9"  # never opened
-        self.habits, self.share, self.passes = habits, share, passes
+        self.habits, self.share, self.passes, self.cache_life = habits, share, passes, cache_life
         self.frozen = None  # the registers that it answers from, once it has stopped asking
         self._ask, self._chance, self._is_tcp = ask, random.Random(seed), is_tcp
         self._requests, self._cache, self._late, self._received = [], {}, [], b""
@@ -46,8 +46,8 @@ class BadGateway:
         if self.frozen and request[1] == 3:
             start, count = struct.unpack(">HH", request[2:])
             return request[:2] + bytes([2 * count]) + b"".join(self.frozen[start + at] for at in range(count))
-        cached_at, reply = self._cache.get(request, (-_CACHE_LIFE, b""))
-        if "caches" not in self.habits or request[1] == 16 or len(self._requests) >= cached_at + _CACHE_LIFE:
+        cached_at, reply = self._cache.get(request, (-self.cache_life, b""))
+        if "caches" not in self.habits or request[1] == 16 or len(self._requests) >= cached_at + self.cache_life:
             cached_at, reply = self._cache[request] = len(self._requests), self._ask(frame(request))[:-2]
         return reply
 

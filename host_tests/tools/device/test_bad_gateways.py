@@ -1,5 +1,6 @@
 """Whatever a gateway does, a result is right, or an error."""
 
+import collections
 import csv
 import json
 import random
@@ -9,7 +10,7 @@ import tomllib
 import pytest
 import serial
 
-from bad_gateway import HABITS, BadGateway
+from bad_gateway import HABITS, LONG_CACHE, SHORT_CACHE, BadGateway
 from buses import obey, serving, wired_bus
 from desk import Desk
 from programs import rtdtx
@@ -36,7 +37,8 @@ def test_every_result_is_right_or_an_error(is_tcp, passes):
         trims = " ".join(f"ch{number}.trim_offset_k={number / 10}" for number in SENSORS)
         with wired_bus(f"period_ms=1000 {trims}", board_name="pico-octo") as bus:
             habits = chance.sample(HABITS, chance.randint(1, 3)) if seed % 2 else HABITS
-            gateway = BadGateway(bus.master.ask, seed, habits, 0.15 if seed % 2 else 0.03, is_tcp, passes)
+            cache_life = (LONG_CACHE, SHORT_CACHE)[seed // 2 % 2]
+            gateway = BadGateway(bus.master.ask, seed, habits, 0.15 if seed % 2 else 0.03, is_tcp, passes, cache_life)
             for turn in range(2):
                 base_c, limit_c = 10 * turn + seed, 300 + turn
                 obey(bus, *(f"ch{number} temp {base_c + 30 * number}" for number in SENSORS), settle_s=2)
@@ -96,11 +98,26 @@ def test_a_cache_of_single_requests_puts_no_old_row_into_the_log(monkeypatch, tm
 
     true_c = []
     monkeypatch.setattr(monitor, "_ticks", ticks)
-    with wired_bus() as bus, BadGateway(bus.master.ask, 1, ["caches"], passes=ONLY_REGISTERS).in_place() as gateway:
+    with wired_bus() as bus:
+        gateway = BadGateway(bus.master.ask, 1, ["caches"], passes=ONLY_REGISTERS, cache_life=SHORT_CACHE)
         obey(bus, "ramp 2")
-        shown = rtdtx("monitor", "--port", gateway.name).ok.splitlines()
+        with gateway.in_place():
+            shown = rtdtx("monitor", "--port", gateway.name).ok.splitlines()
     rows = [(float(line.split()[1]), each) for line, each in zip(shown, true_c, strict=True) if "health" in line]
-    assert len(rows) > 3 and all(celsius > each - 2.5 for celsius, each in rows)
+    assert len(rows) > 50 and all(celsius > each - 1 for celsius, each in rows)
+
+
+@pytest.mark.parametrize("renewals", [0, 1])
+def test_a_cache_that_is_not_seen_to_expire_is_an_error_although_new_requests_get_past_it(renewals):
+    def ask(request):
+        if len(replies[request]) <= renewals:  # one renewal may be the end of an entry that was nearly over
+            obey(bus, settle_s=0.03)
+            replies[request].append(bus.master.ask(request))
+        return replies[request][-1]
+
+    replies = collections.defaultdict(list)
+    with wired_bus() as bus, BadGateway(ask, passes=NO_RECEIPTS).in_place() as gateway:
+        assert "answers from its cache" in rtdtx("read", "--port", gateway.name).error
 
 
 def test_a_repeated_acknowledgement_does_not_pass_for_the_end_of_a_loop_check():

@@ -2,14 +2,15 @@
 
 A plain reply does not say what it answers. So everything is read twice, with margins of random sizes, and the two
 must agree: a reply that was repeated, delayed or meant for another client would have to fit both. A cache would agree
-with itself, so the transmitter's clock must first be seen to run, and no reading may be older than that.
+with itself, so one request for the transmitter's clock is first repeated until its reply has changed twice. That
+takes a cache's whole life, so whatever it held before has expired.
 """
 
+import functools
 import math
 import random
 from collections import deque
-from collections.abc import Iterable
-from weakref import WeakKeyDictionary
+from collections.abc import Callable, Iterable
 
 from rtdtx.registers import addresses
 from rtdtx_tools.device.clock import Clock
@@ -22,9 +23,6 @@ _MOST_MARGIN = 24
 _MOST_WORDS = 125
 _CACHE_S = 5  # how long a gateway may take to refresh
 _SECOND_HAND_S = 3  # for so long one tick of the uptime will do
-_REMEMBER_S = 10
-# For each link and address, the latest sample that has been seen, and when. A cache can hold replies of many ages.
-_latest: WeakKeyDictionary[RtuLink, dict[int, tuple[int, float]]] = WeakKeyDictionary()
 _chance = random.SystemRandom()
 # The registers that may change from one request to the next.
 _MOVING = {
@@ -64,8 +62,6 @@ class ReadTwice(Direct):
     def __init__(self, link: RtuLink, clock: Clock) -> None:
         super().__init__(link)
         self._clock = clock
-        self._bus_link = link
-        self._seen = _latest.setdefault(link, {})
         self._has_run_s = -math.inf  # when its clock was last seen to
         self._recent_counts: deque[int] = deque(maxlen=_MOST_MARGIN - 4)
 
@@ -75,31 +71,16 @@ class ReadTwice(Direct):
         wanted = [address for start, end in spans for address in range(start, end)]
         for _ in range(_TRIES):
             self._await_refresh()
-            first, second = [[self._read_with_margins(span) for span in spans] for _ in range(2)]
-            counters = [part[at] for part in second for at in (addresses.SAMPLE, addresses.SCAN) if at in part]
-            is_stale = any(self._note_sample(counter) for counter in counters)
-            if not is_stale and all(map(_agree, first, second)):
+            first, second = [[self._read_once(self._with_margins(span)) for span in spans] for _ in range(2)]
+            if all(map(_agree, first, second)):
                 image = {address: word for part in second for address, word in part.items()}
                 return {address: image[address] for address in wanted}
-        if is_stale:
-            self._seen.clear()  # it may have restarted
-            raise self._stale()
         raise UserError(f"two reads on {self._link.name} keep differing; check whether another master uses the bus")
 
-    def write(self, start: int, block: list[int]) -> list[int]:
-        self._seen.clear()  # it may restart
-        return super().write(start, block)
+    def _read_once(self, span: Span) -> dict[int, int]:
+        return super().read([span])
 
-    def _note_sample(self, sample: int) -> bool:
-        """True if it is older than one that has been seen."""
-        address, now_s = self._bus_link.bus.address, self._clock.now_s()
-        latest, seen_s = self._seen.get(address, (sample, now_s))
-        is_old = bool((sample - latest) & 0x8000) and now_s < seen_s + _REMEMBER_S
-        if not is_old:
-            self._seen[address] = sample, now_s
-        return is_old
-
-    def _read_with_margins(self, span: Span) -> dict[int, int]:
+    def _with_margins(self, span: Span) -> Span:
         """Its length is none that a reply which is still on its way could have."""
         start, end = span
         low, high = _readable_around(start, end)
@@ -107,24 +88,29 @@ class ReadTwice(Direct):
         count = _chance.choice([each for each in counts if each not in self._recent_counts] or counts)
         self._recent_counts.append(count)
         first = _chance.randint(max(low, end - count), min(start, high - count))
-        return super().read([(first, first + count)])
+        return first, first + count
 
     def _await_refresh(self) -> None:
-        """Until the sample's age is seen to move; or, if that is too great, the uptime."""
-        first, deadline_s = self._moment(), self._clock.now_s() + _CACHE_S
-        is_slow = first[1] > 0xFFFF and self._clock.now_s() < self._has_run_s + _SECOND_HAND_S
-        while not is_slow and self._moment() == first:
-            if self._clock.now_s() > deadline_s:
+        """Until the sample's age has moved twice; or, if that is too great, the uptime."""
+        same_margins = functools.cache(self._with_margins)  # a new request would get past a cache, and hide it
+        seen, moved_s = [self._moment(same_margins)], self._clock.now_s()
+        if seen[0][1] > 0xFFFF and moved_s < self._has_run_s + _SECOND_HAND_S:
+            return
+        while len(seen) < 3:
+            if (moment := self._moment(same_margins)) not in seen:
+                seen.append(moment)
+                moved_s = self._clock.now_s()
+            elif self._clock.now_s() > moved_s + _CACHE_S:
                 raise self._stale()
-            self._clock.sleep(0.2)
-        self._has_run_s = self._has_run_s if is_slow else self._clock.now_s()
+            else:
+                self._clock.sleep(0.2)
+        self._has_run_s = moved_s
 
-    def _moment(self) -> tuple[int, int]:
-        image = self._read_with_margins((addresses.SAMPLE, addresses.AGE_MS + 1))
-        self._note_sample(image[addresses.SAMPLE])
+    def _moment(self, with_margins: Callable[[Span], Span]) -> tuple[int, int]:
+        image = self._read_once(with_margins((addresses.SAMPLE, addresses.AGE_MS + 1)))
         ticks = image[addresses.AGE_MS]
         if ticks == 0xFFFF:
-            uptime = self._read_with_margins((addresses.UPTIME_S, addresses.UPTIME_S + 2))
+            uptime = self._read_once(with_margins((addresses.UPTIME_S, addresses.UPTIME_S + 2)))
             ticks += 1 + uptime[addresses.UPTIME_S] + uptime[addresses.UPTIME_S + 1]  # in any word order
         return image[addresses.SAMPLE], ticks
 
