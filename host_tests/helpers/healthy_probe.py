@@ -14,7 +14,8 @@ RAMP_K_PER_S = 20
 LOW_C, HIGH_C = -190, 800  # with 100 ohm of leads, two wires reach the reference not far above
 WRONG_K = 2
 STEP_LATE_S = 0.25  # beyond the period
-SLOWEST_STEP_LATE_S = 0.3  # the manual's one exception: three conversions of 84 ms after a continuous one
+# The manual's one exception, by mains frequency: three conversions of 84 or 72 ms, after one that the step has spoilt.
+SLOWEST_STEP_LATE_S = {50: 0.3, 60: 0.26}
 RAMP_LATE_S = 0.5  # every sample of a ramp is confirmed, and then shown until the next has been
 
 
@@ -57,12 +58,8 @@ def complaints(plant, seconds, rest_s):
     high_c = 650 if (plant.wires, plant.board) == (2, "pt100") else HIGH_C
     course, found, event = Course(chance.uniform(LOW_C, high_c)), [], "the start"
     ramp_end_s = -math.inf
-    is_slowest = (
-        plant.wires > 2
-        and plant.board != "pt100"
-        and (plant.period_ms, plant.mains_hz, plant.cable_m) == (20, 50, 1000)
-    )
-    step_late_s = SLOWEST_STEP_LATE_S if is_slowest else STEP_LATE_S
+    is_slowest = plant.wires > 2 and plant.board != "pt100" and (plant.period_ms, plant.cable_m) == (20, 1000)
+    step_late_s = SLOWEST_STEP_LATE_S[plant.mains_hz] if is_slowest else STEP_LATE_S
 
     def look(time_s, health, fault, celsius):
         if time_s < 1 and fault == NO_SAMPLE:
