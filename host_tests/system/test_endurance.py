@@ -115,21 +115,25 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
         True  # as the manual asks; without them a break has a blind spot
     )
     applied = [(0, 25)]
-    polls = good = blends = held = faults = forgiven = 0
+    polls = good = blends = held = unsteady = faults = forgiven = kind = 0
     wrong_health = []
-    mend_at_us = changed_us = 0
+    mend_at_us = changed_us = forgiven_us = 0
     spoilt_us = -1e9  # when the probe last changed in the middle of a sample
+    spoilt_in_fault = 0  # how often it has, from the latest fault's onset to its mend
     while clock.now_us() < 3600e6 * hours:
         now_us = clock.now_us()
         event, before = choices.random(), (probe.fault, probe.celsius)
         if now_us > mend_at_us and (probe.fault or chip.frozen or chip.miso):
             probe.fault, chip.frozen, chip.miso, changed_us = None, False, None, now_us
         elif faults > forgiven and now_us > mend_at_us:  # or several within minutes would rightly be a bad contact
-            forgiven = faults
+            forgiven, forgiven_us = faults, now_us
             plc.ask(frame("01 06 00C8 0005"))
+            if kind <= 3:  # a converter that resets just before a conversion has not settled, whatever the driver does
+                chip.misuse.clear()
         elif event < 0.03 and now_us > mend_at_us:
+            assert not chip.misuse
             faults, changed_us, mend_at_us = faults + 1, now_us, now_us + 1e6 * choices.choice([0.01, 1, 5, 100])
-            kind = choices.randrange(8)
+            kind, spoilt_in_fault = choices.randrange(8), 0
             chip.frozen, chip.miso = kind == 0, (lambda *_: choices.randrange(256)) if kind == 1 else None
             probe.fault = choices.choice(causes) if kind > 3 else None
             if kind == 2:
@@ -143,6 +147,7 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
             plc.ask(frame(struct.pack(">BBHH", 1, 6, 252, choices.randrange(1, 999))))
         if before != (probe.fault, probe.celsius) and chip.registers[0] & 0x80:
             spoilt_us = now_us
+            spoilt_in_fault += bool(before[0] or probe.fault)
         if choices.random() < sized(0.003, 0.0002):
             clock.run(choices.choice([600, sized(600, 4000)]))
         elif hours > 100 and 400 < now_us / 3600e6 < 401:
@@ -160,10 +165,17 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
         is_broken = bool(probe.fault or chip.frozen or chip.miso)
         if now_us - changed_us > 3e6 and health != (4 if is_broken else 0):
             # A second jump leaves the first unconfirmed, so the old value is rightly held and marked.
+            # So it is after a fall to a third of the resistance, which is also how a broken sense lead begins.
             steps = sum(time_us > now_us - 3e6 for time_us, _ in applied)
-            is_held = health == 1 and not is_broken and steps > 1 and now_us - spoilt_us < 1.3e6
+            old_ohms, new_ohms = (100 + 0.39083 * each - 5.775e-5 * each**2 for _, each in (applied * 2)[-2:])
+            is_in_doubt = steps > 1 or (steps and 3 * new_ohms < old_ohms)
+            is_held = health == 1 and not is_broken and is_in_doubt and now_us - spoilt_us < 1.3e6
+            # Two spoilt samples are remembered, until the sample after `clear-latches`.
+            is_remembered = faults > forgiven or now_us - forgiven_us < 1.3e6
+            is_unsteady = health == 2 and not is_broken and spoilt_in_fault > 1 and is_remembered
             held += is_held
-            if not is_held:
+            unsteady += is_unsteady
+            if not (is_held or is_unsteady):
                 wrong_health.append((now_us, health, probe.fault, now_us - changed_us, applied[-2:]))
         if health == 0:
             good += 1
@@ -178,7 +190,7 @@ def test_days_of_polling_with_faults_across_both_tick_wraps():
     assert not wrong_health
     assert plc.rig.boots == 1 and good > polls / 2 and faults > 5
     print(f"{clock.now_us() / 86_400e6:.1f} days, {polls} polls, {faults} faults, {good} readings with health 0")
-    print(f"{blends} of them spanned a change; {held} others were held after two steps")
+    print(f"{blends} of them spanned a change; {held} others were held after a step, and {unsteady} unsteady")
 
 
 @pytest.mark.parametrize("baud", [19200, 115200])
