@@ -6,6 +6,8 @@ import json
 import random
 import socket
 import tomllib
+from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 import serial
@@ -15,7 +17,8 @@ from buses import obey, serving, wired_bus
 from desk import Desk
 from programs import rtdtx
 from rtdtx_tools.commands import monitor
-from rtdtx_tools.device import links, ports
+from rtdtx_tools.device import links, ports, read_twice, scans
+from rtdtx_tools.device.access import Access
 from support import HALF_CODE_K, frame, int32, sized, write_request
 
 EVERYTHING, NO_RECEIPTS, ONLY_REGISTERS = range(128), (3, 11, 16), (3, 16)
@@ -118,6 +121,24 @@ def test_a_cache_that_is_not_seen_to_expire_is_an_error_although_new_requests_ge
     replies = collections.defaultdict(list)
     with wired_bus() as bus, BadGateway(ask, passes=NO_RECEIPTS).in_place() as gateway:
         assert "answers from its cache" in rtdtx("read", "--port", gateway.name).error
+
+
+def test_a_short_cache_is_waited_out_once_for_a_reading_and_again_after_a_write():
+    def ask(request):
+        if request[1] != 3 or clock.now_s() >= cache.get(request, (0, b""))[0]:
+            cache[request] = clock.now_s() + 2, bus.master.ask(request)
+        return cache[request][1]
+
+    cache = {}
+    with wired_bus(board_name="pico-octo") as bus, BadGateway(ask, passes=NO_RECEIPTS).in_place() as gateway:
+        clock = SimpleNamespace(now_s=lambda: bus.rig.clock.now_us() / 1e6, sleep=bus.rig.clock.run)
+        with mock.patch.object(read_twice, "_CACHE_S", 5):
+            registers, began_s = Access(links.open_bus(gateway.name, links.Bus(), 1), clock), clock.now_s()
+            assert scans.without_receipts(registers, list(SENSORS), True)["ch8.fault"] == 0
+            assert 4 < clock.now_s() - began_s < 8  # two lives of the cache, and the line's time
+            registers.write(240, [1])
+            began_s = clock.now_s()
+            assert registers.word(240) == 1 and clock.now_s() - began_s > 2
 
 
 def test_a_repeated_acknowledgement_does_not_pass_for_the_end_of_a_loop_check():

@@ -22,7 +22,6 @@ _TRIES = 4
 _MOST_MARGIN = 24
 _MOST_WORDS = 125
 _CACHE_S = 5  # how long a gateway may take to refresh
-_SECOND_HAND_S = 3  # for so long one tick of the uptime will do
 _chance = random.SystemRandom()
 # The registers that may change from one request to the next.
 _MOVING = {
@@ -62,7 +61,7 @@ class ReadTwice(Direct):
     def __init__(self, link: RtuLink, clock: Clock) -> None:
         super().__init__(link)
         self._clock = clock
-        self._has_run_s = -math.inf  # when its clock was last seen to
+        self._is_fresh_until_s = -math.inf
         self._recent_counts: deque[int] = deque(maxlen=_MOST_MARGIN - 4)
 
     def read(self, spans: Iterable[Span]) -> dict[int, int]:
@@ -76,6 +75,10 @@ class ReadTwice(Direct):
                 image = {address: word for part in second for address, word in part.items()}
                 return {address: image[address] for address in wanted}
         raise UserError(f"two reads on {self._link.name} keep differing; check whether another master uses the bus")
+
+    def write(self, start: int, block: list[int]) -> list[int]:
+        self._is_fresh_until_s = -math.inf  # a cache may hold what was there before
+        return super().write(start, block)
 
     def _read_once(self, span: Span) -> dict[int, int]:
         return super().read([span])
@@ -91,11 +94,14 @@ class ReadTwice(Direct):
         return first, first + count
 
     def _await_refresh(self) -> None:
-        """Until the sample's age has moved twice; or, if that is too great, the uptime."""
-        same_margins = functools.cache(self._with_margins)  # a new request would get past a cache, and hide it
-        seen, moved_s = [self._moment(same_margins)], self._clock.now_s()
-        if seen[0][1] > 0xFFFF and moved_s < self._has_run_s + _SECOND_HAND_S:
+        """Until the sample's age has moved twice; or, if that is too great, the uptime.
+
+        One wait serves for as long again. Otherwise the reads of one reading would lie many waits apart.
+        """
+        if self._clock.now_s() < self._is_fresh_until_s:
             return
+        same_margins = functools.cache(self._with_margins)  # a new request would get past a cache, and hide it
+        seen, moved_s, waited_s = [self._moment(same_margins)], self._clock.now_s(), 0.0
         while len(seen) < 3:
             if (moment := self._moment(same_margins)) not in seen:
                 seen.append(moment)
@@ -103,8 +109,10 @@ class ReadTwice(Direct):
             elif self._clock.now_s() > moved_s + _CACHE_S:
                 raise self._stale()
             else:
+                from_s = self._clock.now_s()
                 self._clock.sleep(0.2)
-        self._has_run_s = moved_s
+                waited_s += self._clock.now_s() - from_s
+        self._is_fresh_until_s = moved_s + waited_s
 
     def _moment(self, with_margins: Callable[[Span], Span]) -> tuple[int, int]:
         image = self._read_once(with_margins((addresses.SAMPLE, addresses.AGE_MS + 1)))
