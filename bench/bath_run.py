@@ -7,6 +7,7 @@ from statistics import fmean
 from unittest import mock
 
 from figures import Figure
+from host_port import HostPort
 from rtdtx_tools.device import ports, transmitter
 from rtdtx_tools.files import board
 from rtdtx_tools.jobs import verify_unattended
@@ -20,34 +21,6 @@ _NOISE_CODES = 3  # rms, the datasheet's
 _MOST_TIMES = 1.5
 
 
-class _Line:
-    """The host's serial port and its clock."""
-
-    timeout = 1.0
-
-    def __init__(self, rig: VirtualTransmitter) -> None:
-        self.sleep = rig.clock.run
-        self._rig, self._master = rig, Master(rig.line)
-        self._received = b""
-
-    def now_s(self) -> float:
-        return self._rig.clock.now_us() / 1e6
-
-    def write(self, request: bytes) -> None:
-        self._received = self._master.ask(request, 1e6 * self.timeout)
-
-    @property
-    def in_waiting(self) -> int:
-        return len(self._received)
-
-    def read(self, size: int) -> bytes:
-        data, self._received = self._received[:size], self._received[size:]
-        return data
-
-    def close(self) -> None:
-        pass
-
-
 def _run_s(channels: str, lag_s: float, seed: int) -> tuple[float, bool]:
     """Its duration over RS-485, and whether all these sound probes passed."""
     rig = VirtualTransmitter(board.load("pico-octo"))
@@ -55,7 +28,7 @@ def _run_s(channels: str, lag_s: float, seed: int) -> tuple[float, bool]:
         chip.noise_lsb, chip.probe.lag_s = _NOISE_CODES, lag_s
         chip._random = random.Random(8 * seed + number)  # or all eight would have the same noise, and settle as one
     rig.clock.run(2)
-    line = _Line(rig)
+    line = HostPort(rig.clock, Master(rig.line))
 
     def set_bath(celsius: float) -> None:
         for probe in rig.probes:

@@ -9,6 +9,7 @@ import tempfile
 from unittest import mock
 
 from figures import Figure
+from host_port import HostPort
 from polling import Plc
 from rtdtx.settings import schema
 from rtdtx_tools import cli
@@ -26,37 +27,6 @@ _OF_SENSOR = (
     "fault temperature_x1000 milliohms code tolerance_mk bad_samples lead_milliohms health alarms minimum maximum "
     "diagnostics reading_unit failed_check name"
 )
-
-
-class _Line:
-    """The host's serial port and its clock, on the emulator's time."""
-
-    timeout = 1.0
-
-    def __init__(self, rig: EmulatedTransmitter, plc: Plc) -> None:
-        self.busy_s = 0.0
-        self.sleep = rig.clock.run
-        self._rig, self._plc = rig, plc
-        self._received = b""
-
-    def now_s(self) -> float:
-        return self._rig.clock.now_us() / 1e6
-
-    def write(self, request: bytes) -> None:
-        began_s = self.now_s()
-        self._received = self._plc.master.ask(request, 1e6 * self.timeout)
-        self.busy_s += self.now_s() - began_s
-
-    @property
-    def in_waiting(self) -> int:
-        return len(self._received)
-
-    def read(self, size: int) -> bytes:
-        data, self._received = self._received[:size], self._received[size:]
-        return data
-
-    def close(self) -> None:
-        pass
 
 
 def _least_read_s(names: list[str]) -> float:
@@ -77,7 +47,7 @@ def figures() -> list[Figure]:
     rig = EmulatedTransmitter(board.load("pico-octo"), None)
     plc = Plc(rig, _BAUD)
     plc.await_readings()
-    line = _Line(rig, plc)
+    line = HostPort(rig.clock, plc.master)
     reading = _OF_UNIT.split() + [prefix + name for prefix in schema.PREFIXES for name in _OF_SENSOR.split()]
     settings_s = _least_read_s(_IDENTITY + list(schema.BY_NAME))  # a change is checked and journalled against them all
     writes_s = (2 * (17 + _GAPS) + 2 * 3) * _CHARACTER_S  # the value, and the command to save
@@ -96,7 +66,7 @@ def figures() -> list[Figure]:
     return found
 
 
-def _run(command: str, line: _Line) -> bool:
+def _run(command: str, line: HostPort) -> bool:
     with (
         tempfile.TemporaryDirectory() as journal,
         mock.patch.dict(os.environ, RTDTX_JOURNAL=journal),
